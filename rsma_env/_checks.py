@@ -1,0 +1,126 @@
+"""Input checks. Every message names the value and what is allowed."""
+
+import difflib
+import math
+import reprlib
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from rsma_env._types import Array
+
+MAX_ANTENNAS = 1024
+MAX_DB = 300.0
+MAX_ENVS = 2**20
+MAX_BATCH = 2**27  # results of one call, or envs times antennas
+MAX_SEED = 2**63 - 1
+
+
+class InputError(ValueError):
+    """A value, file or saved run that cannot be used. The message names the cause."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+    def __init__(self, message: str, extra: str = "") -> None:
+        hint = f" Install it from a checkout of rsma-env with: pip install '.[{extra}]' (rsma-env[{extra}])"
+        super().__init__(message + (hint if extra else ""))
+
+
+def show(value: Any) -> str:
+    """A repr that fits on one line."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.size > 8:
+            return f"an array of shape {value.shape}"
+        value = value.tolist()
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 100
+    return shortener.repr(value)
+
+
+def suggestion(word: Any, allowed: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(word).lower(), list(allowed), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        listed = ", ".join(map(repr, allowed))
+        raise InputError(f"{name} must be one of {listed}, got {show(value)}.{suggestion(value, allowed)}")
+    return value
+
+
+def known_keys(what: str, given: Iterable[Any], allowed: Collection[str]) -> None:
+    for key in given:
+        if key not in allowed:
+            listed = ", ".join(sorted(allowed)) or "none"
+            raise InputError(f"Unknown {what} {show(key)}.{suggestion(key, allowed)} Allowed: {listed}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {show(value)}.")
+    return bool(value)
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {show(value)}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_real or not math.isfinite(value) or not low <= value <= high:
+        raise InputError(f"{name} must be a finite number from {low:g} to {high:g}, got {show(value)}.")
+    return float(value)
+
+
+def span(name: str, value: Any, low: float, high: float) -> tuple[float, float]:
+    """A number or a (low, high) pair, as a pair."""
+    ends = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(ends, list | tuple):
+        ends = (ends, ends)
+    if len(ends) != 2 or number(name, ends[0], low, high) > number(name, ends[1], low, high):
+        raise InputError(f"{name} must be a number or a pair (low, high) with low <= high, got {show(value)}.")
+    return float(ends[0]), float(ends[1])
+
+
+def numeric_array(name: str, value: Any, kinds: str = "fiu") -> Array:
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in kinds or (isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)):
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise InputError(f"{name} must be a regular array of {wanted}, got {show(value)}.")
+    return array
+
+
+def bounded_array(name: str, value: Any, low: float, high: float) -> Array:
+    """A float64 copy of `value`, all of it within [low, high]."""
+    array = numeric_array(name, value).astype(np.float64)
+    inside = (array >= low) & (array <= high)
+    if not inside.all():
+        raise InputError(f"{name} must be finite and from {low:g} to {high:g}, got {array[~inside].flat[0]}.")
+    return array
+
+
+def channel_array(name: str, value: Any, any_users: bool = False) -> Array:
+    """`value` as an array shaped (..., users, antennas). Its entries are not inspected."""
+    array = numeric_array(name, value, "fiuc")
+    if array.ndim < 2 or (array.shape[-2] < 1 if any_users else array.shape[-2] != 2):
+        wanted = "(..., users, antennas)" if any_users else "(..., 2 users, antennas)"
+        raise InputError(f"{name} must be shaped {wanted}, got shape {array.shape}.")
+    integer(f"The number of antennas (the last axis of {name})", array.shape[-1], 1, MAX_ANTENNAS)
+    return array
+
+
+def finite_channels(name: str, array: Array) -> None:
+    bad = ~np.isfinite(array)
+    if bad.any():
+        index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+        raise InputError(f"{name} must be finite, got {array[index]} at index {index} ({bad.sum()} in all).")

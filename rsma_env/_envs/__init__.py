@@ -1,0 +1,1 @@
+"""The Gymnasium shells around a task."""

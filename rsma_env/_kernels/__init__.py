@@ -1,0 +1,1 @@
+"""The physics, compiled. Everything here works on flat batches and trusts its input."""

@@ -1,0 +1,63 @@
+"""How kernels are compiled, cached and spread over threads."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from rsma_env._types import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+_MAX_DEFAULT_THREADS = 8
+
+
+def scalar(function: Function) -> Function:
+    """Compile a piece of physics that only other kernels call."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a batch loop, cached on disk wherever numba finds a writable folder."""
+    # numba watches only a function's own file, and would keep stale code when a callee's file changes.
+    function.__qualname__ += f"_{_FINGERPRINT}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the install nor the home folder is writable
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def thread_count() -> int:
+    setting = os.environ.get("RSMA_THREADS")
+    if setting is None:
+        return min(int(numba.config.NUMBA_NUM_THREADS), _MAX_DEFAULT_THREADS)
+    if not setting.isdecimal() or int(setting) < 1:
+        raise ValueError(f"RSMA_THREADS must be a whole number of at least 1, got {setting!r}.")
+    return int(setting)
+
+
+def over_rows(loop: Callable[..., Any], rows: tuple[Array, ...], *shared: Any, grain: int = 50_000) -> None:
+    """Run `loop(*rows, *shared)`, giving each thread at least `grain` rows.
+
+    Rows are independent, so the thread count cannot change a result. The threads end with the call,
+    which keeps the process safe to fork.
+    """
+    count = len(rows[0])
+    threads = min(thread_count(), count // grain) if count >= 2 * grain else 1
+    if threads == 1:
+        loop(*rows, *shared)
+        return
+    edges = [count * i // threads for i in range(threads + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        jobs = [pool.submit(loop, *(array[a:b] for array in rows), *shared) for a, b in pairwise(edges)]
+        for job in jobs:
+            job.result()

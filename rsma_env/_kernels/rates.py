@@ -1,0 +1,83 @@
+"""From received powers to the max-min-fair rate.
+
+Searches compare *merits*, 4^rate − 1, which order designs as the rate does but need no logarithm.
+"""
+
+import math
+
+from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._types import Array
+
+_BITS_PER_NAT = 1.0 / math.log(2.0)
+_ROUNDING = 1e-12
+
+# The powers that one user receives: of its own private stream, the other private stream, the common stream.
+Received = tuple[float, float, float]
+
+
+@scalar
+def capacity(sinr: float) -> float:
+    return math.log1p(sinr) * _BITS_PER_NAT
+
+
+@scalar
+def rate_of_merit(merit: float) -> float:
+    return 0.5 * capacity(merit)
+
+
+@scalar
+def chain(first: float, second: float) -> float:
+    """The SINR whose capacity is the sum of the capacities of two SINRs."""
+    return first + second + first * second
+
+
+@scalar
+def user_sinrs(received: Received) -> tuple[float, float]:
+    """Equations (4) and (3): a user's SINR for its private stream and for the common stream."""
+    own, interference, common = received
+    return own / (1.0 + interference), common / (1.0 + interference + own)
+
+
+@scalar
+def fair_merit(first: float, second: float, common: float) -> float:
+    """min(min(R₁, R₂) + R_c, (R₁ + R₂ + R_c) / 2) as a merit, from the three SINRs."""
+    helped = chain(min(first, second), common)
+    return chain(helped, min(helped, max(first, second)))
+
+
+@scalar
+def received_merit(first: Received, second: Received) -> float:
+    private_1, common_1 = user_sinrs(first)
+    private_2, common_2 = user_sinrs(second)
+    return fair_merit(private_1, private_2, min(common_1, common_2))
+
+
+@scalar
+def absorb_rounding(rate: float, bound: float) -> float:
+    """Next to a smooth maximum a rate can round to just above its bound. A real excess is kept."""
+    return bound if bound < rate <= bound * (1.0 + _ROUNDING) else rate
+
+
+@kernel
+def precoder_rates(channels: Array, precoders: Array, rates: Array) -> None:
+    """Fill `rates` (n, users + 1) with each private rate, then the common rate, for any number of users."""
+    count, users, antennas = channels.shape
+    for i in range(count):
+        common_sinr = math.inf
+        for user in range(users):
+            own = interference = common = 0.0
+            for stream in range(users + 1):
+                amplitude = 0j
+                for a in range(antennas):
+                    amplitude += channels[i, user, a].conjugate() * precoders[i, stream, a]
+                power = amplitude.real**2 + amplitude.imag**2
+                if stream == user:
+                    own = power
+                elif stream == users:
+                    common = power
+                else:
+                    interference += power
+            private_sinr, decoding_sinr = user_sinrs((own, interference, common))
+            rates[i, user] = capacity(private_sinr)
+            common_sinr = min(common_sinr, decoding_sinr)
+        rates[i, users] = capacity(common_sinr)

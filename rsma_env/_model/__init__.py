@@ -1,0 +1,1 @@
+"""The array interface to the rate model."""

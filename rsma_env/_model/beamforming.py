@@ -1,0 +1,68 @@
+"""Allocations from the five numbers that describe free precoders for two users."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rsma_env import _checks as checks
+from rsma_env._kernels.jit import over_rows
+from rsma_env._kernels.plane import DESIGN_SIZE, design_precoders, design_rates
+from rsma_env._model.allocation import Allocation
+from rsma_env._model.batch import Batch
+from rsma_env._types import Array
+
+
+def rates_of_designs(geometry: Array, designs: Array) -> Array:
+    rates = np.empty(len(geometry))
+    over_rows(design_rates, (geometry, designs, rates))
+    return rates
+
+
+class PlaneAllocation(Allocation):
+    """Two users' precoders in the plane of their channels."""
+
+    _designs: Array
+
+    def __init__(self, batch: Batch, geometry: Array) -> None:
+        self._batch, self._geometry = batch, geometry
+
+    @cached_property
+    def _weak(self) -> Array:
+        first_is_weak = self._geometry[:, 1] > self._geometry[:, 0]
+        return np.stack([first_is_weak, ~first_is_weak], axis=-1)
+
+    @cached_property
+    def _precoders(self) -> Array:
+        channels = self._batch.channels()
+        precoders = np.empty((len(channels), 3, channels.shape[-1]), np.complex128)
+        over_rows(design_precoders, (channels, self._geometry, self._batch.snr_db, self._designs, precoders))
+        return precoders
+
+
+class DesignAllocation(PlaneAllocation):
+    def __init__(self, batch: Batch, geometry: Array, designs: Array, noma: bool = False) -> None:
+        super().__init__(batch, geometry)
+        self._designs = designs
+        self.t = batch.restore(designs[:, 0].copy())
+        if noma:
+            self._unshared = np.ones(batch.size, dtype=bool)
+        else:
+            self.mmf_rate = batch.restore(rates_of_designs(geometry, designs))
+
+
+def beamform(channels: ArrayLike, design: ArrayLike, snr_db: ArrayLike) -> Allocation:
+    """Turn actions of RSMA-Beamforming-v0 into precoders and rates.
+
+    Args:
+        channels: complex, (..., 2, antennas).
+        design: (..., 5) in [0, 1]: t; the strong user's share of the private power; the strong and the weak
+            user's beam from zero-forcing (0) to matched filter (1); the common beam from the strong user's
+            channel (0) to the weak user's (1).
+        snr_db: transmit power over noise power. It and `design` broadcast with the channels' leading axes.
+    """
+    designs = checks.bounded_array("design", design, 0.0, 1.0)
+    if designs.shape[-1:] != (DESIGN_SIZE,):
+        raise checks.InputError(f"design must be shaped (..., {DESIGN_SIZE}), got shape {designs.shape}.")
+    batch = Batch(channels, snr_db, design=designs.shape[:-1])
+    return DesignAllocation(batch, batch.geometry(), batch.flatten(designs, 1))

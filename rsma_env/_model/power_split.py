@@ -1,0 +1,109 @@
+"""The power-split model: zero-forcing private beams, a multicast common beam and water-filling."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rsma_env import _checks as checks
+from rsma_env._kernels.jit import over_rows
+from rsma_env._kernels.plane import DESIGN_SIZE, split_designs
+from rsma_env._kernels.split import best_splits, noma_splits, split_rates, split_streams
+from rsma_env._model.allocation import Allocation
+from rsma_env._model.batch import Batch
+from rsma_env._model.beamforming import PlaneAllocation
+from rsma_env._types import Array
+
+
+def rates_of_splits(geometry: Array, t: Array, paper: bool = False) -> Array:
+    rates = np.empty(len(geometry))
+    over_rows(split_rates, (geometry, t, rates), paper)
+    return rates
+
+
+def best_t_and_rates(geometry: Array, paper: bool = False) -> tuple[Array, Array]:
+    t, rates = np.empty(len(geometry)), np.empty(len(geometry))
+    over_rows(best_splits, (geometry, t, rates), paper)
+    return t, rates
+
+
+def best_noma_t(geometry: Array) -> Array:
+    t = np.empty(len(geometry))
+    noma_splits(geometry, t)
+    return t
+
+
+def designs_of_splits(geometry: Array, t: Array) -> Array:
+    designs = np.empty((len(geometry), DESIGN_SIZE))
+    split_designs(geometry, t, designs)
+    return designs
+
+
+class SplitAllocation(PlaneAllocation):
+    def __init__(self, batch: Batch, geometry: Array, t: Array, rates: Array, paper: bool) -> None:
+        super().__init__(batch, geometry)
+        self._t, self._paper = t, paper
+        self.mmf_rate = batch.restore(rates)
+
+    @cached_property
+    def t(self) -> Any:
+        return self._batch.restore(self._t.copy())
+
+    @cached_property
+    def _designs(self) -> Array:  # type: ignore[override]
+        return designs_of_splits(self._geometry, self._t)
+
+    @cached_property
+    def _streams(self) -> tuple[Array, Array]:
+        rates, in_noma_range = np.empty((self._batch.size, 3)), np.empty(self._batch.size, dtype=bool)
+        split_streams(self._geometry, self._t, rates, in_noma_range)
+        return rates, in_noma_range
+
+    @cached_property
+    def _rates(self) -> Array:
+        return self._streams[0]
+
+    @cached_property
+    def _unshared(self) -> Array:
+        return self._streams[1] & self._paper
+
+
+def _is_paper(rule: str) -> bool:
+    return checks.choice("rule", rule, ("exact", "paper")) == "paper"
+
+
+def allocate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Allocation:
+    """Precoders, powers and rates when the private streams get the share t of the power.
+
+    The arguments are those of `mmf_rate`.
+    """
+    paper = _is_paper(rule)
+    splits = checks.bounded_array("t", t, 0.0, 1.0)
+    batch = Batch(channels, snr_db, t=splits.shape)
+    geometry, splits = batch.geometry(), batch.flatten(splits)
+    return SplitAllocation(batch, geometry, splits, rates_of_splits(geometry, splits, paper), paper)
+
+
+def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Any:
+    """The max-min-fair rate min(min(R₁, R₂) + R_c, (R₁ + R₂ + R_c) / 2), in bit/s/Hz.
+
+    Args:
+        channels: complex, (..., 2, antennas), users in any order. User k receives h_kᴴx plus unit noise.
+        t: the private streams' share of the power, in [0, 1].
+        snr_db: transmit power over noise power. It and `t` broadcast with the channels' leading axes.
+        rule: "exact" always splits the common rate in the best way. "paper" follows equation (20) of Luo and
+            Mao (2023), which gives the strong user none of it while the weak user has no private power.
+    """
+    return allocate(channels, t, snr_db, rule).mmf_rate
+
+
+def oracle(channels: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Allocation:
+    """The allocation at the best t, in closed form: no t has a higher `mmf_rate` under the same rule.
+
+    The arguments are those of `mmf_rate`.
+    """
+    paper = _is_paper(rule)
+    batch = Batch(channels, snr_db)
+    geometry = batch.geometry()
+    return SplitAllocation(batch, geometry, *best_t_and_rates(geometry, paper), paper)

@@ -1,0 +1,1 @@
+"""What an agent sees, what its action means and what it is measured against."""

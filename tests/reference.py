@@ -1,0 +1,89 @@
+"""The model worked out again from explicit precoders, sharing no code with the package."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public channel files are not beside the project")
+
+
+def published_channels(name):
+    return scipy.io.loadmat(DATA / "luo_mao" / name)["channel"].transpose(2, 1, 0)
+
+
+def rayleigh(seed, count, antennas=2, users=2):
+    rng = np.random.default_rng(seed)
+    return (rng.normal(size=(count, users, antennas)) + 1j * rng.normal(size=(count, users, antennas))) / 2**0.5
+
+
+def unit(vector):
+    return vector / np.linalg.norm(vector)
+
+
+def stream_rates(h, precoders):
+    """Private rates (..., users) and the common rate (...), by equations (3) to (5)."""
+    received = np.abs(h.conj() @ np.swapaxes(precoders, -1, -2)) ** 2
+    private = received[..., :-1]
+    own = np.einsum("...kk->...k", private)
+    others = (private * (1 - np.eye(h.shape[-2]))).sum(-1)
+    common = np.log1p(received[..., -1] / (1 + own + others)).min(-1)
+    return np.log1p(own / (1 + others)) / np.log(2), common / np.log(2)
+
+
+def fair_rate(h, precoders):
+    private, common = stream_rates(h, precoders)
+    lowest = np.sort(private, axis=-1)
+    return np.min([(common + lowest[..., :m].sum(-1)) / m for m in range(1, h.shape[-2] + 1)], axis=0)
+
+
+def split_precoders(h, t, snr_db):
+    """Zero-forcing by pseudo-inverse, the multicast beam of equation (9) and water-filling: (..., 3, antennas)."""
+    t, power = np.asarray(t, dtype=float), 10 ** (snr_db / 10)
+    inner = np.vdot(h[0], h[1])
+    common = unit(unit(h[0]) + unit(h[1]) * np.exp(-1j * np.angle(inner)))
+    if h.shape[1] == 1:
+        return np.sqrt((1 - t) * power)[..., None, None] * np.array([[0], [0], common])
+    beams = np.array([unit(column) for column in np.linalg.pinv(h.conj()).T])
+    floors = 1 / np.abs((h.conj() * beams).sum(-1)) ** 2
+    first = np.clip((t * power + floors[1] - floors[0]) / 2, 0, t * power)
+    powers = np.stack([first, t * power - first, (1 - t) * power], axis=-1)
+    return np.sqrt(powers)[..., None] * np.vstack([beams, common])
+
+
+def design_precoders(h, design, snr_db):
+    """The five numbers of the beamforming task, by turning one unit vector towards another."""
+
+    def turn(start, end, part):
+        end = end * np.exp(-1j * np.angle(np.vdot(start, end)))
+        angle = np.arccos(min(np.vdot(start, end).real, 1.0))
+        return unit(np.sin((1 - part) * angle) * start + np.sin(part * angle) * end)
+
+    order = np.argsort(-np.linalg.norm(h, axis=1), kind="stable")
+    strong, weak = unit(h[order[0]]), unit(h[order[1]])
+    t, share = design[:2]
+    precoders = np.empty((3, h.shape[1]), complex)
+    for user, own, other, part, power in zip(
+        order, (strong, weak), (weak, strong), design[2:4], (t * share, t * (1 - share)), strict=True
+    ):
+        precoders[user] = np.sqrt(power) * turn(unit(own - np.vdot(other, own) * other), own, part)
+    precoders[2] = np.sqrt(1 - t) * turn(strong, weak, design[4])
+    return precoders * 10 ** (snr_db / 20)
+
+
+def search_t(rate_at):
+    """The highest rate on a dense grid that reaches tiny t, refined around its best few local maxima."""
+    grid = np.unique(np.concatenate([np.linspace(0, 1, 801), np.logspace(-10, 0, 401)]))
+    rates = rate_at(grid)
+    padded = np.pad(rates, 1, constant_values=-1)
+    peaks = np.flatnonzero((rates >= padded[:-2]) & (rates >= padded[2:]))
+    best = rates.max()
+    for peak in peaks[np.argsort(-rates[peaks])[:4]]:
+        points = grid
+        for _ in range(10):
+            points = np.linspace(points[max(peak - 1, 0)], points[min(peak + 1, len(points) - 1)], 41)
+            values = rate_at(points)
+            peak, best = values.argmax(), max(best, values.max())
+    return best
