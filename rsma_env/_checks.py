@@ -14,7 +14,8 @@ from rsma_env._types import Array
 MAX_ANTENNAS = 1024
 MAX_DB = 300.0
 MAX_ENVS = 2**20
-MAX_BATCH = 2**27  # results of one call, or envs times antennas
+MAX_ENV_ANTENNAS = 2**25  # envs times antennas
+MAX_BATCH = 2**27  # results of one call
 MAX_SEED = 2**63 - 1
 
 
@@ -85,7 +86,9 @@ def span(name: str, value: Any, low: float, high: float) -> tuple[float, float]:
     if not isinstance(ends, list | tuple):
         ends = (ends, ends)
     if len(ends) != 2 or number(name, ends[0], low, high) > number(name, ends[1], low, high):
-        raise InputError(f"{name} must be a number or a pair (low, high) with low <= high, got {show(value)}.")
+        raise InputError(
+            f"{name} must be a number or a pair (low, high) with low <= high, got {show(value)}."
+        )
     return float(ends[0]), float(ends[1])
 
 

@@ -5,9 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+import scipy.optimize
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public channel files are not beside the project")
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(), reason="the public channel files are not beside the project"
+)
 
 
 def published_channels(name):
@@ -16,7 +19,9 @@ def published_channels(name):
 
 def rayleigh(seed, count, antennas=2, users=2):
     rng = np.random.default_rng(seed)
-    return (rng.normal(size=(count, users, antennas)) + 1j * rng.normal(size=(count, users, antennas))) / 2**0.5
+    return (
+        rng.normal(size=(count, users, antennas)) + 1j * rng.normal(size=(count, users, antennas))
+    ) / 2**0.5
 
 
 def unit(vector):
@@ -86,4 +91,52 @@ def search_t(rate_at):
             points = np.linspace(points[max(peak - 1, 0)], points[min(peak + 1, len(points) - 1)], 41)
             values = rate_at(points)
             peak, best = values.argmax(), max(best, values.max())
+    return best
+
+
+def hard_channels(seed, count):
+    """(channel, snr_db) with 2 to 8 antennas at −10 to 40 dB. A third are nearly collinear, a third very unequal."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        h = rayleigh(rng.integers(2**32), 1, rng.integers(2, 9))[0]
+        if rng.random() < 1 / 3:
+            h[1] = h[0] * np.exp(2j * np.pi * rng.random()) + h[1] * 10 ** rng.uniform(-4, -0.5)
+        h[1] *= 10 ** (rng.uniform(-2.5, -0.5) if rng.random() < 1 / 3 else rng.uniform(-0.5, 0))
+        yield h[rng.permutation(2)], rng.uniform(-10, 40)
+
+
+def multi_start_rate(h, snr_db, starts=6, seed=0):
+    """The best rate that SLSQP reaches from random complex precoders, with no structure but the channels' span."""
+    h = np.linalg.qr(h.T)[1].T * 10 ** (snr_db / 20)
+    rng, scale = np.random.default_rng(seed), np.log2(1 + np.linalg.norm(h, axis=1).min() ** 2)
+
+    def precoders(x):
+        beams = x[..., :12] / np.linalg.norm(x[..., :12], axis=-1, keepdims=True)
+        return (beams[..., :6] + 1j * beams[..., 6:]).reshape(*x.shape[:-1], 3, 2)
+
+    def slack(x):
+        """The last three numbers are the two common shares and the rate."""
+        received = np.abs(h.conj() @ np.swapaxes(precoders(x), -1, -2)) ** 2
+        own, leak = received[..., [0, 1], [0, 1]], received[..., [0, 1], [1, 0]]
+        private, common = np.log2(1 + own / (1 + leak)), np.log2(1 + received[..., 2] / (1 + own + leak))
+        shares = x[..., 12:14]
+        return np.concatenate(
+            [private / scale + shares - x[..., 14:], common / scale - shares.sum(-1)[..., None]], -1
+        )
+
+    def slopes(x):
+        values = slack(x + 1e-7 * np.vstack([np.eye(15), -np.eye(15)]))
+        return (values[:15] - values[15:]).T / 2e-7
+
+    best = 0.0
+    for _ in range(starts):
+        start = np.append(
+            unit(rng.normal(size=12) * np.tile(np.repeat(rng.uniform(0.1, 1, 3), 2), 2)), [0, 0, 0]
+        )
+        found = scipy.optimize.minimize(
+            lambda x: -x[14], start, jac=lambda x: -np.eye(15)[14], method="SLSQP",
+            bounds=[(None, None)] * 12 + [(0, None)] * 3, constraints={"type": "ineq", "fun": slack, "jac": slopes},
+            options={"maxiter": 200, "ftol": 1e-10},
+        )  # fmt: skip
+        best = max(best, fair_rate(h, precoders(found.x)))
     return best

@@ -26,6 +26,11 @@ def scalar(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def subroutine(function: Function) -> Function:
+    """Like `scalar`, for a piece too large to copy into each caller."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a batch loop, cached on disk wherever numba finds a writable folder."""
     # numba watches only a function's own file, and would keep stale code when a callee's file changes.

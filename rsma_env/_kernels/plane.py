@@ -50,6 +50,14 @@ def beam_directions(pair: Pair, tilt_1: float, tilt_2: float, turn: float) -> tu
 
 
 @scalar
+def split_directions(pair: Pair) -> tuple[Direction, Direction, Direction]:
+    """`beam_directions` for zero-forcing and the multicast beam halfway, with no trigonometry."""
+    c, sine = pair[2], math.sqrt(pair[3])
+    half_cosine = math.sqrt(0.5 * (1.0 + c))
+    return (sine, -c), (0.0, 1.0), (half_cosine, 0.5 * sine / half_cosine)
+
+
+@scalar
 def design_merit(pair: Pair, designs: Array, i: int) -> float:
     strong, weak, c, rho = pair
     phi = separation(pair)
@@ -85,7 +93,9 @@ def design_rates(geometry: Array, designs: Array, rates: Array) -> None:
 
 
 @kernel
-def design_precoders(channels: Array, geometry: Array, snr_db: Array, designs: Array, precoders: Array) -> None:
+def design_precoders(
+    channels: Array, geometry: Array, snr_db: Array, designs: Array, precoders: Array
+) -> None:
     """Fill `precoders` (n, 3, antennas) in the caller's user order, common stream last."""
     basis = np.empty((2, channels.shape[2]), np.complex128)
     for i in range(len(channels)):

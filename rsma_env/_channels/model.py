@@ -1,0 +1,107 @@
+"""The protocol for channel models, and the adapter that lets a plain one drive episodes."""
+
+import warnings
+from functools import cached_property
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from rsma_env import _checks as checks
+from rsma_env._types import Array, Slots
+
+_PILOT_ENTRIES = 2**16
+_ORDINARY_GAIN_DB = 20.0
+_PLAUSIBLE_SNR_DB = (-20.0, 60.0)
+
+
+@runtime_checkable
+class ChannelModel(Protocol):
+    """All that `channel=` asks of your own model. Its values are used as they come."""
+
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+        """Independent channels, complex and shaped (count, 2, num_antennas), drawn from `rng` alone."""
+        ...
+
+
+class Process:
+    """A model that knows about episodes. Each method returns new arrays, which the caller may change."""
+
+    default_weak_user_db: float | tuple[float, float] = 0.0
+    link_budget_dbm: tuple[float, float] | None = None  # transmit and noise power, if the model is physical
+    num_antennas: int | None = None  # if the model fixes it
+
+    def begin(self, rng: np.random.Generator, count: int, num_antennas: int) -> Slots:
+        """The first slot's "channels", beside whatever the model must remember."""
+        return {"channels": self.sample(rng, count, num_antennas)}
+
+    def advance(self, rng: np.random.Generator, slots: Slots) -> Slots:
+        """The entries that change in the next slot."""
+        count, _, num_antennas = slots["channels"].shape
+        return self.begin(rng, count, num_antennas)
+
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+        raise NotImplementedError
+
+    def variance(self, slots: Slots) -> Array:
+        """Each user's mean gain for one antenna, (2,) or (count, 2), knowing nothing of the fast fading."""
+        raise NotImplementedError
+
+    @property
+    def typical_gain_db(self) -> float:
+        return 0.0
+
+    def warn_if_absurd(self, snr_db: float) -> None:
+        received_db = snr_db + self.typical_gain_db
+        low, high = _PLAUSIBLE_SNR_DB
+        if abs(self.typical_gain_db) > _ORDINARY_GAIN_DB and not low <= received_db <= high:
+            warnings.warn(
+                f"The channels' typical gain is {self.typical_gain_db:.0f} dB, so at snr_db={snr_db:g} the "
+                f"received SNR is about {received_db:.0f} dB. For physical gains give tx_power_dbm and "
+                "noise_power_dbm (--tx-power-dbm, --noise-power-dbm), or scale the data with normalize "
+                "(--normalize).",
+                stacklevel=2,
+            )
+
+
+class PluggedIn(Process):
+    """A user's `ChannelModel`, with its output checked."""
+
+    def __init__(self, model: ChannelModel, num_antennas: int) -> None:
+        self._model, self.num_antennas = model, num_antennas
+        self.sample(np.random.default_rng(0), 3, num_antennas)
+
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+        name = f"The result of {type(self._model).__name__}.sample"
+        channels = checks.numeric_array(name, self._model.sample(rng, count, num_antennas), "fiuc")
+        if channels.shape != (count, 2, num_antennas):
+            raise checks.InputError(
+                f"{name} must have shape {(count, 2, num_antennas)}, got {channels.shape}."
+            )
+        checks.finite_channels(name, channels)
+        return np.array(channels, dtype=np.complex128, order="C")
+
+    @cached_property
+    def _pilot_variance(self) -> Array:
+        antennas = self.num_antennas or 1
+        pilot = self.sample(np.random.default_rng(0), _PILOT_ENTRIES // antennas, antennas)
+        return (np.abs(pilot) ** 2).mean(axis=(0, 2))
+
+    def variance(self, slots: Slots) -> Array:
+        return self._pilot_variance
+
+    @property
+    def typical_gain_db(self) -> float:
+        return float(10.0 * np.log10(self._pilot_variance.mean() or 1.0))
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Independent CN(0, 1) entries."""
+    parts = rng.standard_normal((*shape[:-1], 2 * shape[-1]))
+    parts *= 0.5**0.5
+    return parts.view(np.complex128)
+
+
+def uniform(rng: np.random.Generator, ends: tuple[float, float], count: int) -> Array:
+    """A range of one point takes nothing from the stream."""
+    low, high = ends
+    return np.full(count, low) if low == high else low + (high - low) * rng.random(count)

@@ -1,0 +1,47 @@
+"""The two-parameter channels behind Figs. 2 and 3 of Luo and Mao (2023)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsma_env import _checks as checks
+from rsma_env._channels.model import Process, uniform
+from rsma_env._types import Array, Slots
+
+
+def pair_channels(gamma_db: Array, theta_deg: Array, num_antennas: int = 2) -> Array:
+    gamma_db, theta_deg = np.broadcast_arrays(gamma_db, theta_deg)
+    phases = np.radians(theta_deg)[..., None] * np.arange(num_antennas)
+    second = 10.0 ** (gamma_db[..., None] / 20.0) * np.exp(-1j * phases)
+    return np.stack([np.ones_like(second), second], axis=-2) / math.sqrt(num_antennas)
+
+
+@dataclass(frozen=True)
+class Pair(Process):
+    """h₁ = [1, 1]ᴴ/√2 and h₂ = γ·[1, exp(jθ)]ᴴ/√2, so that ρ = sin²(θ/2). More antennas continue the phases.
+
+    Args:
+        gamma_db: 20·log₁₀ γ: a number, or a (low, high) range drawn uniformly for each slot.
+        theta_deg: θ, likewise.
+    """
+
+    gamma_db: float | tuple[float, float] = (-20.0, 0.0)
+    theta_deg: float | tuple[float, float] = (0.0, 180.0)
+
+    def __post_init__(self) -> None:
+        self._ranges()
+
+    def _ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        return checks.span("gamma_db", self.gamma_db, -100, 100), checks.span(
+            "theta_deg", self.theta_deg, -360, 360
+        )
+
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+        """Independent channels, shaped (count, 2, num_antennas)."""
+        gamma_db, theta_deg = (uniform(rng, ends, count) for ends in self._ranges())
+        return pair_channels(gamma_db, theta_deg, num_antennas)
+
+    def variance(self, slots: Slots) -> Array:
+        mean_square_gamma = np.mean(10.0 ** (np.linspace(*self._ranges()[0], 1001) / 10.0))
+        return np.array([1.0, mean_square_gamma]) / slots["channels"].shape[-1]

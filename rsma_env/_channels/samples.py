@@ -1,0 +1,93 @@
+"""A finite set of channel pairs, from an array or a file."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rsma_env import _checks as checks
+from rsma_env._channels.model import Process
+from rsma_env._types import Array, Slots
+
+_CHUNK_ENTRIES = 2**16
+_LARGEST_AMPLITUDE = 1e100  # keeps the summary finite; the model itself refuses such gains
+
+
+class ChannelSet(Process):
+    """Pairs shaped (samples, 2, antennas), drawn with replacement. It never changes, so copies share it."""
+
+    def __init__(self, channels: Array, members: Array | None = None) -> None:
+        """`members` (samples, 2, 2) gives each user's (sample, user) index in the data that it came from."""
+        self.channels, self.members = channels, members
+        self.num_antennas = channels.shape[-1]
+
+    def __len__(self) -> int:
+        return len(self.channels)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ChannelSet":
+        return self
+
+    def __repr__(self) -> str:
+        return f"{len(self):,} pairs of channels with {self.num_antennas} antennas"
+
+    def part(self, start: int, stop: int) -> "ChannelSet":
+        return ChannelSet(self.channels[start:stop])
+
+    def rows(self, index: Any) -> Array:
+        return np.array(self.channels[index], dtype=np.complex128, order="C")
+
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+        return self.rows(rng.integers(len(self), size=count))
+
+    def chunks(self) -> Iterator[Array]:
+        """All the pairs in pieces, so that nothing the size of the data is allocated."""
+        step = max(_CHUNK_ENTRIES // self.channels.shape[-1], 1)
+        return (self.rows(slice(start, start + step)) for start in range(0, len(self), step))
+
+    @cached_property
+    def _summary(self) -> tuple[Array, int, float]:
+        total, zeros, total_db = np.zeros(2), 0, 0.0
+        for chunk in self.chunks():
+            gains = np.square(np.abs(chunk).clip(max=_LARGEST_AMPLITUDE)).mean(-1)
+            total += gains.sum(0)
+            zeros += int((gains == 0).sum())
+            total_db += float(10.0 * np.log10(gains[gains > 0]).sum())
+        return total / len(self), zeros, total_db / max(2 * len(self) - zeros, 1)
+
+    def variance(self, slots: Slots) -> Array:
+        return self._summary[0]
+
+    @property
+    def zero_users(self) -> int:
+        return self._summary[1]
+
+    @property
+    def typical_gain_db(self) -> float:
+        return self._summary[2]
+
+
+def pair_up(channels: Array, pair_positions: bool = False, pair_seed: int = 0) -> ChannelSet:
+    """Two users for each row, from (samples, users, antennas). No channel is used twice."""
+    samples, users, antennas = channels.shape
+    rng = np.random.default_rng(checks.integer("pair_seed", pair_seed, 0, checks.MAX_SEED))
+    if checks.flag("pair_positions", pair_positions):
+        if users != 1 or samples < 2:
+            raise checks.InputError(
+                f"pair_positions needs one user at two or more positions, but the data has {users} users "
+                f"and {samples} samples."
+            )
+        flat = rng.permutation(samples)[: samples // 2 * 2]
+    elif users == 1:
+        raise checks.InputError(
+            f"The data has one user in each of its {samples:,} samples, and two are needed. Name the user axis "
+            "in axes, or pair samples with each other with pair_positions=True (--pair-positions)."
+        )
+    elif users == 2:
+        return ChannelSet(channels)
+    else:
+        everyone = np.arange(samples * users).reshape(samples, users)
+        flat = rng.permuted(everyone, axis=1)[:, : users // 2 * 2]
+    sample, user = np.divmod(flat.reshape(math.prod(flat.shape) // 2, 2), users)
+    return ChannelSet(channels[sample, user].reshape(-1, 2, antennas), np.stack([sample, user], axis=-1))

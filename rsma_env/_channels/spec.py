@@ -1,0 +1,131 @@
+"""The forms that `channel=` takes, and their plain JSON equivalents."""
+
+import dataclasses
+import inspect
+import os
+import pkgutil
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rsma_env import _checks as checks
+from rsma_env._channels.cell import Cell
+from rsma_env._channels.fading import Nakagami, Rayleigh, Rician
+from rsma_env._channels.model import ChannelModel
+from rsma_env._channels.pair import Pair
+from rsma_env._channels.samples import ChannelSet, pair_up
+
+MODELS: dict[str, type] = {
+    "rayleigh": Rayleigh,
+    "rician": Rician,
+    "nakagami": Nakagami,
+    "cell": Cell,
+    "pair": Pair,
+}
+
+_IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]+:[A-Za-z_]\w*")
+_PAIRING_KEYS = ("pair_positions", "pair_seed")
+
+
+def is_model_name(text: str) -> bool:
+    return text.lower() in MODELS or bool(_IMPORT_PATH.fullmatch(text))
+
+
+def as_mapping(channel: Any) -> Any:
+    """A name or a path as {"model": ...} or {"file": ...}. Objects and arrays pass through."""
+    if channel is None:
+        return {"model": "rayleigh"}
+    if isinstance(channel, str) and is_model_name(channel):
+        return {"model": channel}
+    if isinstance(channel, str) and not Path(channel).suffix and not Path(channel).exists():
+        raise checks.InputError(
+            f"channel {channel!r} is neither a file nor a model.{checks.suggestion(channel, MODELS)} "
+            f"Models: {', '.join(MODELS)}, or 'module:Class' for your own."
+        )
+    if isinstance(channel, str | os.PathLike):
+        return {"file": channel}
+    if isinstance(channel, Mapping) and ("model" in channel) == ("file" in channel):
+        raise checks.InputError(
+            f"channel needs either the key 'model' or 'file', got {checks.show(channel)}."
+        )
+    return dict(channel) if isinstance(channel, Mapping) else channel
+
+
+def _model_class(name: Any) -> type:
+    if not isinstance(name, str) or not _IMPORT_PATH.fullmatch(name):
+        return MODELS[
+            checks.choice("The channel model", name.lower() if isinstance(name, str) else name, MODELS)
+        ]
+    try:
+        found = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise checks.InputError(
+            f"Cannot import the channel model {name!r}: {error}. Is it on PYTHONPATH?"
+        ) from None
+    # A saved run names its model, so nothing but a channel model may be called.
+    if not isinstance(found, type) or not issubclass(found, ChannelModel):
+        raise checks.InputError(f"{name!r} must be a class with a method sample(rng, count, num_antennas).")
+    return found
+
+
+def _build_model(model: Any, **options: Any) -> ChannelModel:
+    model_class = _model_class(model)
+    signature = inspect.signature(model_class)
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
+        checks.known_keys(f"{model} option", options, signature.parameters)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        raise checks.InputError(f"The channel model {model!r}: {error}.") from None
+    return model_class(**options)
+
+
+def _read_file(file: Any, **options: Any) -> ChannelSet:
+    from rsma_env._files.load import load_channels
+
+    reading_keys = list(inspect.signature(load_channels).parameters)[1:]
+    checks.known_keys("file option", options, [*reading_keys, *_PAIRING_KEYS])
+    pairing = {key: options.pop(key) for key in _PAIRING_KEYS if key in options}
+    return pair_up(load_channels(file, **options), **pairing)
+
+
+def _from_array(channel: Any) -> ChannelSet:
+    if not isinstance(channel, list | tuple) and not hasattr(channel, "__array__"):
+        raise checks.InputError(
+            f"channel must be a model ({', '.join(MODELS)}, or an object with a sample method), "
+            f"an array or a file, got {checks.show(channel)}."
+        )
+    array = checks.channel_array("channel", channel)
+    if array.ndim > 3 or not array.size:
+        raise checks.InputError(f"channel must be shaped (samples, 2, antennas), got shape {array.shape}.")
+    checks.finite_channels("channel", array)
+    return ChannelSet(np.array(array, dtype=np.result_type(array, np.complex64), ndmin=3))
+
+
+def open_channel(channel: Any) -> ChannelModel:
+    """The model or set that `channel=` stands for."""
+    channel = as_mapping(channel)
+    if isinstance(channel, dict):
+        return _build_model(**channel) if "model" in channel else _read_file(**channel)
+    if isinstance(channel, type):
+        raise checks.InputError(f"channel must be an instance: write {channel.__name__}(), not the class.")
+    return channel if isinstance(channel, ChannelModel) else _from_array(channel)
+
+
+def as_plain(channel: Any) -> dict[str, Any] | None:
+    """The mapping that rebuilds `channel` in another process, or None if there is none."""
+    channel = as_mapping(channel)
+    if isinstance(channel, dict):
+        return channel | (
+            {"file": str(Path(channel["file"]).expanduser().resolve())} if "file" in channel else {}
+        )
+    if not dataclasses.is_dataclass(channel) or isinstance(channel, type):
+        return None
+    kind = type(channel)
+    name = next(
+        (key for key, known in MODELS.items() if known is kind), f"{kind.__module__}:{kind.__qualname__}"
+    )
+    return {"model": name, **dataclasses.asdict(channel)} if is_model_name(name) else None

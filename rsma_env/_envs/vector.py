@@ -1,0 +1,134 @@
+"""Many environments as one batch."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from rsma_env import _checks as checks
+from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
+from rsma_env._tasks.task import with_rows
+from rsma_env._types import Array, Slots
+
+_MODES = {spelling: mode for mode in AutoresetMode for spelling in (mode.value, mode.name, mode.name.lower())}
+
+
+def _masked(info: dict[str, Array], mask: Array) -> dict[str, Array]:
+    """`info` in Gymnasium's vector layout: zeros outside the mask, and "_key" beside each key."""
+    if not mask.any():
+        return {}
+    if not mask.all():
+        info = {name: np.where(mask, values, 0.0) for name, values in info.items()}
+    return info | {f"_{name}": mask.copy() for name in info}
+
+
+class RsmaVectorEnv(Shell, VectorEnv):
+    """`num_envs` copies of `RsmaEnv`, drawn from one stream. Make it with `gymnasium.make_vec`.
+
+    It takes the keywords of `RsmaEnv`, and `autoreset_mode`: "SameStep" (the default, where a finished slot's
+    info is under "final_info"), "NextStep" or "Disabled". Reset options hold one value for all envs or one for
+    each, and "reset_mask" resets only some.
+    """
+
+    metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.SAME_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        task: str = DEFAULT_TASK,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.SAME_STEP,
+        render_mode: str | None = None,
+        **keywords: Any,
+    ) -> None:
+        self.num_envs = checks.integer("num_envs", num_envs, 1, checks.MAX_ENVS)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = _MODES[checks.choice("autoreset_mode", autoreset_mode, _MODES)]
+        self.autoreset_mode = autoreset_mode
+        self.metadata = {**RENDER_METADATA, "autoreset_mode": autoreset_mode}
+        self._open(task, render_mode, keywords)
+        entries = self.num_envs * self._task.source.num_antennas
+        checks.integer("num_envs times num_antennas", entries, 1, checks.MAX_ENV_ANTENNAS)
+        self.single_observation_space = self._task.observation_space()
+        self.single_action_space = self._task.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._elapsed = np.zeros(self.num_envs, dtype=np.int64)
+        self._observations = np.empty(0)
+
+    @property
+    def slot(self) -> dict[str, Array]:
+        """The slots that the next actions are for, as options that `reset` takes."""
+        return {name: self._current()[name].copy() for name in self._task.reset_options}
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        mask = np.ones(self.num_envs, dtype=bool)
+        if isinstance(options, dict) and "reset_mask" in options:
+            options = dict(options)
+            mask = np.asarray(options.pop("reset_mask"))
+            if mask.dtype != bool or mask.shape != (self.num_envs,):
+                raise checks.InputError(
+                    f"reset_mask must hold {self.num_envs} booleans, got {checks.show(mask)}."
+                )
+            if not mask.all():
+                self._current()
+        super().reset(seed=self._one_seed(seed))
+        fresh = self._task.begin(self.np_random, self.num_envs, options)
+        self._restart(mask, {name: values[mask] for name, values in fresh.items()})
+        self._played = None
+        return self._observations.copy(), {}
+
+    def _one_seed(self, seed: Any) -> int | None:
+        if not isinstance(seed, list | tuple | np.ndarray):
+            return None if seed is None else checks.integer("seed", seed, 0, 2**128)
+        if len(seed) != self.num_envs:
+            raise checks.InputError(
+                f"seed must be one number or {self.num_envs} of them, got {checks.show(seed)}."
+            )
+        seeds = [checks.integer("seed", one, 0, 2**128) for one in seed if one is not None]
+        return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
+
+    def _restart(self, mask: Array, fresh: Slots | None = None) -> None:
+        if fresh is None:
+            fresh = self._task.begin(self.np_random, int(np.count_nonzero(mask)))
+        self._show(with_rows(self._slots or {}, mask, fresh))
+        self._elapsed[mask] = 0
+
+    def _show(self, slots: Slots) -> None:
+        self._slots, self._observations = slots, self._task.observe(slots)
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        task, slots = self._task, self._current()
+        unit = task.unit_actions(actions, self.num_envs)
+        playing = self._elapsed < task.episode_length
+        if self.autoreset_mode is AutoresetMode.DISABLED and not playing.all():
+            raise ResetNeeded(
+                f"Env {playing.argmin()} has ended: call reset(options={{'reset_mask': ended}})."
+            )
+        rewards, scores = task.play(slots, unit)
+        self._played = slots, unit
+        self._elapsed += 1
+        if task.episode_length > 1:
+            self._show(task.advance(self.np_random, slots))
+        ended = self._elapsed == task.episode_length
+
+        info: dict[str, Any]
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+            info = _masked(scores, ~ended)
+            info |= {"final_info": _masked(scores, ended), "_final_info": ended.copy()}
+            info |= {"final_obs": self._observations, "_final_obs": ended.copy()}
+            self._restart(ended)
+        else:
+            info = _masked(scores, playing)
+            if not playing.all():
+                rewards[~playing] = 0.0
+                self._restart(~playing)
+        never = np.zeros(self.num_envs, dtype=bool)
+        terminated, truncated = (ended, never) if task.episode_length == 1 else (never, ended)
+        return self._observations.copy(), rewards, terminated, truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        return None if self.render_mode is None else tuple(self._frame(row) for row in range(self.num_envs))

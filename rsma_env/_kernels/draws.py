@@ -1,0 +1,25 @@
+"""Turning standard random numbers into channels."""
+
+import math
+
+from rsma_env._kernels.geometry import from_db
+from rsma_env._kernels.jit import kernel
+from rsma_env._types import Array
+
+
+@kernel
+def weaken_second_user(channels: Array, weak_user_db: Array) -> None:
+    for i in range(len(channels)):
+        amplitude = from_db(0.5 * weak_user_db[i])
+        for a in range(channels.shape[2]):
+            channels[i, 1, a] *= amplitude
+
+
+@kernel
+def blend(noise: Array, channels: Array, weights: Array, variances: Array) -> None:
+    """Turn CN(0, 1) `noise` into weight·channel + CN(0, variance), with a variance for each user."""
+    for i in range(len(noise)):
+        for user in range(2):
+            spread = math.sqrt(variances[i, user])
+            for a in range(noise.shape[2]):
+                noise[i, user, a] = weights[i] * channels[i, user, a] + spread * noise[i, user, a]

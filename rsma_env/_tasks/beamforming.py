@@ -1,0 +1,55 @@
+"""RSMA-Beamforming-v0."""
+
+from typing import Any, ClassVar
+
+from rsma_env import _checks as checks
+from rsma_env._kernels.plane import DESIGN_SIZE
+from rsma_env._model.beamforming import rates_of_designs
+from rsma_env._model.power_split import best_t_and_rates, designs_of_splits
+from rsma_env._solvers.fast import best_found_designs
+from rsma_env._tasks.task import Reference, Task, closed_form_rewards
+from rsma_env._types import Array, Slots
+
+
+def _closed_form_designs(slots: Slots) -> Array:
+    return designs_of_splits(slots["geometry"], best_t_and_rates(slots["geometry"])[0])
+
+
+class Beamforming(Task):
+    """Choose the powers and the directions of all three beams, knowing the channel.
+
+    Action: the five numbers that `rsma_env.beamform` takes, in Box(0, 1).
+    Observation: that of the power-split task.
+    Reward: the MMF rate ("rate"); "closed_form_gain" or "closed_form_ratio" to the closed form, which are cheap;
+        "ratio" or "regret" to the fast solver, which then runs in every step and is not a proven bound.
+    Info: mmf_rate, closed_form_rate, and with `report_best` best_found_rate, best_found_t and regret.
+
+    Args:
+        report_best: run the fast solver for the info.
+    """
+
+    action_size = DESIGN_SIZE
+    references: ClassVar = {
+        "best_found": Reference("fast solver", lambda slots: best_found_designs(slots["geometry"])),
+        "closed_form": Reference("closed form", _closed_form_designs),
+    }
+    yardsticks = ("best_found", "closed_form")
+    rewards: ClassVar = closed_form_rewards("best_found_rate")
+
+    def __init__(self, *, report_best: bool = False, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._report_best = (
+            checks.flag("report_best", report_best) or self.reward.baseline == "best_found_rate"
+        )
+
+    def rates(self, slots: Slots, actions: Array) -> Array:
+        return rates_of_designs(slots["geometry"], actions)
+
+    def _score(self, slots: Slots, actions: Array) -> dict[str, Array]:
+        rates = self.rates(slots, actions)
+        info = {"mmf_rate": rates, "closed_form_rate": best_t_and_rates(slots["geometry"])[1]}
+        if self._report_best:
+            designs = best_found_designs(slots["geometry"])
+            best = self.rates(slots, designs)
+            info |= {"best_found_rate": best, "best_found_t": designs[:, 0].copy(), "regret": best - rates}
+        return info

@@ -1,0 +1,46 @@
+"""RSMA-PowerSplit-v0."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from rsma_env._kernels.split import score_splits
+from rsma_env._model.power_split import best_noma_t, best_t_and_rates, rates_of_splits
+from rsma_env._tasks.task import Reference, Reward, Task, rate_ratio
+from rsma_env._types import Array, Slots
+
+
+def closed_form_t(slots: Slots, paper: bool = False) -> Array:
+    return best_t_and_rates(slots["geometry"], paper)[0][:, None]
+
+
+class PowerSplit(Task):
+    """Split the power between the private streams and the common stream, knowing the channel.
+
+    Action: t, the private streams' share, in Box(0, 1).
+    Observation: five log-gains, or the channel and the SNR.
+    Reward: the MMF rate ("rate"), its "ratio" to the oracle's, or "regret", the rate minus the oracle's.
+    Info: mmf_rate, oracle_rate, oracle_t, and regret = oracle_rate − mmf_rate.
+    """
+
+    references: ClassVar = {
+        "oracle": Reference("oracle", closed_form_t, is_bound=True),
+        "paper": Reference("paper's t", lambda slots: closed_form_t(slots, paper=True)),
+        "noma": Reference("NOMA's t", lambda slots: best_noma_t(slots["geometry"])[:, None]),
+        "sdma": Reference("SDMA (t = 1)", lambda slots: np.ones((len(slots["geometry"]), 1))),
+        "multicast": Reference("multicast (t = 0)", lambda slots: np.zeros((len(slots["geometry"]), 1))),
+    }
+    yardsticks = ("oracle",)
+    rewards: ClassVar = {
+        "rate": Reward(),
+        "ratio": Reward("oracle_rate", rate_ratio),
+        "regret": Reward("oracle_rate"),
+    }
+
+    def rates(self, slots: Slots, actions: Array) -> Array:
+        return rates_of_splits(slots["geometry"], actions.ravel())
+
+    def _score(self, slots: Slots, actions: Array) -> dict[str, Array]:
+        scores = np.empty((4, len(actions)))
+        score_splits(slots["geometry"], actions, scores)
+        return {"mmf_rate": scores[0], "oracle_rate": scores[1], "oracle_t": scores[2], "regret": scores[3]}
