@@ -1,0 +1,1 @@
+"""Solvers for free precoders: problem (7) of Luo and Mao (2023)."""

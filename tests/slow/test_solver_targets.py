@@ -1,0 +1,46 @@
+import json
+
+import numpy as np
+import pytest
+
+import reference
+from reference import DATA, needs_data
+from rsma_env import oracle, solve
+
+pytestmark = pytest.mark.slow
+
+
+def test_fast_matches_sca_and_a_multi_start_search_on_10_000_channels(cache):
+    cases = list(reference.hard_channels(2024, 10_000))
+    fast = np.array([solve(h, snr_db).mmf_rate for h, snr_db in cases])
+    # The rivals take half an hour and do not depend on the fast solver. `--cache-clear` runs them again.
+    rivals = cache.get("rsma/rivals", None)
+    if rivals is None:
+        rivals = [
+            [solve(h, db, "sca").mmf_rate, reference.multi_start_rate(h, db, starts=3)] for h, db in cases
+        ]
+        cache.set("rsma/rivals", rivals)
+    best = np.max(rivals, axis=1)
+    print(
+        f"fast / best rival: {fast.mean() / best.mean():.8f} on the mean, {(fast / best).min():.8f} at worst"
+    )
+    assert fast.mean() >= 0.9999 * best.mean()
+    assert (fast >= 0.999 * best).all()
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["channels_1_1.mat", "channels_1_0.3.mat"])
+def test_the_published_means_are_reached(name):
+    published = json.loads((DATA / "luo_mao" / "published_rates.json").read_text())
+    h, snr_db = reference.published_channels(name)[:, None], np.array(published["snr_db"])
+    closed_form = oracle(h, snr_db, rule="paper").mmf_rate.mean(0)
+    for key in sorted(published[name].keys() - {"closed_form"}):
+        scheme, method = key.split("_")
+        result = solve(h, snr_db, method, scheme)
+        ratios = result.mmf_rate.mean(0) / published[name][key]
+        share = 100 * np.mean(closed_form / result.mmf_rate.mean(0))
+        print(key, ratios.round(5), f"closed form {share:.2f}%, unconverged {(~result.converged).sum()}")
+        assert (result.powers.sum(-1) <= 10 ** (snr_db / 10) * (1 + 1e-12)).all()
+        assert (ratios >= (0.98 if method == "gpi" else 0.995)).all()
+        if name == "channels_1_0.3.mat" and key in ("rsma_sca", "rsma_wmmse"):
+            assert share == pytest.approx(92.9 if method == "sca" else 93.0, abs=0.5)
