@@ -1,0 +1,49 @@
+"""Keeping a channel file's training, validation and test samples apart."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rsma_env._channels.samples import ChannelSet
+from rsma_env._checks import InputError
+from rsma_env._types import Array
+
+
+def file_hash(path: str) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def pairs_hash(samples: ChannelSet) -> str:
+    """Identifies the channels themselves, whatever the name or the format of their file."""
+    digest = hashlib.sha256()
+    for chunk in samples.chunks():
+        digest.update((chunk + 0.0).data)  # adding zero turns -0.0 into 0.0
+    return digest.hexdigest()
+
+
+def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, Any]:
+    """Contiguous blocks, because neighbours in a measured file are near copies of each other."""
+    total = len(samples)
+    held = max(round(total * holdout / 2.0), 1)
+    if total - 2 * held < 1:
+        raise InputError(
+            f"{path} gives {total} pairs of channels, too few to train on after holdout={holdout:g} "
+            "has set aside a validation and a test part."
+        )
+    cut = total - 2 * held
+    split = {"train": [0, cut], "validation": [cut, cut + held], "test": [cut + held, total]}
+    return {"sha256": file_hash(path), "pairs_sha256": pairs_hash(samples), "pairs": total, "split": split}
+
+
+def part_of(samples: ChannelSet, data: Mapping[str, Any], name: str) -> ChannelSet:
+    return samples.part(*data["split"][name])
+
+
+def spread_rows(total: int, most: int) -> Array:
+    """At most `most` row numbers, evenly spaced over `total` rows."""
+    count = min(total, most)
+    return np.arange(count) * total // count

@@ -1,0 +1,84 @@
+"""Hyperparameters: a shipped recipe for each env id and algorithm, with the user's changes on top."""
+
+import inspect
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rsma_agents._algorithms import ALGORITHMS
+from rsma_agents._network import ACTIVATIONS
+from rsma_env import _checks as checks
+
+Recipe = dict[str, Any]
+
+_FOLDER = Path(__file__).parent / "recipes"
+# Arguments of SB3's constructors that are no hyperparameters, or whose policies the weights file cannot hold.
+_NOT_OFFERED = {
+    "policy", "env", "policy_kwargs", "seed", "device", "verbose", "tensorboard_log", "stats_window_size",
+    "use_sde", "sde_sample_freq", "use_sde_at_warmup", "action_noise", "optimize_memory_usage",
+    "rollout_buffer_class", "rollout_buffer_kwargs", "replay_buffer_class", "replay_buffer_kwargs",
+    "_init_setup_model",
+}  # fmt: skip
+_COUNTS = {
+    "steps": (1, 10**12), "n_envs": (1, checks.MAX_ENVS), "checkpoints": (1, 10**6), "n_steps": (1, 10**6),
+    "validation_episodes": (1, 10**6), "batch_size": (2, 10**7), "n_epochs": (1, 10**4), "buffer_size": (1, 10**8),
+    "learning_starts": (0, 10**12), "train_freq": (1, 10**6), "gradient_steps": (-1, 10**6),
+    "policy_delay": (1, 10**6), "target_update_interval": (1, 10**9),
+}  # fmt: skip
+_RANGES = {
+    "gamma": (0.0, 1.0), "gae_lambda": (0.0, 1.0), "tau": (0.0, 1.0), "noise": (1e-6, 10.0),
+    "learning_rate": (1e-12, 1e3), "final_learning_rate": (1e-12, 1e3),
+    "final_noise": (1e-6, 10.0), "reward_offset": (-math.inf, math.inf), "target_entropy": (-math.inf, math.inf),
+}  # fmt: skip
+
+
+def read_toml(path: str | os.PathLike[str]) -> Recipe:
+    """Editors on Windows write a byte-order mark or UTF-16, which tomllib alone refuses."""
+    raw = Path(path).read_bytes()
+    try:
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except ValueError as error:
+        raise checks.InputError(f"{path} is not valid TOML in UTF-8: {error}.") from None
+
+
+def sb3_keys(algorithm: str) -> set[str]:
+    return set(inspect.signature(ALGORITHMS[algorithm].sb3_class).parameters) - _NOT_OFFERED
+
+
+def merge(recipe: Mapping[str, Any], changes: Mapping[str, Any]) -> Recipe:
+    if not isinstance(changes.get("env", {}), Mapping):
+        raise checks.InputError(f"env must be a table of env keywords, got {checks.show(changes['env'])}.")
+    return {**recipe, **changes, "env": {**recipe.get("env", {}), **changes.get("env", {})}}
+
+
+def _check_value(key: str, value: Any) -> None:
+    if key in _COUNTS:
+        checks.integer(key, value, *_COUNTS[key])
+    elif key in ("net_arch", "critic_net_arch"):
+        if not isinstance(value, list | tuple):
+            raise checks.InputError(f"{key} must be a list of layer widths, got {checks.show(value)}.")
+        for width in value:
+            checks.integer(f"Each width in {key}", width, 1, 8192)
+    elif key == "activation":
+        checks.choice(key, value, ACTIVATIONS)
+    elif key in ("learn_noise", "normalize_advantage"):
+        checks.flag(key, value)
+    elif key != "env" and not (key in ("ent_coef", "target_entropy") and str(value).startswith("auto")):
+        checks.number(key, value, *_RANGES.get(key, (0.0, math.inf)))
+
+
+def resolve_recipe(env_id: str, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
+    """The defaults, then the env's recipe for the algorithm, then `changes`."""
+    checks.choice("algorithm", algorithm, ALGORITHMS)
+    recipe: Recipe = {}
+    for path in _FOLDER / "defaults.toml", _FOLDER / f"{env_id}.toml":
+        tables = read_toml(path) if path.exists() else {}
+        recipe = merge(merge(recipe, tables.get("all", {})), tables.get(algorithm, {}))
+    checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, set(recipe) | sb3_keys(algorithm))
+    recipe = merge(recipe, changes)
+    for key, value in recipe.items():
+        _check_value(key, value)
+    return recipe

@@ -1,0 +1,69 @@
+"""Files that are written whole or not at all, and JSON that carries a format version."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from rsma_env._checks import InputError, show
+
+PARTIAL_SUFFIX = ".partial"
+_LIBRARIES = ("rsma-env", "gymnasium", "numpy", "numba", "scipy", "stable-baselines3", "torch")
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
+    """A kill or a full disk leaves the previous file at `path` as it was."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    try:
+        with partial.open("w+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    with atomic_file(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise InputError(f"{show(value)} cannot be saved as JSON. Use numbers, text, lists and dicts.")
+
+
+def to_json(document: Any) -> str:
+    return json.dumps(document, indent=1, default=_plain, allow_nan=False) + "\n"
+
+
+def read_versioned(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f"{path} is not an {kind} file.")
+    version = document.get("format_version")
+    if not isinstance(version, int) or not 1 <= version <= newest:
+        raise InputError(
+            f"{path} has format version {show(version)}, and this release reads 1 to {newest}. Upgrade rsma-env."
+        )
+    return document
+
+
+def library_versions() -> dict[str, str]:
+    return {"python": python_version()} | {name: metadata.version(name) for name in _LIBRARIES}

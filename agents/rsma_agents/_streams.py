@@ -1,0 +1,22 @@
+"""Random streams that never overlap, whatever their seeds and purposes."""
+
+import numpy as np
+
+from rsma_env import _checks as checks
+
+# A purpose's position is part of its stream, so new ones go at the end.
+_PURPOSES = ("train", "validation", "test", "fit", "policy")
+
+
+def _sequence(seed: int, purpose: str, index: int) -> np.random.SeedSequence:
+    entropy = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    return np.random.SeedSequence(entropy, spawn_key=(_PURPOSES.index(purpose), index))
+
+
+def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
+    return np.random.default_rng(_sequence(seed, purpose, index))
+
+
+def legacy_seed(seed: int, purpose: str, index: int = 0) -> int:
+    """A seed for the global generators that SB3 uses, which take 32 bits."""
+    return int(_sequence(seed, purpose, index).generate_state(1)[0])
