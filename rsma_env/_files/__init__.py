@@ -1,0 +1,1 @@
+"""Reading channels from files. Nothing here unpickles."""
