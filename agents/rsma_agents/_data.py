@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsma_env._channels.samples import ChannelSet
+from rsma_env._channels.spec import open_channel
 from rsma_env._checks import InputError
 from rsma_env._types import Array
 
@@ -36,7 +37,17 @@ def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, 
         )
     cut = total - 2 * held
     split = {"train": [0, cut], "validation": [cut, cut + held], "test": [cut + held, total]}
-    return {"sha256": file_hash(path), "pairs_sha256": pairs_hash(samples), "pairs": total, "split": split}
+    hashes = {"sha256": file_hash(path), "pairs_sha256": pairs_hash(samples)}
+    return hashes | {"pairs": total, "holdout": holdout, "split": split}
+
+
+def reopen_samples(channel: Mapping[str, Any], data: Mapping[str, Any]) -> ChannelSet:
+    samples = open_channel(channel)
+    if not isinstance(samples, ChannelSet) or pairs_hash(samples) != data["pairs_sha256"]:
+        raise InputError(
+            f"{channel['file']} has changed since the run started, so its split no longer holds."
+        )
+    return samples
 
 
 def part_of(samples: ChannelSet, data: Mapping[str, Any], name: str) -> ChannelSet:

@@ -119,6 +119,11 @@ class TrainedAgent(Agent):
         return self._network(observations, None if deterministic else self._rng)
 
 
+def seed_folders(folder: Path) -> dict[int, Path]:
+    named = {path.name.removeprefix("seed-"): path for path in folder.glob("seed-*") if is_run(path)}
+    return dict(sorted((int(seed), path) for seed, path in named.items() if seed.isdecimal()))
+
+
 def find_runs(source: PathLike) -> list[Path]:
     """The run that `source` names, or the seeds in the folder that it names."""
     pretrained = {path.name: path for path in sorted(PRETRAINED.iterdir()) if is_run(path)}
@@ -132,9 +137,7 @@ def find_runs(source: PathLike) -> list[Path]:
         return [pretrained[env_id]]
     if is_run(folder):
         return [folder]
-    seeds = sorted(
-        (path for path in folder.glob("seed-*") if is_run(path)), key=lambda p: (len(p.name), p.name)
-    )
+    seeds = list(seed_folders(folder).values())
     if not seeds:
         raise InputError(
             f"{source} is neither a run folder (with a {CONFIG}) nor a pretrained agent "

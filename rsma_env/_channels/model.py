@@ -50,10 +50,14 @@ class Process:
     def typical_gain_db(self) -> float:
         return 0.0
 
+    @property
+    def has_physical_gains(self) -> bool:
+        return abs(self.typical_gain_db) > _ORDINARY_GAIN_DB
+
     def warn_if_absurd(self, snr_db: float) -> None:
         received_db = snr_db + self.typical_gain_db
         low, high = _PLAUSIBLE_SNR_DB
-        if abs(self.typical_gain_db) > _ORDINARY_GAIN_DB and not low <= received_db <= high:
+        if self.has_physical_gains and not low <= received_db <= high:
             warnings.warn(
                 f"The channels' typical gain is {self.typical_gain_db:.0f} dB, so at snr_db={snr_db:g} the "
                 f"received SNR is about {received_db:.0f} dB. For physical gains give tx_power_dbm and "

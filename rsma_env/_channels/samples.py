@@ -48,13 +48,13 @@ class ChannelSet(Process):
 
     @cached_property
     def _summary(self) -> tuple[Array, int, float]:
-        total, zeros, total_db = np.zeros(2), 0, 0.0
+        total, zeros, total_db = np.zeros(self.channels.shape[1]), 0, 0.0
         for chunk in self.chunks():
             gains = np.square(np.abs(chunk).clip(max=_LARGEST_AMPLITUDE)).mean(-1)
             total += gains.sum(0)
             zeros += int((gains == 0).sum())
             total_db += float(10.0 * np.log10(gains[gains > 0]).sum())
-        return total / len(self), zeros, total_db / max(2 * len(self) - zeros, 1)
+        return total / len(self), zeros, total_db / max(len(total) * len(self) - zeros, 1)
 
     def variance(self, slots: Slots) -> Array:
         return self._summary[0]

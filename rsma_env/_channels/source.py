@@ -72,7 +72,7 @@ class ChannelSource:
             weak_user_db = self.process.default_weak_user_db
         self.weak_user_db = checks.span("weak_user_db", weak_user_db, -checks.MAX_DB, checks.MAX_DB)
         # Observations refer physical gains to their typical value, so that a network sees numbers near 1.
-        self.reference_gain_db = 0.0 if physical_snr_db is None else self.process.typical_gain_db
+        self.reference_gain_db = self.process.typical_gain_db if self.process.has_physical_gains else 0.0
         self.process.warn_if_absurd(sum(self.snr_db) / 2.0)
 
     @property

@@ -83,7 +83,7 @@ def _build_model(model: Any, **options: Any) -> ChannelModel:
     return model_class(**options)
 
 
-def _read_file(file: Any, **options: Any) -> ChannelSet:
+def read_pairs(file: Any, **options: Any) -> ChannelSet:
     from rsma_env._files.load import load_channels
 
     reading_keys = list(inspect.signature(load_channels).parameters)[1:]
@@ -109,7 +109,7 @@ def open_channel(channel: Any) -> ChannelModel:
     """The model or set that `channel=` stands for."""
     channel = as_mapping(channel)
     if isinstance(channel, dict):
-        return _build_model(**channel) if "model" in channel else _read_file(**channel)
+        return _build_model(**channel) if "model" in channel else read_pairs(**channel)
     if isinstance(channel, type):
         raise checks.InputError(f"channel must be an instance: write {channel.__name__}(), not the class.")
     return channel if isinstance(channel, ChannelModel) else _from_array(channel)

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from rsma_env import _checks as checks
 from rsma_env._kernels.plane import DESIGN_SIZE
-from rsma_env._model.beamforming import rates_of_designs
+from rsma_env._model.beamforming import beamform, rates_of_designs
 from rsma_env._model.power_split import best_t_and_rates, designs_of_splits
 from rsma_env._solvers.fast import best_found_designs
 from rsma_env._tasks.task import Reference, Task, closed_form_rewards
@@ -44,6 +44,9 @@ class Beamforming(Task):
 
     def rates(self, slots: Slots, actions: Array) -> Array:
         return rates_of_designs(slots["geometry"], actions)
+
+    def strategies(self, slots: Slots, actions: Array) -> Array:
+        return beamform(slots["channels"], actions, slots["snr_db"]).strategy
 
     def _score(self, slots: Slots, actions: Array) -> dict[str, Array]:
         rates = self.rates(slots, actions)

@@ -15,6 +15,7 @@ from rsma_env import _checks as checks
 from rsma_env._channels.source import ChannelSource
 from rsma_env._kernels.interface import clip_actions, divide_rates
 from rsma_env._model.batch import geometry_of
+from rsma_env._model.power_split import allocate
 from rsma_env._tasks.observations import OBSERVATIONS
 from rsma_env._types import Array, Slots
 
@@ -141,6 +142,10 @@ class Task(ABC):
         if self.reward.baseline is None:
             return info["mmf_rate"].copy(), info
         return self.reward.combine(info["mmf_rate"], info[self.reward.baseline]), info
+
+    def strategies(self, slots: Slots, actions: Array) -> Array:
+        """The name of what the transmitter means to send."""
+        return allocate(slots[self.known_channels], actions[:, 0], slots["snr_db"]).strategy
 
     @abstractmethod
     def rates(self, slots: Slots, actions: Array) -> Array:

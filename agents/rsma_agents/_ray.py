@@ -1,0 +1,77 @@
+"""Training on a Ray cluster that shares no disk with the caller."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from rsma_agents import _run as run
+from rsma_agents._storage import write_atomically
+from rsma_agents._train import reopen
+from rsma_env._checks import InputError, MissingExtraError
+
+Files = dict[str, bytes]
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[None]:
+    """A connection that the caller has already made is used, and left open."""
+    if address is None:
+        yield
+        return
+    try:
+        import ray
+    except ImportError:
+        raise MissingExtraError("Ray is not installed.", "ray") from None
+    is_ours = not ray.is_initialized()
+    if is_ours:
+        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        local_options = {"include_dashboard": False} if address == "local" else {}
+        try:
+            ray.init(address, logging_level=logging.ERROR, **local_options)
+        except (ConnectionError, ValueError) as error:
+            raise InputError(f"Cannot reach Ray at {address!r}: {error}") from None
+    try:
+        yield
+    finally:
+        if is_ours:
+            ray.shutdown()
+
+
+def _read(folder: Path, names: tuple[str, ...]) -> Files:
+    return {name: (folder / name).read_bytes() for name in names if (folder / name).exists()}
+
+
+def _train_to_next_checkpoint(files: Files) -> tuple[Files, bool]:
+    """Short tasks bring every checkpoint home, so losing the cluster loses no more than a local kill."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+        is_complete = reopen(folder).run(folder, most_checkpoints=1)
+        return _read(folder, run.RUN_FILES[:-1]), is_complete
+
+
+def train_on_ray(folders: Mapping[int, Path], report: Callable[[], None]) -> dict[int, Exception]:
+    import ray
+
+    task = ray.remote(num_cpus=1)(_train_to_next_checkpoint)
+    inputs = (run.CONFIG, run.CHECKPOINT)
+    pending = {task.remote(_read(folder, inputs)): seed for seed, folder in folders.items()}
+    failures: dict[int, Exception] = {}
+    while pending:
+        for finished in ray.wait(list(pending), timeout=1.0)[0]:
+            seed = pending.pop(finished)
+            try:
+                files, is_complete = ray.get(finished)
+                for name, content in files.items():
+                    write_atomically(folders[seed] / name, content)
+            except (ray.exceptions.RayError, OSError) as error:
+                failures[seed] = RuntimeError(str(getattr(error, "cause", error)))
+                continue
+            if not is_complete:
+                pending[task.remote(_read(folders[seed], inputs))] = seed
+        report()
+    return failures

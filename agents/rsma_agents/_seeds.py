@@ -1,0 +1,162 @@
+"""One run for each of several seeds, in parallel. A seed that fails leaves the others alone."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from rsma_agents import _run as run
+from rsma_agents._plan import DEFAULT_ALGORITHM, DEFAULT_ENV_ID, DEFAULT_HOLDOUT, Request, recipe_changes
+from rsma_agents._ray import connected, train_on_ray
+from rsma_agents._tensorboard import require_tensorboard
+from rsma_agents._train import finish, prepare, reopen
+from rsma_env import _checks as checks
+
+MAX_SEEDS = 1000
+_POLL_S = 0.25
+
+SeedProgress = Callable[[int, int, int, float | None], None]  # the seed, then as `Progress`
+Outcomes = dict[int, run.TrainedAgent | Exception]
+
+
+@dataclass(frozen=True)
+class Placement:
+    jobs: int | None = None
+    ray: str | None = None
+
+
+def _work(folder: str, parent: str, tensorboard: str) -> None:
+    """The body of a worker process."""
+
+    def leave_if_orphaned(*_: object) -> None:
+        if os.name == "posix" and os.getppid() != int(parent):
+            sys.exit("The parent process has ended.")
+
+    finish(reopen(Path(folder)), Path(folder), leave_if_orphaned, bool(tensorboard))
+
+
+def _train_locally(
+    folders: Mapping[int, Path], jobs: int, tensorboard: bool, report: Callable[[], None]
+) -> dict[int, Exception]:
+    # Plain processes, unlike a pool, survive each other's crashes and need no guard in the caller's script.
+    code = f"import sys; from {__name__} import _work; _work(*sys.argv[1:])"
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(sys.path),
+        "OMP_NUM_THREADS": "1",
+        "RSMA_THREADS": "1",
+    }
+    waiting, running, failures = list(folders), {}, dict[int, Exception]()
+    with tempfile.TemporaryDirectory() as logs:
+        try:
+            while waiting or running:
+                while waiting and len(running) < jobs:
+                    seed = waiting.pop(0)
+                    command = [
+                        sys.executable,
+                        "-P",
+                        "-c",
+                        code,
+                        str(folders[seed]),
+                        str(os.getpid()),
+                        "1" * tensorboard,
+                    ]
+                    with Path(logs, str(seed)).open("wb") as log:
+                        running[seed] = subprocess.Popen(command, env=environment, stderr=log)
+                time.sleep(_POLL_S)
+                for seed in [seed for seed, process in running.items() if process.poll() is not None]:
+                    if status := running.pop(seed).returncode:
+                        lines = Path(logs, str(seed)).read_text(errors="replace").strip().splitlines()
+                        failures[seed] = RuntimeError(
+                            lines[-1] if lines else f"Its process ended with status {status}."
+                        )
+                report()
+        finally:
+            for process in running.values():
+                process.kill()
+                process.wait()
+    return failures
+
+
+def run_seeds(
+    out: Path,
+    seeds: Iterable[int],
+    request: Request,
+    placement: Placement,
+    resume: bool,
+    overwrite: bool,
+    tensorboard: bool,
+    progress: SeedProgress | None,
+) -> Outcomes:
+    folders = {checks.integer("Each seed", seed, 0, checks.MAX_SEED): out / f"seed-{seed}" for seed in seeds}
+    checks.integer("The number of seeds", len(folders), 1, MAX_SEEDS)
+    jobs = checks.integer(
+        "jobs", os.cpu_count() or 1 if placement.jobs is None else placement.jobs, 1, MAX_SEEDS
+    )
+    if run.is_run(out):
+        raise checks.InputError(f"{out} holds a single run. Choose another --out for several seeds.")
+    for folder in [] if resume else folders.values():
+        run.claim_folder(folder, overwrite)
+
+    def report() -> None:
+        for seed, folder in folders.items():
+            curve = run.read_curve(folder)
+            if progress:
+                progress(
+                    seed,
+                    int(max(curve["steps"], default=0)),
+                    totals[seed],
+                    [None, *curve["validation_ratio"]][-1],
+                )
+
+    with connected(placement.ray):
+        totals = {
+            seed: prepare(folder, replace(request, seed=seed), resume, overwrite).total_steps
+            for seed, folder in folders.items()
+        }
+        failures = (
+            train_on_ray(folders, report)
+            if placement.ray
+            else _train_locally(folders, jobs, tensorboard, report)
+        )
+    if placement.ray and tensorboard:
+        for seed in folders.keys() - failures.keys():
+            finish(reopen(folders[seed]), folders[seed], None, tensorboard)
+    return {seed: failures.get(seed) or run.load(folder) for seed, folder in folders.items()}
+
+
+def train_seeds(
+    out: run.PathLike,
+    seeds: Iterable[int],
+    env_id: str = DEFAULT_ENV_ID,
+    *,
+    algorithm: str = DEFAULT_ALGORITHM,
+    steps: int | None = None,
+    recipe: run.PathLike | Mapping[str, Any] | None = None,
+    holdout: float = DEFAULT_HOLDOUT,
+    jobs: int | None = None,
+    ray: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+    progress: SeedProgress | None = None,
+    **env_keywords: Any,
+) -> Outcomes:
+    """`train` for each seed, into `out`/seed-N. Returns each seed's agent, or the exception that ended it.
+
+    Args:
+        jobs: how many processes train at once. One for each core by default.
+        ray: the address of a Ray cluster to train on instead, or "local". Every checkpoint comes back here.
+        resume: continue the seeds that are at `out`, and start the others.
+        progress: as for `train`, with the seed first.
+    """
+    if tensorboard:
+        require_tensorboard()
+    request = Request(env_id, algorithm, None, holdout, recipe_changes(recipe, steps, env_keywords))
+    return run_seeds(
+        Path(out).expanduser(), seeds, request, Placement(jobs, ray), resume, overwrite, tensorboard, progress
+    )

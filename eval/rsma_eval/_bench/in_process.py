@@ -1,0 +1,126 @@
+"""The envs, the oracle, the solvers and training."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from rsma_env import Rayleigh, oracle, solve
+from rsma_env._types import Array
+from rsma_eval._bench.measure import Comparison, medians, threads
+
+_ENV_ID, _ENVS, _CHANNELS = "RSMA-PowerSplit-v0", 4096, 100_000
+
+
+def _vector_step(env_id: str, count: int = _ENVS, **keywords: Any) -> Callable[[], object]:
+    envs = gym.make_vec(env_id, count, **keywords)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    return partial(envs.step, envs.action_space.sample())
+
+
+def _channels(count: int, antennas: int = 2) -> Array:
+    return Rayleigh().sample(np.random.default_rng(0), count, antennas)
+
+
+def _oracle_rates(channels: Array) -> Callable[[], object]:
+    return lambda: oracle(channels, 10.0).mmf_rate
+
+
+def envs() -> Iterator[Comparison]:
+    from rsma_agents._recipe import resolve_recipe
+
+    ours, pendulum = gym.make(_ENV_ID), gym.make("Pendulum-v1", max_episode_steps=10**12)
+    ours.reset(seed=0)
+    pendulum.reset(seed=0)
+    action, rng = np.array([0.4], np.float32), np.random.default_rng(0)
+    decision, step = medians(lambda: (ours.step(action), ours.reset()), partial(pendulum.step, action))
+    yield Comparison("one decision, gym.make", decision, "one Pendulum-v1 step", step, 1.5)
+
+    same_step = {"autoreset_mode": gym.vector.AutoresetMode.SAME_STEP}
+    others = {"imperfect CSIT": "RSMA-ImperfectCSIT-v0", "beamforming": "RSMA-Beamforming-v0"}
+    native, floor, synced, *other_steps = medians(
+        _vector_step(_ENV_ID),
+        partial(rng.standard_normal, (_ENVS, 8)),
+        _vector_step(_ENV_ID, vectorization_mode="sync", vector_kwargs=same_step),
+        *(_vector_step(env_id, **resolve_recipe(env_id, "ppo", {})["env"]) for env_id in others.values()),
+    )
+    what = f"a decision among {_ENVS:,} envs"
+    yield Comparison(what, native / _ENVS, "NumPy drawing 8 normals", floor / _ENVS, 3)
+    yield Comparison(what, native / _ENVS, "SyncVectorEnv", synced / _ENVS, 30, is_speedup=True)
+    for name, seconds in zip(others, other_steps, strict=True):
+        yield Comparison(f"the same, {name}", seconds / _ENVS, "the power split", native / _ENVS, 4)
+
+    batched, draw = medians(_oracle_rates(_channels(_CHANNELS)), partial(rng.standard_normal, (_CHANNELS, 8)))
+    yield Comparison(f"oracle on {_CHANNELS:,} channels", batched, "NumPy drawing them", draw, 1)
+
+
+def solvers() -> Iterator[Comparison]:
+    if find_spec("cvxpy") is None:
+        return
+    cases = list(zip(_channels(30), np.tile(np.arange(5.0, 31.0, 5.0), 5), strict=True))
+    methods: list[Any] = [partial(solve, method="sca"), solve, oracle]
+    jobs = [partial(lambda method: [method(*case).mmf_rate for case in cases], method) for method in methods]
+    sca, fast, closed_form = (seconds / len(cases) for seconds in medians(*jobs, rounds=5))
+    yield Comparison("fast solver, one call a channel", fast, "SCA", sca, 200, is_speedup=True)
+    yield Comparison("oracle, one call a channel", closed_form, "SCA", sca, 1000, is_speedup=True)
+
+
+def training() -> Iterator[Comparison]:
+    from stable_baselines3 import PPO
+
+    from rsma_agents._plan import Request
+    from rsma_agents._train import prepare
+    from rsma_agents._trainer import one_torch_thread
+
+    def recipe_step() -> float:
+        """A tenth of the default run, with a tenth of its validations and checkpoints."""
+        with tempfile.TemporaryDirectory() as folder:
+            trainer = prepare(Path(folder), Request(changes={"steps": 100_000, "checkpoints": 2}))
+            started = time.perf_counter()
+            trainer.run(Path(folder))
+            return (time.perf_counter() - started) / trainer.total_steps
+
+    def default_step() -> float:
+        model = PPO("MlpPolicy", gym.make(_ENV_ID), seed=0, device="cpu")
+        started = time.perf_counter()
+        model.learn(4096)
+        return (time.perf_counter() - started) / model.num_timesteps
+
+    with one_torch_thread():
+        ours, theirs = np.median([(recipe_step(), default_step()) for _ in range(6)][1:], axis=0).tolist()
+    yield Comparison(
+        "a training step, default recipe", ours, "PPO's defaults, one env", theirs, 15, is_speedup=True
+    )
+
+
+def scaling() -> Iterator[Comparison]:
+    """Linear cost gives ratios up to the factor itself."""
+    families: dict[str, Callable[[int], Callable[[], object]]] = {
+        "oracle, {}× the channels": lambda factor: _oracle_rates(_channels(_CHANNELS * factor)),
+        "oracle, {}× the antennas": lambda factor: _oracle_rates(_channels(_CHANNELS // 10, 2 * factor)),
+        "vector step, {}× the envs": lambda factor: _vector_step(_ENV_ID, _ENVS * factor),
+        "vector step, {}× the antennas": lambda factor: _vector_step(_ENV_ID, num_antennas=2 * factor),
+    }
+    for name, job_at in families.items():
+        usual, *larger = medians(job_at(1), job_at(10), job_at(100), rounds=5)
+        for factor, seconds in zip((10, 100), larger, strict=True):
+            yield Comparison(name.format(factor), seconds, "the usual size", usual)
+
+    def on_threads(count: int, job: Callable[[], object]) -> None:
+        with threads(count):
+            job()
+
+    large = {
+        "oracle on 1,000,000": _oracle_rates(_channels(10**6)),
+        "fast solver on 5,000": partial(solve, _channels(5000), 10.0),
+    }
+    for name, job in large.items():
+        one, two = medians(partial(on_threads, 1, job), partial(on_threads, 2, job), rounds=9)
+        yield Comparison(f"{name}, two threads", two, "one thread", one, is_speedup=True)

@@ -1,0 +1,46 @@
+"""`rsma eval`."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rsma_eval._cli import values
+from rsma_eval._cli.console import progress_bars, say
+from rsma_eval._cli.options import Eval
+from rsma_eval._scoring.evaluate import evaluate
+
+
+def score(
+    agents: list[Any], out: Path | None, overwrite: bool, as_json: bool = False, **keywords: Any
+) -> None:
+    """Evaluate, print, and write the report if there is a folder for it."""
+    if out:
+        from rsma_eval._report.page import claim_report_folder, write_report
+
+        claim_report_folder(out, overwrite)
+    with progress_bars() as update:
+        result = evaluate(agents, progress=partial(update, "evaluating"), **keywords)
+    print(result.to_json().rstrip() if as_json else result, flush=True)
+    if out:
+        say(f"\nReport: {write_report(result, out, overwrite=overwrite)}\nPlot:   {out / 'rate_vs_snr.png'}")
+
+
+def run(options: Eval, words: list[str]) -> None:
+    env, snr_points = options.env_options, None
+    if env.snr_db and not values.is_range(env.snr_db):
+        env, snr_points = replace(env, snr_db=()), values.numbers("--snr-db", env.snr_db)
+    score(
+        list(options.agents),
+        options.out,
+        options.overwrite,
+        options.json,
+        env_id=env.env,
+        episodes=options.episodes,
+        seed=options.seed,
+        snr_points=snr_points,
+        outage_rate=options.outage_rate,
+        all_samples=options.all_samples,
+        allow_pickle=options.allow_pickle,
+        **values.env_keywords(env, options.file_options),
+    )

@@ -1,0 +1,195 @@
+"""The commands' options. This module loads nothing heavy, so that --help is quick."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, TypeVar
+
+import tyro
+from tyro.conf import Positional, arg
+
+T = TypeVar("T")
+_NO_HINT = arg(
+    help_behavior_hint=""
+)  # "default: None" would hide the real default, which the help text gives
+Maybe = Annotated[T | None, _NO_HINT]
+Several = Annotated[tuple[T, ...], _NO_HINT]
+Flag = Annotated[bool, _NO_HINT]
+Words = Several[str]
+
+
+@dataclass(kw_only=True)
+class FileOptions:
+    """How to read a channel file."""
+
+    axes: Maybe[str] = None
+    """The file's axes in order, such as antenna,user,sample, or a preset: deepmimo, sionna, sionna-rt."""
+    variable: Maybe[str] = None
+    """Which array of the file, such as H, data.H, 'cells{2}' or H_re,H_im."""
+    users: Annotated[Several[int], arg(metavar="INDEX ...")] = ()
+    """Keep these users, counted from 0. Otherwise more than two are paired at random."""
+    pair_positions: Flag = False
+    """The file has no user axis: pair its samples with each other."""
+    pair_seed: Maybe[int] = None
+    """The seed of the pairing (default: 0)."""
+    conjugate: Flag = False
+    """The data means h.w, with no conjugate."""
+    normalize: Flag = False
+    """Scale all channels by one factor, to a mean gain of 1."""
+    drop_nan: Flag = False
+    """Leave out samples with NaN instead of refusing them."""
+    max_gib: Maybe[float] = None
+    """Refuse data that needs more memory (default: 4)."""
+
+
+@dataclass(kw_only=True)
+class EnvOptions:
+    """The env's keywords. A range is written LOW:HIGH."""
+
+    env: Annotated[Maybe[str], arg(metavar="ID")] = None
+    """RSMA-PowerSplit-v0 (the default), RSMA-ImperfectCSIT-v0 or RSMA-Beamforming-v0."""
+    channel: Annotated[Words, arg(aliases=["--channels"], metavar="FILE|MODEL [KEY=VALUE ...]")] = ()
+    """A file, or rayleigh, rician, nakagami, cell, pair or module:Class, as in: rician k_factor=4."""
+    num_antennas: Maybe[int] = None
+    """1 to 1024 (default: 2, or the file's)."""
+    snr_db: Annotated[Words, arg(metavar="DB ...")] = ()
+    """A number or a range (default: 0:30). For eval, several numbers score every channel at each."""
+    weak_user_db: Annotated[Words, arg(metavar="DB")] = ()
+    """The second user's gain, a number or a range (default: -10:0, or 0 for files, cell and pair)."""
+    tx_power_dbm: Maybe[float] = None
+    """With --noise-power-dbm, instead of --snr-db, for physical gains."""
+    noise_power_dbm: Maybe[float] = None
+    """See --tx-power-dbm."""
+    csit_error: Annotated[Words, arg(metavar="ERROR")] = ()
+    """For imperfect CSIT: a number, a range, or a delay as in: speed_mps=3 delay_s=0.002."""
+    episode_length: Maybe[int] = None
+    """Slots in an episode (default: 1)."""
+    observation: Annotated[Maybe[str], arg(metavar="features|csi")] = None
+    """What the agent sees (default: features)."""
+    reward: Maybe[str] = None
+    """The reward to train on (default: the recipe's). Evaluation always scores the rate."""
+    normalize_action: Flag = False
+    """Actions are in [-1, 1]."""
+
+
+EnvGroup = Annotated[EnvOptions, arg(name="env")]
+FileGroup = Annotated[FileOptions, arg(name="file")]
+
+
+@dataclass(kw_only=True)
+class Train:
+    """Train an agent, save the run and score it against the oracle."""
+
+    out: Maybe[Path] = None
+    """The run folder (default: a new one under runs/)."""
+    algorithm: Annotated[Maybe[str], arg(metavar="ppo|sac|td3")] = None
+    """Default: ppo."""
+    seed: Maybe[int] = None
+    """Default: 0."""
+    seeds: Annotated[Words, arg(metavar="0-4")] = ()
+    """Train several seeds in parallel, into OUT/seed-N."""
+    steps: Maybe[int] = None
+    """Env steps, rounded up to whole rollouts (default: the recipe's)."""
+    recipe: Annotated[Maybe[Path], arg(metavar="TOML")] = None
+    """Changes to the shipped recipe."""
+    set: Annotated[tyro.conf.UseAppendAction[tuple[Words, ...]], arg(metavar="KEY=VALUE ...")] = ()
+    """More changes, as in: learning_rate=1e-3 'net_arch=[128,128]'."""
+    holdout: Maybe[float] = None
+    """The share of a channel file that is kept for validation and testing (default: 0.2)."""
+    episodes: Maybe[int] = None
+    """Episodes of the final evaluation (default: 100,000 slots)."""
+    resume: Flag = False
+    """Continue the run at --out from its last checkpoint."""
+    overwrite: Flag = False
+    """Replace the run at --out."""
+    jobs: Maybe[int] = None
+    """With --seeds, how many train at once (default: one for each core)."""
+    ray: Annotated[Maybe[str], arg(metavar="ADDRESS")] = None
+    """Train the seeds on this Ray cluster, or on a "local" one."""
+    tensorboard: Flag = False
+    """Also write the learning curve for TensorBoard."""
+    env_options: EnvGroup
+    file_options: FileGroup
+
+
+@dataclass(kw_only=True)
+class Eval:
+    """Score agents, the oracle and the baselines on the same channels."""
+
+    agents: Annotated[Positional[Words], arg(metavar="RUN ...")] = ()
+    """Run folders, folders of seeds, env ids (for the pretrained agents) or SB3 zips."""
+    out: Maybe[Path] = None
+    """Write the HTML report, the tables and the figures into this folder."""
+    json: Flag = False
+    """Print the result as JSON."""
+    episodes: Maybe[int] = None
+    """Default: 100,000 slots, or every sample of a file."""
+    seed: int = 0
+    """Chooses the test channels."""
+    outage_rate: float = 1.0
+    """A slot with a lower rate is an outage."""
+    all_samples: Flag = False
+    """Also score the part of a file that a run was trained on."""
+    allow_pickle: Flag = False
+    """Load SB3 zips. That can run any code, so trust them first."""
+    overwrite: Flag = False
+    """Replace a report at --out."""
+    env_options: EnvGroup
+    file_options: FileGroup
+
+
+@dataclass(kw_only=True)
+class Solve:
+    """Write the allocation for each channel of a file."""
+
+    file: Annotated[Positional[Path], arg(metavar="FILE")]
+    """The channels."""
+    out: Maybe[Path] = None
+    """A .csv, .npz or .mat file (default: FILE's name with -allocations.csv, here)."""
+    snr_db: Annotated[Words, arg(metavar="DB ...")] = ()
+    """One SNR or several."""
+    tx_power_dbm: Maybe[float] = None
+    """With --noise-power-dbm, instead of --snr-db, for physical gains."""
+    noise_power_dbm: Maybe[float] = None
+    """See --tx-power-dbm."""
+    method: Literal["fast", "oracle", "sca", "wmmse", "gpi"] = "fast"
+    """The closed form (oracle) or a solver for free precoders."""
+    scheme: Literal["rsma", "sdma", "noma", "multicast"] = "rsma"
+    """For the solvers."""
+    rule: Literal["exact", "paper"] = "exact"
+    """For the oracle."""
+    all_users: Flag = False
+    """Serve all users of a sample at once instead of in pairs (sca, wmmse and gpi)."""
+    overwrite: Flag = False
+    """Replace the file at --out."""
+    file_options: FileGroup
+
+
+@dataclass(kw_only=True)
+class Paper:
+    """Draw the three figures of Luo and Mao (2023), with their numbers as CSV."""
+
+    out: Path = Path("paper")
+    """The folder."""
+    figures: Annotated[tuple[Literal[1, 2, 3], ...], arg(metavar="1 2 3")] = (1, 2, 3)
+    """Which to draw."""
+    quick: Flag = False
+    """Few channels and coarse maps: about a minute."""
+    channel: Annotated[Several[Path], arg(aliases=["--channels"], metavar="FILE ...")] = ()
+    """Files for Fig. 1, a panel for each, instead of seeded Rayleigh channels."""
+    samples: Maybe[int] = None
+    """Channels in each panel of Fig. 1 (default: 100, or 8 with --quick)."""
+    seed: int = 0
+    """For the Rayleigh channels."""
+    overwrite: Flag = False
+    """Replace figures at --out."""
+    file_options: FileGroup
+
+
+@dataclass(kw_only=True)
+class Bench:
+    """Measure speed and memory, as ratios within one run."""
+
+    only: Several[Literal["env", "solvers", "training", "startup", "scaling", "memory"]] = ()
+    """Run just these groups."""
+    json: Flag = False
+    """Print the result as JSON."""

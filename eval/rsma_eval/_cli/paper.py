@@ -1,0 +1,78 @@
+"""`rsma paper`."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from rsma_agents._storage import write_atomically
+from rsma_env import _checks as checks
+from rsma_env._channels.spec import read_pairs
+from rsma_env._types import Array
+from rsma_eval._cli import values
+from rsma_eval._cli.console import progress_bars, say
+from rsma_eval._cli.options import Paper
+from rsma_eval._csv import write_csv
+from rsma_eval._paper import maps, rates
+from rsma_eval._plotting import rendered, style
+
+_MAPS = {2: (maps.best_t, maps.draw_best_t), 3: (maps.gains, maps.draw_gains)}
+
+
+def _channel_sets(options: Paper) -> dict[str, Array]:
+    default = 8 if options.quick else 100
+    count = checks.integer("samples", default if options.samples is None else options.samples, 1, 10**6)
+    keywords = values.file_keywords(options.file_options, bool(options.channel))
+    if not options.channel:
+        return rates.seeded_channels(count, checks.integer("seed", options.seed, 0, checks.MAX_SEED))
+    has_twins = len({path.name for path in options.channel}) < len(options.channel)
+    sets = {}
+    for path in options.channel:
+        samples = read_pairs(path, **keywords)
+        samples.warn_if_absurd(sum(rates.SNR_DB) / len(rates.SNR_DB))
+        if len(samples) > count:
+            say(
+                f"Fig. 1 uses the first {count} of the {len(samples):,} channels in {path}; --samples changes that."
+            )
+        sets[str(path) if has_twins else path.name] = samples.rows(slice(count))
+    return sets
+
+
+def _save(stem: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], figure: Figure) -> None:
+    write_csv(stem.with_suffix(".csv"), header, rows)
+    for file_type in "png", "pdf":
+        write_atomically(stem.with_suffix(f".{file_type}"), rendered(figure, file_type))
+
+
+def run(options: Paper, words: list[str]) -> None:
+    stems = {number: options.out / f"fig{number}" for number in options.figures}
+    for path in (stem.with_suffix(suffix) for stem in stems.values() for suffix in (".csv", ".png", ".pdf")):
+        if path.exists() and not options.overwrite:
+            raise checks.InputError(f"{path} exists. Choose another --out, or --overwrite it.")
+    channel_sets, points = _channel_sets(options), []
+    if 1 in stems:
+        import rsma_env._solvers.convex  # noqa: F401  a missing extra should be named before any work
+    options.out.mkdir(parents=True, exist_ok=True)
+    with progress_bars() as update, style():
+        for number in sorted(stems.keys() & _MAPS.keys()):
+            compute, draw = _MAPS[number]
+            columns = compute(100 if options.quick else 200)
+            rows = zip(*(grid.ravel().tolist() for grid in columns.values()), strict=True)
+            _save(stems[number], list(columns), rows, draw(columns))
+            update(f"Fig. {number}", 1, 1)
+        if 1 in stems:
+            for point in rates.measure(channel_sets):
+                points.append(point)
+                update(
+                    "Fig. 1",
+                    len(points),
+                    len(channel_sets) * len(rates.METHODS) * len(rates.SNR_DB),
+                    point.method,
+                )
+            _save(stems[1], rates.Point._fields, points, rates.draw(points))
+    if unconverged := sum(point.unconverged for point in points):
+        say(
+            f"{unconverged} solves stopped before converging. They count with the rate that they reached (see fig1.csv)."
+        )
+    print(f"Figures and numbers: {options.out}")

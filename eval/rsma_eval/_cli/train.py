@@ -1,0 +1,103 @@
+"""`rsma train`."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain, count
+from pathlib import Path
+
+from rsma_agents._plan import DEFAULT_ALGORITHM, DEFAULT_ENV_ID, Request, recipe_changes
+from rsma_agents._recipe import merge
+from rsma_agents._run import is_run, seed_folders
+from rsma_agents._seeds import Placement, run_seeds
+from rsma_agents._tensorboard import require_tensorboard
+from rsma_agents._train import finish, prepare
+from rsma_env import _checks as checks
+from rsma_env._tasks.task import known_env_id
+from rsma_eval._cli import values
+from rsma_eval._cli.console import Update, progress_bars, say
+from rsma_eval._cli.eval import score
+from rsma_eval._cli.options import Train
+from rsma_eval._report.page import claim_report_folder
+from rsma_eval._scoring.evaluate import MAX_EPISODES
+
+
+def _request(options: Train, words: list[str]) -> Request:
+    changes = merge(
+        recipe_changes(options.recipe, None, {}), values.assignments("--set", chain(*options.set))
+    )
+    changes = recipe_changes(
+        changes, options.steps, values.env_keywords(options.env_options, options.file_options)
+    )
+    command = shlex.join(["rsma", "train", *words])
+    return Request(
+        options.env_options.env, options.algorithm, options.seed, options.holdout, changes, command
+    )
+
+
+def _new_folder(request: Request) -> Path:
+    stem = f"{known_env_id(request.env_id or DEFAULT_ENV_ID)}-{request.algorithm or DEFAULT_ALGORITHM}"
+    return next(path for n in count(1) if not (path := Path("runs", f"{stem}-{n}")).exists())
+
+
+def _seeds(options: Train, out: Path) -> list[int]:
+    """Empty for a single run."""
+    if options.seeds and options.seed is not None:
+        raise checks.InputError("Give either --seed or --seeds.")
+    seeds = values.seed_list(options.seeds) if options.seeds else []
+    if options.resume and not seeds and options.seed is None and not is_run(out):
+        seeds = list(seed_folders(out))
+    if options.ray and not seeds:
+        return [options.seed or 0]
+    if options.jobs is not None and not seeds:
+        raise checks.InputError("--jobs is for several --seeds.")
+    return seeds
+
+
+def _show(update: Update, name: str, steps: int, total: int, ratio: float | None) -> None:
+    update(name, steps, total, "" if ratio is None else f"validation {ratio:.3%}")
+
+
+@contextmanager
+def _resume_hint(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, OSError):
+        if is_run(out) or seed_folders(out):
+            say(f"To continue from the last checkpoint: rsma train --resume --out {shlex.quote(str(out))}")
+        raise
+
+
+def run(options: Train, words: list[str]) -> int:
+    if options.resume and options.out is None:
+        raise checks.InputError("--resume needs --out, the folder of the run.")
+    if options.episodes is not None:
+        checks.integer("episodes", options.episodes, 1, MAX_EPISODES)
+    if options.tensorboard:
+        require_tensorboard()
+    request = _request(options, words)
+    out = options.out or _new_folder(request)
+    seeds, has_run = _seeds(options, out), is_run(out) or bool(seed_folders(out))
+    if options.resume and not has_run:
+        say(f"{out} holds no run yet, so this starts one.")
+    if not has_run and out.is_dir():
+        claim_report_folder(out / "report", options.overwrite)
+
+    with _resume_hint(out), progress_bars() as update:
+        if seeds:
+            outcomes = run_seeds(
+                out, seeds, request, Placement(options.jobs, options.ray), options.resume, options.overwrite,
+                options.tensorboard, lambda seed, *state: _show(update, f"seed {seed}", *state),
+            )  # fmt: skip
+        else:
+            trainer = prepare(out, request, options.resume, options.overwrite)
+            outcomes = {0: finish(trainer, out, partial(_show, update, "training"), options.tensorboard)}
+            del trainer  # it holds a file's channels, which the evaluation reads again
+    failures = {seed: outcome for seed, outcome in outcomes.items() if isinstance(outcome, Exception)}
+    for seed, error in failures.items():
+        say(f"rsma: error: seed {seed} failed: {error} (--resume tries it again)")
+    if agents := [outcome for seed, outcome in outcomes.items() if seed not in failures]:
+        score(agents, out / "report", overwrite=True, episodes=options.episodes)
+        say(f"Run:    {out}")
+    return 1 if failures else 0

@@ -1,0 +1,99 @@
+"""From the words of the command line to keywords."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from typing import Any
+
+from rsma_env._checks import InputError
+from rsma_eval._cli.options import EnvOptions, FileOptions, Words
+
+_MOST_SEEDS = 1000
+
+
+def _value(text: str) -> Any:
+    try:
+        return float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else tomllib.loads(f"x = {text}")["x"]
+    except tomllib.TOMLDecodeError:
+        pass
+    if re.fullmatch(r"[-+.\de]+:[-+.\de]+", text):
+        return numbers(text, (text,))
+    return {"True": True, "False": False}.get(text, text)
+
+
+def assignments(flag: str, words: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE words, with values as in TOML. A dot in a key makes a table."""
+    table: dict[str, Any] = {}
+    for word in words:
+        key, equals, text = word.partition("=")
+        if not equals or not key:
+            raise InputError(f"{flag} takes KEY=VALUE, got {word!r}.")
+        outer, dot, inner = key.replace("-", "_").partition(".")
+        if dot and not isinstance(table.setdefault(outer, {}), dict):
+            raise InputError(f"{flag} gives {outer} both as a value and as a table.")
+        table[outer] = table[outer] | {inner: _value(text)} if dot else _value(text)
+    return table
+
+
+def numbers(flag: str, words: Words) -> list[float]:
+    try:
+        return [float(part) for word in words for part in re.split("[,:]", word) if part]
+    except ValueError:
+        raise InputError(f"{flag} takes numbers, got {' '.join(words)!r}.") from None
+
+
+def is_range(words: Words) -> bool:
+    return any(":" in word for word in words)
+
+
+def number_or_range(flag: str, words: Words) -> Any:
+    if any("=" in word for word in words):
+        return assignments(flag, words)
+    values = numbers(flag, words)
+    if len(values) not in (1, 2):
+        raise InputError(f"{flag} takes one number or a range LOW:HIGH, got {' '.join(words)!r}.")
+    return values[0] if len(values) == 1 else values
+
+
+def seed_list(words: Words) -> list[int]:
+    seeds: list[int] = []
+    for part in ",".join(words).split(","):
+        match = re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", part)
+        if not match or not 0 <= int(match[2] or match[1]) - int(match[1]) < _MOST_SEEDS:
+            raise InputError(f"--seeds takes up to {_MOST_SEEDS:,} seeds, as in 0-4 or 0,2,5, got {part!r}.")
+        seeds += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return seeds
+
+
+def _given(options: EnvOptions | FileOptions) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in vars(options).items()
+        if value is not None and value is not False and value != ()
+    }
+
+
+def file_keywords(options: FileOptions, has_file: bool = True) -> dict[str, Any]:
+    given = _given(options)
+    if given and not has_file:
+        raise InputError(
+            f"--{next(iter(given)).replace('_', '-')} is for a channel file, so it needs --channel FILE."
+        )
+    return given
+
+
+def env_keywords(options: EnvOptions, file_options: FileOptions) -> dict[str, Any]:
+    from rsma_env._channels.spec import as_mapping
+
+    keywords = _given(options)
+    keywords.pop("env", None)
+    words = keywords.pop("channel", ())
+    keywords = {
+        name: number_or_range(f"--{name.replace('_', '-')}", value) if isinstance(value, tuple) else value
+        for name, value in keywords.items()
+    }
+    channel = (
+        as_mapping(words[0]) | assignments("--channel, after its file or model,", words[1:]) if words else {}
+    )
+    channel |= file_keywords(file_options, "file" in channel)
+    return keywords | ({"channel": channel} if channel else {})

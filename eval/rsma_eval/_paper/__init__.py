@@ -1,0 +1,1 @@
+"""The three figures of Luo and Mao (2023)."""

@@ -1,0 +1,129 @@
+"""Figs. 2 and 3: the best t and RSMA's gain over the plane of ρ and γ."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import BoundaryNorm
+from matplotlib.figure import Figure
+from scipy import ndimage
+
+from rsma_env import allocate, mmf_rate, oracle
+from rsma_env._channels.pair import pair_channels
+from rsma_env._model.batch import Batch
+from rsma_env._model.power_split import best_noma_t
+from rsma_env._types import Array
+from rsma_eval import _plotting as look
+
+Columns = dict[str, Array]  # grids of one shape, which flatten into a CSV
+
+_RULES = {"paper": "Paper's rule", "exact": "Exact rule"}
+_RIVALS = {"sdma": "SDMA", "noma": "NOMA", "multicast": "multicast"}
+_LABEL = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": 8,
+    "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5},
+}
+_MARKED = ((0.2, -3.0), (0.75, -6.0), (0.3, -10.0), (0.7, -14.0), (0.2, -18.0))  # (ρ, γ in dB)
+
+
+def _plane(resolution: int) -> tuple[Columns, Array]:
+    rho, gamma_db = np.meshgrid(
+        np.linspace(0.0, 1.0, resolution + 1)[1:], np.linspace(-20.0, 0.0, resolution + 1)
+    )
+    return {"rho": rho, "gamma_db": gamma_db}, pair_channels(
+        gamma_db, np.degrees(2.0 * np.arcsin(np.sqrt(rho)))
+    )
+
+
+def best_t(resolution: int) -> Columns:
+    """Grids shaped (SNR, γ, ρ)."""
+    (plane, channels), snr_db = _plane(resolution), np.array([10.0, 20.0, 30.0])[:, None, None]
+    columns = {"snr_db": snr_db, **plane}
+    for rule in _RULES:
+        best = oracle(channels, snr_db, rule)
+        columns |= {f"t_{rule}": best.t, f"rate_{rule}": best.mmf_rate, f"strategy_{rule}": best.strategy}
+    # The rules differ only where the weak user has no private power, and there only t₇ can win.
+    columns["seventh_wins"] = columns["rate_exact"] > columns["rate_paper"] * (1.0 + 1e-9)
+    return dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
+
+
+def gains(resolution: int, snr_db: float = 30.0) -> Columns:
+    """Grids shaped (γ, ρ). Gains are in percent, and infinite over a scheme that earns nothing."""
+    columns, channels = _plane(resolution)
+    noma = allocate(
+        channels, best_noma_t(Batch(channels, snr_db).geometry()).reshape(channels.shape[:2]), snr_db
+    )
+    rates = {
+        "sdma": mmf_rate(channels, 1.0, snr_db),
+        "noma": np.minimum(noma.private_rates.max(-1), noma.common_rate),
+        "multicast": mmf_rate(channels, 0.0, snr_db),
+    }
+    rates["switching"] = np.max(list(rates.values()), axis=0)
+    columns |= {f"rate_{name}": rate for name, rate in rates.items()}
+    for rule in _RULES:
+        columns[f"rate_{rule}"] = rsma = oracle(channels, snr_db, rule).mmf_rate
+        with np.errstate(divide="ignore"):
+            columns |= {
+                f"gain_{rule}_over_{name}": 100.0 * (rsma / rate - 1.0) for name, rate in rates.items()
+            }
+    return columns
+
+
+def _paint(axes: Any, plane: Columns, values: Array, title: str, **scale: Any) -> Any:
+    axes.set(title=title, xlabel="ρ", ylabel="γ (dB)")
+    axes.grid(False)
+    return axes.pcolormesh(
+        plane["rho"], plane["gamma_db"], values, cmap=look.COLOUR_MAP, rasterized=True, **scale
+    )
+
+
+def _outline(axes: Any, plane: Columns, region: Array, label: str) -> None:
+    if region.any() and not region.all():
+        axes.contour(
+            plane["rho"], plane["gamma_db"], region.astype(float), [0.5], colors="white", linewidths=0.9
+        )
+    if region.mean() > 0.012:
+        deepest = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1].argmax()
+        axes.text(
+            np.clip(plane["rho"].flat[deepest], 0.12, 0.9), plane["gamma_db"].flat[deepest], label, **_LABEL
+        )
+
+
+def draw_best_t(columns: Columns) -> Figure:
+    figure = Figure(figsize=(11.5, 6.8))
+    panels = figure.subplots(2, 3)
+    for row, (rule, name) in zip(panels, _RULES.items(), strict=True):
+        for i, axes in enumerate(row):
+            plane = {key: grid[i] for key, grid in columns.items()}
+            mesh = _paint(
+                axes, plane, plane[f"t_{rule}"], f"{name}, {plane['snr_db'].flat[0]:g} dB", vmin=0, vmax=1
+            )
+            seventh = plane["seventh_wins"] & (rule == "exact")
+            _outline(axes, plane, seventh, "RSMA at t₇")
+            for strategy, label in {"rsma": "RSMA", **_RIVALS}.items():
+                _outline(axes, plane, (plane[f"strategy_{rule}"] == strategy) & ~seventh, label)
+    figure.colorbar(mesh, ax=panels, label="best t", aspect=35)
+    return figure
+
+
+def draw_gains(columns: Columns) -> Figure:
+    figure = Figure(figsize=(11.5, 7.6))
+    figure.suptitle("RSMA's gain at 30 dB. In parentheses: the gains over SDMA, NOMA and multicast")
+    top, bottom = figure.subfigures(2, 1, height_ratios=(4, 3))
+    highest = columns["gain_exact_over_switching"].max()
+    for axes, (rule, name) in zip(top.subplots(1, 2), _RULES.items(), strict=True):
+        title = f"{name}, over switching among the three"
+        mesh = _paint(axes, columns, columns[f"gain_{rule}_over_switching"], title, vmin=0, vmax=highest)
+        for rho, gamma_db in _MARKED:
+            at = np.hypot(columns["rho"] - rho, columns["gamma_db"] - gamma_db).argmin()
+            each = ", ".join(f"{columns[f'gain_{rule}_over_{rival}'].flat[at]:z.0f}%" for rival in _RIVALS)
+            axes.plot(rho, gamma_db, "o", color="white", markeredgecolor="black", markersize=5)
+            axes.text(rho, gamma_db + 1.1, f"({each.replace('inf%', '∞')})", **_LABEL)
+    top.colorbar(mesh, ax=top.axes, label="gain (%)")
+    steps = BoundaryNorm([0, 1, 2, 5, 10, 20, 50, 100], 256, extend="max")
+    for axes, (rival, name) in zip(bottom.subplots(1, 3), _RIVALS.items(), strict=True):
+        gain = columns[f"gain_paper_over_{rival}"].clip(0.0, 1e3)
+        mesh = _paint(axes, columns, gain, f"Paper's rule, over {name}", norm=steps)
+    bottom.colorbar(mesh, ax=bottom.axes, label="gain (%)", format="{x:g}")
+    return figure

@@ -1,0 +1,101 @@
+"""Fig. 1: the rate and the CPU time of every method against SNR."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rsma_env import Allocation, Rayleigh, oracle, solve
+from rsma_env._types import Array
+from rsma_eval import _plotting as look
+
+SNR_DB = (5, 10, 15, 20, 25, 30)
+_SCHEMES = {
+    "rsma": ("RSMA", look.BLUE),
+    "sdma": ("SDMA", look.GREEN),
+    "noma": ("NOMA", look.PURPLE),
+    "multicast": ("Multicast", look.ORANGE),
+}
+_ITERATIONS = {"sca": ("-", "s"), "wmmse": ("--", "x")}
+
+
+class Method(NamedTuple):
+    label: str
+    run: Callable[[Array, float], Allocation]
+    line: dict[str, Any]
+
+
+def _line(colour: str, dashes: str, marker: str) -> dict[str, Any]:
+    return {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none", "linewidth": 1.1}
+
+
+METHODS = {
+    "fast": Method("Fast solver", solve, _line(look.BLACK, ":", "+")),
+    "oracle": Method("Exact oracle", oracle, _line(look.VERMILION, ":", "^")),
+    "closed_form": Method(
+        "Paper's closed form", partial(oracle, rule="paper"), _line(look.VERMILION, "-", "o")
+    ),
+    "rsma_gpi": Method("RSMA, GPI", partial(solve, method="gpi"), _line(look.SKY, "-.", "D")),
+} | {
+    f"{scheme}_{method}": Method(
+        f"{name}, {method.upper()}", partial(solve, method=method, scheme=scheme), _line(colour, *marks)
+    )
+    for scheme, (name, colour) in _SCHEMES.items()
+    for method, marks in _ITERATIONS.items()
+}
+
+
+class Point(NamedTuple):
+    """A row of the figure's CSV."""
+
+    channels: str
+    samples: int
+    method: str
+    snr_db: float
+    mean_rate: float
+    mean_cpu_seconds: float
+    unconverged: int
+
+
+def seeded_channels(samples: int, seed: int) -> dict[str, Array]:
+    rng = np.random.default_rng(seed)
+    return {
+        f"variances (1, {variance:g})": Rayleigh().sample(rng, samples, 2) * np.sqrt([[1.0], [variance]])
+        for variance in (1.0, 0.3)
+    }
+
+
+def measure(channel_sets: dict[str, Array]) -> Iterator[Point]:
+    """One call for each channel, as in the paper. A batch is far quicker for the compiled methods."""
+    for name, channels in channel_sets.items():
+        for key, method in METHODS.items():
+            for order in slice(None), slice(None, None, -1):
+                method.run(channels[0, order], SNR_DB[0])  # compiling and building the problem happen once
+            for snr_db in SNR_DB:
+                started = time.process_time()
+                results = [method.run(pair, snr_db) for pair in channels]
+                rate = float(np.mean([result.mmf_rate for result in results]))
+                seconds = (time.process_time() - started) / len(channels)
+                yield Point(
+                    name, len(channels), key, snr_db, rate, seconds, sum(not r.converged for r in results)
+                )
+
+
+def draw(points: list[Point]) -> Figure:
+    sets = {point.channels: point.samples for point in points}
+    figure = Figure(figsize=(3.9 * len(sets) + 5.8, 4.4))
+    *panels, timing = figure.subplots(1, len(sets) + 1)
+    for key, method in METHODS.items():
+        own = [point for point in points if point.method == key]
+        for axes, name in zip(panels, sets, strict=True):
+            axes.plot(SNR_DB, [point.mean_rate for point in own if point.channels == name], **method.line)
+            axes.set(title=f"{name}\n{sets[name]} channels", xlabel="SNR (dB)", ylabel="MMF rate (bit/s/Hz)")
+        seconds = np.reshape([point.mean_cpu_seconds for point in own], (-1, len(SNR_DB))).mean(0)
+        timing.semilogy(SNR_DB, 1e3 * seconds, label=method.label, **method.line)
+    timing.set(title="One call for each channel", xlabel="SNR (dB)", ylabel="CPU time (ms)")
+    look.plain_log_axis(timing.yaxis)
+    figure.legend(loc="outside right center", frameon=False)
+    return figure

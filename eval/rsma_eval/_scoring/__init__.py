@@ -1,0 +1,1 @@
+"""Playing policies on the same channels, and the statistics of what they earn."""

@@ -1,0 +1,121 @@
+"""The env that agents are scored on: the one that they were trained on, with the caller's changes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rsma_agents._agent import Agent
+from rsma_agents._data import file_hash, pairs_hash, reopen_samples
+from rsma_agents._run import TrainedAgent, read_curve
+from rsma_env._channels.model import Process
+from rsma_env._channels.samples import ChannelSet
+from rsma_env._channels.spec import as_plain, open_channel
+from rsma_env._checks import InputError, show
+from rsma_env._tasks.task import Task, known_env_id, make_task
+
+# How an agent meets the env. These may differ between agents, since they leave the channels as they are.
+INTERFACE = {"observation": "features", "normalize_action": False}
+_IRRELEVANT = ("reward", "report_best")
+_DBM = ("tx_power_dbm", "noise_power_dbm")
+
+
+@dataclass(frozen=True)
+class Setting:
+    env_id: str
+    keywords: dict[str, Any]  # with "channel" opened, so that a file is read once
+    record: dict[str, Any]  # for the result: the keywords as JSON, and which samples of a file are scored
+    notes: list[str]
+
+    def task(self, **changes: Any) -> Task:
+        return make_task(self.env_id, **self.keywords | changes)
+
+
+def _env_id(agents: list[Agent], asked: str | None) -> str:
+    env_id = known_env_id(asked or (agents[0].env_id if agents else "RSMA-PowerSplit-v0"))
+    for agent in agents:
+        if agent.env_id != env_id:
+            raise InputError(
+                f"An agent for {agent.env_id} cannot be scored on {env_id}: its observations and actions mean "
+                "something else there. Evaluate each env's agents separately."
+            )
+    return env_id
+
+
+def _inherited(agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
+    ignored = {*INTERFACE, *_IRRELEVANT, *given}
+    if given.keys() & {"snr_db", *_DBM}:
+        ignored |= set(_DBM) if "snr_db" in given else {"snr_db"}
+    keywords = {
+        name: value for agent in agents for name, value in agent.env_keywords.items() if name not in ignored
+    }
+    for name, value in keywords.items():
+        for other in (agent.env_keywords.get(name) for agent in agents):
+            if other is not value and repr(other) != repr(value):
+                raise InputError(
+                    f"The agents were made for different envs: {name} is {show(value)} for one and "
+                    f"{'the default' if other is None else show(other)} for another. Give {name} to score them all on."
+                )
+    return keywords
+
+
+def _superseded_by(model: Any, is_training_data: bool) -> set[str]:
+    """The inherited keywords that made sense only for the channels that `model` replaces."""
+    if is_training_data:
+        return set()
+    if not isinstance(model, Process):
+        return {"weak_user_db", *_DBM}
+    names = {"snr_db"} if model.link_budget_dbm else set(_DBM)
+    names |= {"num_antennas"} if model.num_antennas else set()
+    return names | ({"weak_user_db"} if model.default_weak_user_db == 0.0 else set())
+
+
+def _unseen_part(
+    samples: ChannelSet,
+    channel: dict[str, Any] | None,
+    runs: list[TrainedAgent],
+    all_samples: bool,
+    notes: list[str],
+) -> dict[str, Any]:
+    data = {"sha256": file_hash(channel["file"]) if channel else None, "pairs_sha256": pairs_hash(samples)}
+    seen = [run.config.data for run in runs if run.config.data]
+    start = max(
+        (one["split"]["test"][0] for one in seen if one["pairs_sha256"] == data["pairs_sha256"]), default=0
+    )
+    if start and not all_samples:
+        notes.append(
+            f"Only the last {len(samples) - start:,} of {len(samples):,} pairs are scored: the others were used in training."
+        )
+    elif start or any(one["sha256"] == data["sha256"] for one in seen):
+        notes.append("An agent was trained on this file, so these figures include channels that it has seen.")
+    first = 0 if all_samples else start
+    return data | {"pairs": len(samples), "scored": [first, len(samples)], "is_training_data": bool(start)}
+
+
+def resolve_setting(
+    members: list[Any], env_id: str | None, given: Mapping[str, Any], all_samples: bool
+) -> Setting:
+    agents = [member for member in members if isinstance(member, Agent)]
+    runs = [agent for agent in agents if isinstance(agent, TrainedAgent)]
+    env_id, keywords, notes = _env_id(agents, env_id), _inherited(agents, given), []
+    channel = given.get("channel", keywords.get("channel"))
+    plain_channel, data = as_plain(channel), None
+    trained_on = runs[0].config.data if runs and "channel" not in given else None
+    model = reopen_samples(channel, trained_on) if trained_on else open_channel(channel)
+    if isinstance(model, ChannelSet):
+        data = _unseen_part(model, plain_channel, runs, all_samples, notes)
+    if "channel" in given:
+        dropped = _superseded_by(model, bool(data and data["is_training_data"]))
+        keywords = {name: value for name, value in keywords.items() if name not in dropped}
+    keywords |= given
+    recorded = keywords | ({} if channel is None else {"channel": plain_channel or repr(model)})
+    if isinstance(model, ChannelSet) and data:
+        model = model.part(*data["scored"])
+        data["zero_users"] = model.zero_users
+        keywords["episode_length"] = 1  # each sample is played once
+    for run in runs:
+        steps = max(read_curve(run.folder)["steps"], default=0)
+        if steps < run.config.recipe["steps"]:
+            notes.append(
+                f"{run.folder} is unfinished, at {steps:,.0f} of {run.config.recipe['steps']:,} steps."
+            )
+    return Setting(env_id, keywords | {"channel": model}, {"env_keywords": recorded, "data": data}, notes)
