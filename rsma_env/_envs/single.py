@@ -3,9 +3,34 @@
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
-from rsma_env._types import Array
+from rsma_env._tasks.task import Task, take_rows
+from rsma_env._types import Array, Slots
+
+_BLOCK_ENTRIES = 256
+
+
+class _Upcoming:
+    """Episodes drawn ahead in blocks, since drawing a hundred takes hardly longer than drawing one.
+
+    Blocks start at one episode for each new generator and double, so that seeding every reset wastes nothing.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._largest = task, max(_BLOCK_ENTRIES // task.source.num_antennas, 1)
+        self._rng: np.random.Generator | None = None
+        self._slots: Slots = {}
+        self._observations, self._taken = np.empty(0), 0
+
+    def take(self, rng: np.random.Generator) -> tuple[Slots, Array]:
+        if rng is not self._rng or self._taken == len(self._observations):
+            count = min(2 * self._taken, self._largest) if rng is self._rng else 1
+            self._slots = self._task.begin(rng, count)
+            self._rng, self._observations, self._taken = rng, self._task.observe(self._slots), 0
+        row, self._taken = self._taken, self._taken + 1
+        return take_rows(self._slots, slice(row, row + 1)), self._observations[row]
 
 
 class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
@@ -37,6 +62,7 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         self._open(task, render_mode, keywords)
         self.observation_space = self._task.observation_space()
         self.action_space = self._task.action_space()
+        self._upcoming = _Upcoming(self._task)
         self._elapsed = 0
 
     @property
@@ -48,9 +74,13 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        self._slots = self._task.begin(self.np_random, 1, options)
+        if options is None or (isinstance(options, dict) and not options):
+            self._slots, self._observation = self._upcoming.take(self.np_random)
+        else:
+            self._slots = self._task.begin(self.np_random, 1, options)
+            self._observation = self._task.observe(self._slots)[0]
         self._played, self._elapsed = None, 0
-        return self._task.observe(self._slots)[0], {}
+        return self._observation.copy(), {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         task, slots = self._task, self._current()
@@ -60,10 +90,11 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         self._elapsed += 1
         terminated = task.episode_length == 1
         if not terminated:
-            slots = self._slots = task.advance(self.np_random, slots)
+            self._slots = task.advance(self.np_random, slots)
+            self._observation = task.observe(self._slots)[0]
         truncated = not terminated and self._elapsed >= task.episode_length
         numbers = {name: values.item() for name, values in info.items()}
-        return task.observe(slots)[0], rewards.item(), terminated, truncated, numbers
+        return self._observation.copy(), rewards.item(), terminated, truncated, numbers
 
     def render(self) -> Any:
         return None if self.render_mode is None else self._frame(0)

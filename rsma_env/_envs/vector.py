@@ -17,9 +17,10 @@ _MODES = {spelling: mode for mode in AutoresetMode for spelling in (mode.value, 
 
 def _masked(info: dict[str, Array], mask: Array) -> dict[str, Array]:
     """`info` in Gymnasium's vector layout: zeros outside the mask, and "_key" beside each key."""
-    if not mask.any():
+    count = np.count_nonzero(mask)
+    if count == 0:
         return {}
-    if not mask.all():
+    if count < len(mask):
         info = {name: np.where(mask, values, 0.0) for name, values in info.items()}
     return info | {f"_{name}": mask.copy() for name in info}
 
@@ -95,7 +96,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
         if fresh is None:
             fresh = self._task.begin(self.np_random, int(np.count_nonzero(mask)))
         self._show(with_rows(self._slots or {}, mask, fresh))
-        self._elapsed[mask] = 0
+        self._elapsed *= ~mask
 
     def _show(self, slots: Slots) -> None:
         self._slots, self._observations = slots, self._task.observe(slots)

@@ -28,9 +28,18 @@ def abs2(z: complex) -> float:
 
 
 @scalar
+def _by_strength(first: float, second: float, c: float, rho: float) -> Pair:
+    return max(first, second), min(first, second), c, rho
+
+
+@scalar
 def ordered(geometry: Array, i: int) -> Pair:
-    first, second = geometry[i, 0], geometry[i, 1]
-    return max(first, second), min(first, second), geometry[i, 2], geometry[i, 3]
+    return _by_strength(geometry[i, 0], geometry[i, 1], geometry[i, 2], geometry[i, 3])
+
+
+@scalar
+def ordered_flat(flat: Array, i: int) -> Pair:
+    return _by_strength(flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3])
 
 
 @scalar

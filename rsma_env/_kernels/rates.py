@@ -16,8 +16,15 @@ Received = tuple[float, float, float]
 
 
 @scalar
+def nats(sinr: float) -> float:
+    """log(1 + sinr) to the last digit. The C library's log1p takes twice as long as its log."""
+    rounded = 1.0 + sinr
+    return math.log(rounded) + (sinr - (rounded - 1.0)) / rounded
+
+
+@scalar
 def capacity(sinr: float) -> float:
-    return math.log1p(sinr) * _BITS_PER_NAT
+    return nats(sinr) * _BITS_PER_NAT
 
 
 @scalar

@@ -9,7 +9,7 @@ import math
 from rsma_env._kernels.geometry import Pair
 from rsma_env._kernels.jit import scalar, subroutine
 from rsma_env._kernels.plane import private_beam, separation
-from rsma_env._kernels.rates import chain, user_sinrs
+from rsma_env._kernels.rates import chain, nats, user_sinrs
 from rsma_env._types import Array
 
 # Faces of the problem. LEVEL shares the private power so that both users hear the common stream equally well,
@@ -81,9 +81,9 @@ def limits(pair: Pair, face: int, point: Point) -> tuple[float, float]:
     """Two smooth rates, in nats, of which the lower is the objective."""
     private_1, private_2, common, _, _, _ = _sinrs(pair, face, point)
     if face == NOMA_FACE:
-        return math.log1p(private_1), math.log1p(common)
-    helped = math.log1p(chain(min(private_1, private_2), common))
-    return 0.5 * (helped + math.log1p(max(private_1, private_2))), helped
+        return nats(private_1), nats(common)
+    helped = nats(chain(min(private_1, private_2), common))
+    return 0.5 * (helped + nats(max(private_1, private_2))), helped
 
 
 @subroutine

@@ -5,7 +5,7 @@ docs/model.md derives the candidates. Symbols follow it, with the transmit power
 
 import math
 
-from rsma_env._kernels.geometry import Pair, ordered, strong_user
+from rsma_env._kernels.geometry import Pair, ordered, ordered_flat, strong_user
 from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._kernels.rates import absorb_rounding, capacity, chain, fair_merit, rate_of_merit
 from rsma_env._types import Array
@@ -82,28 +82,42 @@ def best_split(gains: Gains, paper: bool) -> tuple[float, float]:
     return best
 
 
+# The compiler vectorises the next two only with a fixed stride, a fixed rule and no logarithm in the loop.
+
+
 @kernel
 def split_rates(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
-    for i in range(len(geometry)):
-        rates[i] = rate_of_merit(split_merit(beam_gains(ordered(geometry, i)), t[i], paper))
+    flat = geometry.reshape(-1)
+    if paper:
+        for i in range(len(t)):
+            rates[i] = split_merit(beam_gains(ordered_flat(flat, i)), t[i], True)
+    else:
+        for i in range(len(t)):
+            rates[i] = split_merit(beam_gains(ordered_flat(flat, i)), t[i], False)
+    for i in range(len(t)):
+        rates[i] = rate_of_merit(rates[i])
 
 
 @kernel
 def best_splits(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
-    # The logarithms get a loop of their own so that this one can be vectorised.
-    for i in range(len(geometry)):
-        t[i], rates[i] = best_split(beam_gains(ordered(geometry, i)), paper)
-    for i in range(len(geometry)):
+    flat = geometry.reshape(-1)
+    if paper:
+        for i in range(len(t)):
+            t[i], rates[i] = best_split(beam_gains(ordered_flat(flat, i)), True)
+    else:
+        for i in range(len(t)):
+            t[i], rates[i] = best_split(beam_gains(ordered_flat(flat, i)), False)
+    for i in range(len(t)):
         rates[i] = rate_of_merit(rates[i])
 
 
 @kernel
 def score_splits(geometry: Array, actions: Array, scores: Array) -> None:
     """Fill the rows of `scores` (4, n): the action's rate, the oracle's rate, the oracle's t, the regret."""
+    split_rates(geometry, actions.reshape(-1), scores[0], False)
     best_splits(geometry, scores[2], scores[1], False)
     for i in range(len(geometry)):
-        rate = rate_of_merit(split_merit(beam_gains(ordered(geometry, i)), actions[i, 0], False))
-        scores[0, i] = absorb_rounding(rate, scores[1, i])
+        scores[0, i] = absorb_rounding(scores[0, i], scores[1, i])
         scores[3, i] = scores[1, i] - scores[0, i]
 
 

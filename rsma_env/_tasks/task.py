@@ -188,10 +188,9 @@ def take_rows(slots: Slots, rows: Any) -> Slots:
 
 def with_rows(slots: Slots, mask: Array, replacement: Slots) -> Slots:
     """`slots` with the masked rows replaced. Slots are never changed in place, so they can be kept."""
-    if mask.all():
-        return replacement
-    if not mask.any():
-        return slots
+    count = np.count_nonzero(mask)
+    if count in (0, len(mask)):
+        return replacement if count else slots
     merged = {name: values.copy() for name, values in slots.items()}
     for name, values in merged.items():
         values[mask] = replacement[name]
