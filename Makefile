@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OTHER := .venv-integrations/bin
 INSTALL := -m pip install -qq --no-compile --disable-pip-version-check -c constraints.txt
 
-.PHONY: train test lint test-slow test-integrations
+.PHONY: train test lint test-slow test-integrations results
 
 train: .venv/.base
 	$(BIN)/python train.py $(ARGS)
@@ -21,7 +22,14 @@ test-slow: .venv/.dev
 	$(BIN)/pytest -m slow -rP $(ARGS)
 
 test-integrations: .venv-integrations/.ready
-	.venv-integrations/bin/pytest -m "not slow" tests/env tests/agents/test_vec_env.py tests/examples $(ARGS)
+	$(OTHER)/python $(INSTALL) -r examples/requirements.txt
+	$(OTHER)/pytest -q -m integration
+	@# RLlib pins another Gymnasium, so the lowest that we support comes after it.
+	$(OTHER)/python $(INSTALL) --no-deps gymnasium==1.1.0
+	$(OTHER)/pytest -q tests/env tests/agents/test_vec_env.py tests/examples
+
+results: .venv/.base
+	$(BIN)/python scripts/recipe_results.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -36,7 +44,7 @@ $(BIN)/python:
 	$(BIN)/python $(INSTALL) -e ".[dev]"
 	@touch $@ .venv/.base
 
-.venv-integrations/.ready: pyproject.toml constraints.txt examples/requirements.txt
+.venv-integrations/.ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-integrations
-	.venv-integrations/bin/python $(INSTALL) -e ".[solvers]" pytest hypothesis -r examples/requirements.txt
+	$(OTHER)/python $(INSTALL) -e ".[solvers]" pytest hypothesis
 	@touch $@

@@ -12,6 +12,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 from torch import nn
 
 from rsma_agents._network import Layer, Network
+from rsma_env._checks import InputError
 
 
 def _layers(*modules: nn.Module) -> list[Layer]:
@@ -33,7 +34,10 @@ class Algorithm:
             "activation_fn": getattr(nn, recipe["activation"]),
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         }
-        self.model = self.sb3_class("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
+        try:
+            self.model = self.sb3_class("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
+        except (AssertionError, ValueError) as error:
+            raise InputError(f"{self.sb3_class.__name__} refuses the recipe: {error}") from None
         self.action_low = float(self.model.action_space.low[0])
 
     @property

@@ -3,6 +3,7 @@
 import inspect
 import math
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -54,7 +55,8 @@ def merge(recipe: Mapping[str, Any], changes: Mapping[str, Any]) -> Recipe:
     return {**recipe, **changes, "env": {**recipe.get("env", {}), **changes.get("env", {})}}
 
 
-def _check_value(key: str, value: Any) -> None:
+def _check_value(algorithm: str, key: str, value: Any) -> None:
+    automatic = ("ent_coef", "target_entropy") if algorithm == "sac" else ()
     if key in _COUNTS:
         checks.integer(key, value, *_COUNTS[key])
     elif key in ("net_arch", "critic_net_arch"):
@@ -66,7 +68,7 @@ def _check_value(key: str, value: Any) -> None:
         checks.choice(key, value, ACTIVATIONS)
     elif key in ("learn_noise", "normalize_advantage"):
         checks.flag(key, value)
-    elif key != "env" and not (key in ("ent_coef", "target_entropy") and str(value).startswith("auto")):
+    elif key != "env" and not (key in automatic and re.fullmatch(r"auto(_\d*\.?\d+)?", str(value))):
         checks.number(key, value, *_RANGES.get(key, (0.0, math.inf)))
 
 
@@ -80,5 +82,5 @@ def resolve_recipe(env_id: str, algorithm: str, changes: Mapping[str, Any]) -> R
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, set(recipe) | sb3_keys(algorithm))
     recipe = merge(recipe, changes)
     for key, value in recipe.items():
-        _check_value(key, value)
+        _check_value(algorithm, key, value)
     return recipe

@@ -80,10 +80,10 @@ def _batched(function: Callable[[Array], Any], view: Task) -> Callable[[Array], 
     count = size + view.action_size + 1  # no other axis is this long
     probe = view.observe(view.begin(np.random.default_rng(0), count))
     try:
-        view.unit_actions(function(probe), count)
+        shape = np.shape(function(probe))
     except Exception:  # a function of one observation may fail in any way; its real faults recur in the loop
-        return partial(_one_by_one, function)
-    return function
+        shape = ()
+    return function if shape[:1] == (count,) else partial(_one_by_one, function)
 
 
 def agent_player(name: str, member: Any, setting: Setting) -> Player:

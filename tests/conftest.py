@@ -1,0 +1,33 @@
+import os
+
+# Before NumPy and torch load: the tests run in parallel, and idle BLAS threads would spin.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+
+from small_runs import SMALL
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """A folder that tests may read but not change."""
+    import rsma_agents
+
+    return rsma_agents.train(tmp_path_factory.mktemp("small") / "run", recipe=SMALL).folder
+
+
+@pytest.fixture
+def rsma(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, checks its exit status, and returns what it printed."""
+    from rsma_eval._cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert ending.value.code == status, printed.err
+        return printed
+
+    return run

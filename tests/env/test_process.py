@@ -1,0 +1,59 @@
+"""What needs a fresh interpreter, another thread count or a fork."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import rsma_env
+from reference import rayleigh
+
+
+def python(code, **environment):
+    return subprocess.run(
+        [sys.executable, "-P", "-W", "error", "-c", code], env=os.environ | environment, capture_output=True, text=True, timeout=120
+    )  # fmt: skip
+
+
+def test_nothing_heavy_is_imported_and_the_id_needs_no_import():
+    result = python(
+        "import sys, gymnasium; import rsma_env; assert 'numba' not in sys.modules\n"
+        "env = gymnasium.make('rsma_env:RSMA-PowerSplit-v0'); env.reset(); env.step([0.5])\n"
+        "print({'torch', 'stable_baselines3', 'matplotlib', 'cvxpy'} & set(sys.modules))"
+    )
+    assert result.stdout == "set()\n", result.stderr
+
+
+def test_kernels_run_where_nothing_can_be_cached():
+    # This locator serves IPython alone, so numba finds no place for a cache, as on a read-only system.
+    code = "import rsma_env; print(rsma_env.mmf_rate([[1, 0], [0, 1]], 1, 10))"
+    result = python(code, NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator")
+    assert float(result.stdout or result.stderr) == pytest.approx(np.log2(6))
+
+
+def test_results_do_not_depend_on_the_thread_count(monkeypatch):
+    h, results = rayleigh(0, 150_001), []
+    for threads in "1", "3":
+        monkeypatch.setenv("RSMA_THREADS", threads)
+        results.append(
+            [
+                rsma_env.oracle(h, 10).mmf_rate,
+                rsma_env.oracle(h, 10).precoders,
+                rsma_env.solve(h[:601], 10).precoders,
+            ]
+        )
+    np.testing.assert_equal(*results)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_worker_can_use_threads_after_its_parent_did():
+    result = python(
+        "import multiprocessing, numpy, rsma_env\n"
+        "def total(_): return rsma_env.oracle(numpy.tile([[1, 0], [1, 1]], (200_000, 1, 1)), 10).mmf_rate.sum()\n"
+        "expected = total(0)\n"
+        "with multiprocessing.get_context('fork').Pool(1) as pool: print(pool.map(total, [0]) == [expected])",
+        RSMA_THREADS="2",
+    )
+    assert result.stdout == "True\n", result.stderr
