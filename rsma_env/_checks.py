@@ -86,9 +86,7 @@ def span(name: str, value: Any, low: float, high: float) -> tuple[float, float]:
     if not isinstance(ends, list | tuple):
         ends = (ends, ends)
     if len(ends) != 2 or number(name, ends[0], low, high) > number(name, ends[1], low, high):
-        raise InputError(
-            f"{name} must be a number or a pair (low, high) with low <= high, got {show(value)}."
-        )
+        raise InputError(f"{name} must be a number or a pair (low, high) with low <= high, got {show(value)}.")
     return float(ends[0]), float(ends[1])
 
 

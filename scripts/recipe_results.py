@@ -33,17 +33,13 @@ def main() -> None:
         options = ["--env", env_id, "--algorithm", algorithm, "--seeds", "0-4", "--out", str(out), "--resume"]
         subprocess.run([sys.executable, "-m", "rsma_eval", "train", *options], stdout=sys.stderr, check=True)
         by_env.setdefault(env_id, {})[algorithm.upper()] = out
-    print(
-        "| Env | Policy | Mean rate | % of best | % of best given estimate | % of gap closed | Worst percentile, % |"
-    )
+    print("| Env | Policy | Mean rate | % of best | % of best given estimate | % of gap closed | Worst percentile, % |")
     print("|---|---|---|---|---|---|---|")
     for env_id, agents in by_env.items():
         result = rsma_eval.evaluate(agents | {"pretrained": env_id})
         for policy in result.policies:
             if policy["kind"] != "baseline" or policy["key"] == "constant":
-                print(
-                    table_line(result, policy, policy["name"] + (", 5 seeds" if policy["seeds"] > 1 else ""))
-                )
+                print(table_line(result, policy, policy["name"] + (", 5 seeds" if policy["seeds"] > 1 else "")))
 
 
 if __name__ == "__main__":

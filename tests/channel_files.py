@@ -24,13 +24,8 @@ def v73_matrix(group, name, array):
 
 
 def v73_cell(file, h):
-    cells = [
-        v73_matrix(file.require_group("#refs#"), name, array).ref
-        for name, array in (("a", 2 * h.T), ("b", h.T))
-    ]
-    file.create_group("s").create_dataset("c", data=[cells], dtype=h5py.ref_dtype).attrs["MATLAB_class"] = (
-        b"cell"
-    )
+    cells = [v73_matrix(file.require_group("#refs#"), name, array).ref for name, array in (("a", 2 * h.T), ("b", h.T))]
+    file.create_group("s").create_dataset("c", data=[cells], dtype=h5py.ref_dtype).attrs["MATLAB_class"] = b"cell"
 
 
 def write_hdf5(path, **arrays):
@@ -49,11 +44,7 @@ def long_rows(h):
 
 
 def wide_rows(h, template="h_user{u}_ant{a}_{part}"):
-    names = [
-        template.format(u=u + 1, a=a + 1, part=part)
-        for u, a in np.ndindex(h.shape[1:])
-        for part in ("re", "im")
-    ]
+    names = [template.format(u=u + 1, a=a + 1, part=part) for u, a in np.ndindex(h.shape[1:]) for part in ("re", "im")]
     return [names, *h.reshape(len(h), -1).view(float)]
 
 
@@ -76,17 +67,11 @@ FORMATS = {
     "parts.npz": (lambda p, h: np.savez(p, H_real=h.real, H_imag=h.imag), OWN),
     "named-parts.npz": (lambda p, h: np.savez(p, x=h.real, y=h.imag), OWN | {"variable": "x,y"}),
     "v5.mat": (lambda p, h: scipy.io.savemat(p, {"H": h.T, "note": "text", "N": 3}), MATLAB),
-    "v7.mat": (
-        lambda p, h: scipy.io.savemat(p, {"Hr": h.T.real, "Hi": h.T.imag}, do_compression=True),
-        MATLAB,
-    ),
+    "v7.mat": (lambda p, h: scipy.io.savemat(p, {"Hr": h.T.real, "Hi": h.T.imag}, do_compression=True), MATLAB),
     "struct.mat": (lambda p, h: scipy.io.savemat(p, {"data": {"inner": {"H": h.T}, "fc": 3.5}}), MATLAB),
     "cell.mat": (lambda p, h: scipy.io.savemat(p, {"c": _cell(h.T[:1], h.T)}), MATLAB | {"variable": "c{2}"}),
     "v73.mat": (lambda p, h: write_v73(p, lambda file: v73_matrix(file, "H", h.T)), MATLAB),
-    "v73-cell.mat": (
-        lambda p, h: write_v73(p, lambda file: v73_cell(file, h)),
-        MATLAB | {"variable": "s.c{2}"},
-    ),
+    "v73-cell.mat": (lambda p, h: write_v73(p, lambda file: v73_cell(file, h)), MATLAB | {"variable": "s.c{2}"}),
     "complex.h5": (lambda p, h: write_hdf5(p, H=h), OWN),
     "parts.hdf5": (lambda p, h: write_hdf5(p, re=h.real, im=h.imag), OWN),
     "long.csv": (lambda p, h: write_rows(p, long_rows(h)), {}),
@@ -94,15 +79,11 @@ FORMATS = {
     "numbered.csv": (lambda p, h: write_rows(p, wide_rows(h, "{part}(h{u}_{a})")), OWN),
     "numpy.txt": (lambda p, h: np.savetxt(p, h.reshape(len(h), -1)), {"axes": "sample,user*antenna"}),
     "matlab.csv": (
-        lambda p, h: write_rows(
-            p, [[f"{z.real}{z.imag:+}i" for z in row] for row in h.reshape(-1, h.shape[-1])]
-        ),
+        lambda p, h: write_rows(p, [[f"{z.real}{z.imag:+}i" for z in row] for row in h.reshape(-1, h.shape[-1])]),
         {"axes": "sample*user,antenna"},
     ),
     "pandas.csv": (
-        lambda p, h: write_rows(
-            p, [["", *range(h[0].size)], *([i, *row.ravel()] for i, row in enumerate(h))]
-        ),
+        lambda p, h: write_rows(p, [["", *range(h[0].size)], *([i, *row.ravel()] for i, row in enumerate(h))]),
         {"axes": "sample,user*antenna"},
     ),
 }

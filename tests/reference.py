@@ -8,9 +8,7 @@ import scipy.io
 import scipy.optimize
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-needs_data = pytest.mark.skipif(
-    not DATA.is_dir(), reason="the public channel files are not beside the project"
-)
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public channel files are not beside the project")
 
 
 def published_channels(name):
@@ -19,9 +17,7 @@ def published_channels(name):
 
 def rayleigh(seed, count, antennas=2, users=2):
     rng = np.random.default_rng(seed)
-    return (
-        rng.normal(size=(count, users, antennas)) + 1j * rng.normal(size=(count, users, antennas))
-    ) / 2**0.5
+    return (rng.normal(size=(count, users, antennas)) + 1j * rng.normal(size=(count, users, antennas))) / 2**0.5
 
 
 def unit(vector):
@@ -120,9 +116,7 @@ def multi_start_rate(h, snr_db, starts=6, seed=0):
         own, leak = received[..., [0, 1], [0, 1]], received[..., [0, 1], [1, 0]]
         private, common = np.log2(1 + own / (1 + leak)), np.log2(1 + received[..., 2] / (1 + own + leak))
         shares = x[..., 12:14]
-        return np.concatenate(
-            [private / scale + shares - x[..., 14:], common / scale - shares.sum(-1)[..., None]], -1
-        )
+        return np.concatenate([private / scale + shares - x[..., 14:], common / scale - shares.sum(-1)[..., None]], -1)
 
     def slopes(x):
         values = slack(x + 1e-7 * np.vstack([np.eye(15), -np.eye(15)]))
@@ -130,9 +124,7 @@ def multi_start_rate(h, snr_db, starts=6, seed=0):
 
     best = 0.0
     for _ in range(starts):
-        start = np.append(
-            unit(rng.normal(size=12) * np.tile(np.repeat(rng.uniform(0.1, 1, 3), 2), 2)), [0, 0, 0]
-        )
+        start = np.append(unit(rng.normal(size=12) * np.tile(np.repeat(rng.uniform(0.1, 1, 3), 2), 2)), [0, 0, 0])
         found = scipy.optimize.minimize(
             lambda x: -x[14], start, jac=lambda x: -np.eye(15)[14], method="SLSQP",
             bounds=[(None, None)] * 12 + [(0, None)] * 3, constraints={"type": "ineq", "fun": slack, "jac": slopes},

@@ -24,9 +24,7 @@ def save_checkpoint(path: Path, model: Any, curve: list[list[float]]) -> None:
         "log_ent_coef": getattr(model, "log_ent_coef", None),
     }
     if (replay := getattr(model, "replay_buffer", None)) is not None:
-        state["replay"] = {
-            name: torch.tensor(getattr(replay, name)[: replay.size()]) for name in _REPLAY_FIELDS
-        }
+        state["replay"] = {name: torch.tensor(getattr(replay, name)[: replay.size()]) for name in _REPLAY_FIELDS}
         state["replay_cursor"] = replay.pos, replay.full
     buffer = io.BytesIO()
     torch.save(state, buffer)

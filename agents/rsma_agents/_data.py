@@ -44,9 +44,7 @@ def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, 
 def reopen_samples(channel: Mapping[str, Any], data: Mapping[str, Any]) -> ChannelSet:
     samples = open_channel(channel)
     if not isinstance(samples, ChannelSet) or pairs_hash(samples) != data["pairs_sha256"]:
-        raise InputError(
-            f"{channel['file']} has changed since the run started, so its split no longer holds."
-        )
+        raise InputError(f"{channel['file']} has changed since the run started, so its split no longer holds.")
     return samples
 
 

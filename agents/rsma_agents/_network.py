@@ -75,14 +75,6 @@ def read_network(path: Path) -> Network:
         network = Network(layers[:-2], layers[-2], layers[-1], **header)
         if not np.isfinite(network(np.zeros((1, network.observation_size)))).all():
             raise ValueError("its numbers are not finite")
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        EOFError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} holds no usable weights: {error}.") from None
     return network

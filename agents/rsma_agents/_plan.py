@@ -41,9 +41,7 @@ def plan_run(request: Request) -> tuple[run.RunConfig, ChannelSet | None]:
     """The config, and the channels if they come from a file."""
     env_id, algorithm = known_env_id(request.env_id or DEFAULT_ENV_ID), request.algorithm or DEFAULT_ALGORITHM
     seed = checks.integer("seed", request.seed or 0, 0, checks.MAX_SEED)
-    holdout = checks.number(
-        "holdout", DEFAULT_HOLDOUT if request.holdout is None else request.holdout, 0.001, 0.99
-    )
+    holdout = checks.number("holdout", DEFAULT_HOLDOUT if request.holdout is None else request.holdout, 0.001, 0.99)
     recipe = resolve_recipe(env_id, algorithm, request.changes)
     keywords = {name: value for name, value in recipe.pop("env").items() if value is not None}
     if "channel" in keywords:
@@ -56,9 +54,7 @@ def plan_run(request: Request) -> tuple[run.RunConfig, ChannelSet | None]:
     samples = make_task(env_id, **keywords).source.samples
     data = describe_split(keywords["channel"]["file"], samples, holdout) if samples else None
     keywords, recipe = json.loads(to_json([keywords, recipe]))
-    return run.RunConfig(
-        env_id, keywords, algorithm, seed, recipe, data, library_versions(), request.command
-    ), samples
+    return run.RunConfig(env_id, keywords, algorithm, seed, recipe, data, library_versions(), request.command), samples
 
 
 def plan_resumption(folder: Path, request: Request) -> tuple[run.RunConfig, ChannelSet | None]:

@@ -21,6 +21,8 @@ def connected(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
+    if address == "local":
+        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # Ray's switch for loopback, on Linux too
     try:
         import ray
     except ImportError:

@@ -15,13 +15,7 @@ from rsma_env._checks import InputError, suggestion
 from rsma_env._types import Array
 
 RUN_FORMAT, RUN_VERSION = "rsma-run", 1
-CONFIG, WEIGHTS, SB3_ZIP, CHECKPOINT, CURVE = (
-    "config.json",
-    "weights.npz",
-    "model.zip",
-    "checkpoint.pt",
-    "curve.csv",
-)
+CONFIG, WEIGHTS, SB3_ZIP, CHECKPOINT, CURVE = ("config.json", "weights.npz", "model.zip", "checkpoint.pt", "curve.csv")
 RUN_FILES = (WEIGHTS, SB3_ZIP, CURVE, CHECKPOINT, CONFIG)
 CURVE_COLUMNS = ("steps", "validation_rate", "validation_ratio", "seconds")
 PRETRAINED = Path(__file__).parent / "pretrained"
@@ -64,9 +58,7 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
     """Refuse a folder whose content a new run would replace, unless it is a run and `overwrite` is set."""
     if is_run(folder):
         if not overwrite:
-            raise InputError(
-                f"{folder} already holds a run. Choose another --out, --resume it, or --overwrite it."
-            )
+            raise InputError(f"{folder} already holds a run. Choose another --out, --resume it, or --overwrite it.")
         read_config(folder)  # another program's config.json is not ours to replace
     elif folder.exists() and (not folder.is_dir() or any((folder / name).exists() for name in RUN_FILES)):
         raise InputError(f"{folder} is not a run, and a run there would replace files. Choose another --out.")
@@ -99,9 +91,7 @@ def write_curve(folder: Path, rows: list[list[float]]) -> None:
 def read_curve(folder: Path) -> dict[str, list[float]]:
     path = folder / CURVE
     try:
-        rows = (
-            list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines())) if path.exists() else []
-        )
+        rows = list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines())) if path.exists() else []
         return {name: [float(row[name]) for row in rows] for name in CURVE_COLUMNS}
     except (KeyError, TypeError, ValueError, csv.Error):
         raise InputError(f"{path} must be a comma-separated table of {', '.join(CURVE_COLUMNS)}.") from None
@@ -131,9 +121,7 @@ def find_runs(source: PathLike) -> list[Path]:
     env_id = source.removeprefix("rsma_env:") if isinstance(source, str) else None
     if env_id in pretrained:
         if is_run(folder):
-            raise InputError(
-                f"{source} is both a pretrained agent and a folder here. Write ./{source} for the folder."
-            )
+            raise InputError(f"{source} is both a pretrained agent and a folder here. Write ./{source} for the folder.")
         return [pretrained[env_id]]
     if is_run(folder):
         return [folder]
@@ -153,7 +141,5 @@ def load(source: PathLike) -> TrainedAgent:
         raise InputError(f"{source} holds {len(others) + 1} runs. Load one of them, such as {folder}.")
     config = read_config(folder)
     if not (folder / WEIGHTS).is_file():
-        raise InputError(
-            f"{folder} has no {WEIGHTS} yet. Continue it with: rsma train --resume --out {folder}"
-        )
+        raise InputError(f"{folder} has no {WEIGHTS} yet. Continue it with: rsma train --resume --out {folder}")
     return TrainedAgent(folder, config, read_network(folder / WEIGHTS))

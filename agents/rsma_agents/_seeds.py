@@ -45,12 +45,8 @@ def _train_locally(
 ) -> dict[int, Exception]:
     # Plain processes, unlike a pool, survive each other's crashes and need no guard in the caller's script.
     code = f"import sys; from {__name__} import _work; _work(*sys.argv[1:])"
-    environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join(sys.path),
-        "OMP_NUM_THREADS": "1",
-        "RSMA_THREADS": "1",
-    }
-    waiting, running, failures = list(folders), {}, dict[int, Exception]()
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1", "RSMA_THREADS": "1"}
+    waiting, running, failures = list(folders), dict[int, subprocess.Popen[bytes]](), dict[int, Exception]()
     with tempfile.TemporaryDirectory() as logs:
         try:
             while waiting or running:
@@ -94,9 +90,7 @@ def run_seeds(
 ) -> Outcomes:
     folders = {checks.integer("Each seed", seed, 0, checks.MAX_SEED): out / f"seed-{seed}" for seed in seeds}
     checks.integer("The number of seeds", len(folders), 1, MAX_SEEDS)
-    jobs = checks.integer(
-        "jobs", os.cpu_count() or 1 if placement.jobs is None else placement.jobs, 1, MAX_SEEDS
-    )
+    jobs = checks.integer("jobs", os.cpu_count() or 1 if placement.jobs is None else placement.jobs, 1, MAX_SEEDS)
     if run.is_run(out):
         raise checks.InputError(f"{out} holds a single run. Choose another --out for several seeds.")
     for folder in [] if resume else folders.values():
@@ -107,10 +101,7 @@ def run_seeds(
             curve = run.read_curve(folder)
             if progress:
                 progress(
-                    seed,
-                    int(max(curve["steps"], default=0)),
-                    totals[seed],
-                    [None, *curve["validation_ratio"]][-1],
+                    seed, int(max(curve["steps"], default=0)), totals[seed], [None, *curve["validation_ratio"]][-1]
                 )
 
     with connected(placement.ray):
@@ -119,9 +110,7 @@ def run_seeds(
             for seed, folder in folders.items()
         }
         failures = (
-            train_on_ray(folders, report)
-            if placement.ray
-            else _train_locally(folders, jobs, tensorboard, report)
+            train_on_ray(folders, report) if placement.ray else _train_locally(folders, jobs, tensorboard, report)
         )
     if placement.ray and tensorboard:
         for seed in folders.keys() - failures.keys():

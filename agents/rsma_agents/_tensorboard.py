@@ -27,9 +27,7 @@ def mirrored(folder: Path, progress: Progress | None) -> Iterator[Progress]:
         curve = read_curve(folder)
         for row in range(written, len(curve["steps"])):
             for name in "rate", "ratio":
-                writer.add_scalar(
-                    f"validation/{name}", curve[f"validation_{name}"][row], int(curve["steps"][row])
-                )
+                writer.add_scalar(f"validation/{name}", curve[f"validation_{name}"][row], int(curve["steps"][row]))
         written = len(curve["steps"])
         if progress:
             progress(steps, total, ratio)

@@ -35,9 +35,7 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
 
 def reopen(folder: Path) -> Trainer:
     config = run.read_config(folder)
-    return Trainer(
-        config, reopen_samples(config.env_keywords["channel"], config.data) if config.data else None
-    )
+    return Trainer(config, reopen_samples(config.env_keywords["channel"], config.data) if config.data else None)
 
 
 def finish(trainer: Trainer, folder: Path, progress: Progress | None, tensorboard: bool) -> run.TrainedAgent:
@@ -81,9 +79,7 @@ def train(
     return finish(prepare(folder, request, overwrite=overwrite), folder, progress, tensorboard)
 
 
-def resume(
-    out: run.PathLike, *, tensorboard: bool = False, progress: Progress | None = None
-) -> run.TrainedAgent:
+def resume(out: run.PathLike, *, tensorboard: bool = False, progress: Progress | None = None) -> run.TrainedAgent:
     """Continue the run at `out` from its last checkpoint, with the result that an unbroken run would have."""
     folder = Path(out).expanduser()
     if not run.is_run(folder):

@@ -54,9 +54,7 @@ class _Validation:
         self._task = task = make_task(config.env_id, **env_keywords)
         count = min(config.recipe["validation_episodes"], _VALIDATION_ENTRIES // task.source.num_antennas)
         rows = spread_rows(len(task.source.samples), count) if task.source.samples else None
-        self._slots = task.begin(
-            stream(config.seed, "validation"), count if rows is None else len(rows), rows=rows
-        )
+        self._slots = task.begin(stream(config.seed, "validation"), count if rows is None else len(rows), rows=rows)
         self._observations = task.observe(self._slots)
         best = task.references[task.yardsticks[0]].act(self._slots)
         self._best_rate = float(task.rates(self._slots, best).mean())

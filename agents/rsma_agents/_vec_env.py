@@ -36,9 +36,7 @@ class NativeVecEnv(VecEnv):
         observations, _ = self._envs.reset(options=options[0] if shared else None)
         for index, given in enumerate([] if shared else options):
             if given:
-                observations, _ = self._envs.reset(
-                    options=given | {"reset_mask": np.arange(self.num_envs) == index}
-                )
+                observations, _ = self._envs.reset(options=given | {"reset_mask": np.arange(self.num_envs) == index})
         self._returns[:] = 0.0
         return observations
 
@@ -79,21 +77,15 @@ class NativeVecEnv(VecEnv):
         self._require_all(indices)
         setattr(self._envs, attr_name, value)
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         self._require_all(indices)
         return [getattr(self._envs, method_name)(*args, **kwargs)] * self.num_envs
 
     def _require_all(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise checks.InputError(
-                f"The sub-envs are one batch and change together, so indices={indices} fails."
-            )
+            raise checks.InputError(f"The sub-envs are one batch and change together, so indices={indices} fails.")
 
-    def env_is_wrapped(
-        self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
-    ) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         # The infos carry Monitor's episode statistics, which is what SB3 asks this for.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 

@@ -42,7 +42,5 @@ def plain_log_axis(axis: Any) -> None:
 
 def rendered(figure: Figure, file_type: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format=file_type, dpi=130, metadata={"CreationDate": None} if file_type == "pdf" else None
-    )
+    figure.savefig(buffer, format=file_type, dpi=130, metadata={"CreationDate": None} if file_type == "pdf" else None)
     return buffer.getvalue()

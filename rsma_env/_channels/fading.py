@@ -111,9 +111,7 @@ class Rician(Rayleigh):
         super().__post_init__()
         checks.number("k_factor", self.k_factor, 0.0, 1e12)
         checks.number("spacing", self.spacing, 0.0, 1e3)
-        if self.angles_deg is not None and checks.bounded_array(
-            "angles_deg", self.angles_deg, -180, 180
-        ).shape != (2,):
+        if self.angles_deg is not None and checks.bounded_array("angles_deg", self.angles_deg, -180, 180).shape != (2,):
             raise checks.InputError(f"angles_deg must hold one angle for each user, got {self.angles_deg!r}.")
 
     def _scene(self, rng: np.random.Generator, count: int, num_antennas: int) -> Slots:

@@ -78,9 +78,7 @@ class PluggedIn(Process):
         name = f"The result of {type(self._model).__name__}.sample"
         channels = checks.numeric_array(name, self._model.sample(rng, count, num_antennas), "fiuc")
         if channels.shape != (count, 2, num_antennas):
-            raise checks.InputError(
-                f"{name} must have shape {(count, 2, num_antennas)}, got {channels.shape}."
-            )
+            raise checks.InputError(f"{name} must have shape {(count, 2, num_antennas)}, got {channels.shape}.")
         checks.finite_channels(name, channels)
         return np.array(channels, dtype=np.complex128, order="C")
 

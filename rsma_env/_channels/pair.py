@@ -33,9 +33,7 @@ class Pair(Process):
         self._ranges()
 
     def _ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        return checks.span("gamma_db", self.gamma_db, -100, 100), checks.span(
-            "theta_deg", self.theta_deg, -360, 360
-        )
+        return checks.span("gamma_db", self.gamma_db, -100, 100), checks.span("theta_deg", self.theta_deg, -360, 360)
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
         """Independent channels, shaped (count, 2, num_antennas)."""

@@ -23,15 +23,11 @@ def link_snr_db(
     powers = {"tx_power_dbm": tx_power_dbm, "noise_power_dbm": noise_power_dbm}
     given = [name for name, value in powers.items() if value is not None]
     if snr_db is not None and given:
-        raise checks.InputError(
-            f"Give either snr_db or {given[0]}, not both: snr_db is transmit minus noise power."
-        )
+        raise checks.InputError(f"Give either snr_db or {given[0]}, not both: snr_db is transmit minus noise power.")
     if snr_db is not None or not (given or default_dbm):
         return None
     if len(given) == 1 and not default_dbm:
-        raise checks.InputError(
-            f"tx_power_dbm and noise_power_dbm go together, but only {given[0]} was given."
-        )
+        raise checks.InputError(f"tx_power_dbm and noise_power_dbm go together, but only {given[0]} was given.")
     transmit, noise = (
         checks.number(name, default if value is None else value, -checks.MAX_DB, checks.MAX_DB)
         for (name, value), default in zip(powers.items(), default_dbm or (None, None), strict=True)
@@ -55,14 +51,10 @@ class ChannelSource:
         if num_antennas is not None:
             num_antennas = checks.integer("num_antennas", num_antennas, 1, checks.MAX_ANTENNAS)
         model = open_channel(channel)
-        self.process = (
-            model if isinstance(model, Process) else PluggedIn(model, num_antennas or _DEFAULT_ANTENNAS)
-        )
+        self.process = model if isinstance(model, Process) else PluggedIn(model, num_antennas or _DEFAULT_ANTENNAS)
         self.num_antennas = self.process.num_antennas or num_antennas or _DEFAULT_ANTENNAS
         if num_antennas not in (None, self.num_antennas):
-            raise checks.InputError(
-                f"num_antennas is {num_antennas}, but the channels have {self.num_antennas}."
-            )
+            raise checks.InputError(f"num_antennas is {num_antennas}, but the channels have {self.num_antennas}.")
 
         physical_snr_db = link_snr_db(snr_db, tx_power_dbm, noise_power_dbm, self.process.link_budget_dbm)
         if snr_db is None:

@@ -18,13 +18,7 @@ from rsma_env._channels.model import ChannelModel
 from rsma_env._channels.pair import Pair
 from rsma_env._channels.samples import ChannelSet, pair_up
 
-MODELS: dict[str, type] = {
-    "rayleigh": Rayleigh,
-    "rician": Rician,
-    "nakagami": Nakagami,
-    "cell": Cell,
-    "pair": Pair,
-}
+MODELS: dict[str, type] = {"rayleigh": Rayleigh, "rician": Rician, "nakagami": Nakagami, "cell": Cell, "pair": Pair}
 
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]+:[A-Za-z_]\w*")
 _PAIRING_KEYS = ("pair_positions", "pair_seed")
@@ -48,23 +42,17 @@ def as_mapping(channel: Any) -> Any:
     if isinstance(channel, str | os.PathLike):
         return {"file": channel}
     if isinstance(channel, Mapping) and ("model" in channel) == ("file" in channel):
-        raise checks.InputError(
-            f"channel needs either the key 'model' or 'file', got {checks.show(channel)}."
-        )
+        raise checks.InputError(f"channel needs either the key 'model' or 'file', got {checks.show(channel)}.")
     return dict(channel) if isinstance(channel, Mapping) else channel
 
 
 def _model_class(name: Any) -> type:
     if not isinstance(name, str) or not _IMPORT_PATH.fullmatch(name):
-        return MODELS[
-            checks.choice("The channel model", name.lower() if isinstance(name, str) else name, MODELS)
-        ]
+        return MODELS[checks.choice("The channel model", name.lower() if isinstance(name, str) else name, MODELS)]
     try:
         found = pkgutil.resolve_name(name)
     except (ImportError, AttributeError, ValueError) as error:
-        raise checks.InputError(
-            f"Cannot import the channel model {name!r}: {error}. Is it on PYTHONPATH?"
-        ) from None
+        raise checks.InputError(f"Cannot import the channel model {name!r}: {error}. Is it on PYTHONPATH?") from None
     # A saved run names its model, so nothing but a channel model may be called.
     if not isinstance(found, type) or not issubclass(found, ChannelModel):
         raise checks.InputError(f"{name!r} must be a class with a method sample(rng, count, num_antennas).")
@@ -119,13 +107,9 @@ def as_plain(channel: Any) -> dict[str, Any] | None:
     """The mapping that rebuilds `channel` in another process, or None if there is none."""
     channel = as_mapping(channel)
     if isinstance(channel, dict):
-        return channel | (
-            {"file": str(Path(channel["file"]).expanduser().resolve())} if "file" in channel else {}
-        )
+        return channel | ({"file": str(Path(channel["file"]).expanduser().resolve())} if "file" in channel else {})
     if not dataclasses.is_dataclass(channel) or isinstance(channel, type):
         return None
     kind = type(channel)
-    name = next(
-        (key for key, known in MODELS.items() if known is kind), f"{kind.__module__}:{kind.__qualname__}"
-    )
+    name = next((key for key, known in MODELS.items() if known is kind), f"{kind.__module__}:{kind.__qualname__}")
     return {"model": name, **dataclasses.asdict(channel)} if is_model_name(name) else None

@@ -70,9 +70,7 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         """The slot that the next action is for, as options that `reset` takes."""
         return {name: self._current()[name][0].copy() for name in self._task.reset_options}
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         if options is None or (isinstance(options, dict) and not options):
             self._slots, self._observation = self._upcoming.take(self.np_random)

@@ -15,7 +15,7 @@ from rsma_env._types import Array, Slots
 _MODES = {spelling: mode for mode in AutoresetMode for spelling in (mode.value, mode.name, mode.name.lower())}
 
 
-def _masked(info: dict[str, Array], mask: Array) -> dict[str, Array]:
+def _masked(info: dict[str, Array], mask: Array) -> dict[str, Any]:
     """`info` in Gymnasium's vector layout: zeros outside the mask, and "_key" beside each key."""
     count = np.count_nonzero(mask)
     if count == 0:
@@ -63,17 +63,13 @@ class RsmaVectorEnv(Shell, VectorEnv):
         """The slots that the next actions are for, as options that `reset` takes."""
         return {name: self._current()[name].copy() for name in self._task.reset_options}
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         mask = np.ones(self.num_envs, dtype=bool)
         if isinstance(options, dict) and "reset_mask" in options:
             options = dict(options)
             mask = np.asarray(options.pop("reset_mask"))
             if mask.dtype != bool or mask.shape != (self.num_envs,):
-                raise checks.InputError(
-                    f"reset_mask must hold {self.num_envs} booleans, got {checks.show(mask)}."
-                )
+                raise checks.InputError(f"reset_mask must hold {self.num_envs} booleans, got {checks.show(mask)}.")
             if not mask.all():
                 self._current()
         super().reset(seed=self._one_seed(seed))
@@ -86,9 +82,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
         if not isinstance(seed, list | tuple | np.ndarray):
             return None if seed is None else checks.integer("seed", seed, 0, 2**128)
         if len(seed) != self.num_envs:
-            raise checks.InputError(
-                f"seed must be one number or {self.num_envs} of them, got {checks.show(seed)}."
-            )
+            raise checks.InputError(f"seed must be one number or {self.num_envs} of them, got {checks.show(seed)}.")
         seeds = [checks.integer("seed", one, 0, 2**128) for one in seed if one is not None]
         return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
 
@@ -106,9 +100,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
         unit = task.unit_actions(actions, self.num_envs)
         playing = self._elapsed < task.episode_length
         if self.autoreset_mode is AutoresetMode.DISABLED and not playing.all():
-            raise ResetNeeded(
-                f"Env {playing.argmin()} has ended: call reset(options={{'reset_mask': ended}})."
-            )
+            raise ResetNeeded(f"Env {playing.argmin()} has ended: call reset(options={{'reset_mask': ended}}).")
         rewards, scores = task.play(slots, unit)
         self._played = slots, unit
         self._elapsed += 1

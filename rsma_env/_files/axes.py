@@ -39,9 +39,7 @@ Layout = list[list[Axis]]  # for each stored axis, the axes packed into it, the 
 def _parse_axis(text: str) -> Axis:
     match = _AXIS.fullmatch(re.sub(r"\s*([:=])\s*", r"\1", text.strip().lower()).replace(" ", "_"))
     if not match:
-        raise InputError(
-            f"Cannot read {text!r} in axes. Write name, name=index or name:size, or a*b for packed axes."
-        )
+        raise InputError(f"Cannot read {text!r} in axes. Write name, name=index or name:size, or a*b for packed axes.")
     name = ALIASES.get(match[1], match[1])
     close = difflib.get_close_matches(name, ("user", "antenna", *PRESETS), n=1, cutoff=0.84)
     if close and close[0] != name:
@@ -50,11 +48,7 @@ def _parse_axis(text: str) -> Axis:
 
 
 def parse_axes(axes: str | Sequence[str]) -> Layout:
-    if (
-        not isinstance(axes, str | list | tuple)
-        or not axes
-        or not all(isinstance(name, str) for name in axes)
-    ):
+    if not isinstance(axes, str | list | tuple) or not axes or not all(isinstance(name, str) for name in axes):
         raise InputError(f"axes must be names such as 'antenna,user,sample', got {show(axes)}.")
     texts = axes.split(",") if isinstance(axes, str) else axes
     layout = [[_parse_axis(part) for part in text.split("*")] for text in texts]
@@ -148,9 +142,7 @@ def resolve(layout: Layout | None, variable: Variable, from_matlab: bool) -> lis
 
 def _unpacked(group: list[Axis], size: int) -> list[Axis]:
     if len(group) > 1 or group[0].name == "reim":
-        group = [
-            replace(axis, size=axis.size or (2 if axis.name in ("user", "reim") else None)) for axis in group
-        ]
+        group = [replace(axis, size=axis.size or (2 if axis.name in ("user", "reim") else None)) for axis in group]
     known = math.prod(axis.size or 1 for axis in group)
     unknown = [axis for axis in group if not axis.size]
     if len(unknown) > 1 or size % known or (not unknown and known != size):
@@ -164,9 +156,7 @@ def _unpacked(group: list[Axis], size: int) -> list[Axis]:
 def _check(axes: list[Axis], variable: Variable) -> None:
     names = [axis.name for axis in axes]
     if names.count("antenna") != 1 or names.count("user") > 1 or names.count("reim") > 1:
-        raise InputError(
-            f"axes needs 'antenna' once, and 'user' and 'reim' at most once, got {','.join(names)}."
-        )
+        raise InputError(f"axes needs 'antenna' once, and 'user' and 'reim' at most once, got {','.join(names)}.")
     if "reim" in names and variable.dtype.kind == "c":
         raise InputError(f"{variable} is complex already, so it has no axis 'reim'.")
     for axis in axes:
@@ -181,9 +171,7 @@ def _check(axes: list[Axis], variable: Variable) -> None:
 def arrange(stored: Array, axes: list[Axis], dtype: np.dtype) -> Array:
     """(samples, users, antennas), with at most one copy. Sample axes fold in their order, the last fastest."""
     view = stored.reshape([axis.size or 0 for axis in axes])
-    view = view[
-        tuple(slice(None) if axis.index is None else slice(axis.index, axis.index + 1) for axis in axes)
-    ]
+    view = view[tuple(slice(None) if axis.index is None else slice(axis.index, axis.index + 1) for axis in axes)]
     names = [axis.name for axis in axes]
     if "user" not in names:
         view, names = view[..., None], [*names, "user"]

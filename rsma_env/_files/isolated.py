@@ -79,9 +79,7 @@ def open_isolated(kind: str, path: Path, max_bytes: float, variable: str | None)
     command = [sys.executable, "-P", str(script), kind, str(path), str(max_bytes), variable or ""]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     pipe = subprocess.PIPE
-    with subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
-    ) as process:
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment) as process:
         try:
             yield _Reader(process, max_bytes).variables(path.stat().st_size)
         finally:

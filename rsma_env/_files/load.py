@@ -31,9 +31,7 @@ class _Format(NamedTuple):
 
 def _is_text(start: bytes) -> bool:
     controls = sum(0 < byte < 9 or 14 <= byte < 26 for byte in start)
-    return controls <= len(start) // 100 and not start.startswith(
-        (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT", b"\x80")
-    )
+    return controls <= len(start) // 100 and not start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT", b"\x80"))
 
 
 _FORMATS = (
@@ -64,9 +62,7 @@ def _format_of(path: Path) -> _Format:
         raise InputError("It is empty.")
     found = next((candidate for candidate in _FORMATS if candidate.matches(start)), None)
     if found is None:
-        raise InputError(
-            "It is truncated, damaged, or none of: .npy, .npz, MATLAB v5 to v7.3, HDF5, CSV, TSV."
-        )
+        raise InputError("It is truncated, damaged, or none of: .npy, .npz, MATLAB v5 to v7.3, HDF5, CSV, TSV.")
     suffix = path.suffix.lower()
     if suffix not in found.suffixes and any(suffix in other.suffixes for other in _FORMATS):
         raise InputError(
@@ -92,7 +88,7 @@ def _finite_samples(channels: Array, drop_nan: bool) -> Array:
         return channels[finite]
     remedy = " Drop them with drop_nan=True (--drop-nan)." if finite.any() else ""
     raise InputError(
-        f"{np.count_nonzero(~finite)} of {len(finite)} samples hold NaN, infinity or an empty cell, "
+        f"{np.count_nonzero(~finite)} of {len(channels)} samples hold NaN, infinity or an empty cell, "
         f"the first at index {finite.argmin()}.{remedy}"
     )
 
@@ -148,9 +144,7 @@ def load_channels(
         max_gib: refuse data that needs more memory than this, before reading it.
     """
     if not isinstance(path, str | os.PathLike) or not isinstance(variable, str | None):
-        raise InputError(
-            f"path and variable must be text, got {checks.show(path)} and {checks.show(variable)}."
-        )
+        raise InputError(f"path and variable must be text, got {checks.show(path)} and {checks.show(variable)}.")
     for name, value in {"conjugate": conjugate, "normalize": normalize, "drop_nan": drop_nan}.items():
         checks.flag(name, value)
     max_bytes = checks.number("max_gib", max_gib, 0.0, 1e6) * GIB

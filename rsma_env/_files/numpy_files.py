@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-import numpy as np
 from numpy.lib import format as npy
 
 from rsma_env._checks import InputError
@@ -28,9 +27,7 @@ def _damage_reported() -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(
-            f"It is truncated or damaged ({' '.join(str(error).split())[:200] or repr(error)})."
-        ) from None
+        raise InputError(f"It is truncated or damaged ({' '.join(str(error).split())[:200] or repr(error)}).") from None
 
 
 def _read(opener: Opener, field: str | None) -> Array:
@@ -47,7 +44,8 @@ def _variables_of(name: str, opener: Opener) -> list[Variable]:
         shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
     if dtype.hasobject:
         return []
-    fields = {f"{name}.{field}".lstrip("."): field for field in dtype.names or ()} or {name: None}
+    fields: dict[str, str | None] = {f"{name}.{field}".lstrip("."): field for field in dtype.names or ()}
+    fields = fields or {name: None}
     kinds = {label: dtype if field is None else dtype[field] for label, field in fields.items()}
     return [
         Variable(label, shape, kind, partial(_read, opener, fields[label]))
@@ -71,10 +69,6 @@ def open_npz(path: Path, max_bytes: float, variable: str | None) -> Iterator[lis
         with _damage_reported():
             members = [name for name in archive.namelist() if name.endswith(".npy")]
             if not members:
-                raise InputError(
-                    "It is a zip archive with no NumPy array in it. Save a spreadsheet as CSV first."
-                )
-            variables = [
-                found for name in members for found in _variables_of(name[:-4], partial(archive.open, name))
-            ]
+                raise InputError("It is a zip archive with no NumPy array in it. Save a spreadsheet as CSV first.")
+            variables = [found for name in members for found in _variables_of(name[:-4], partial(archive.open, name))]
         yield variables

@@ -17,17 +17,7 @@ from rsma_env._files.text import read_text
 from rsma_env._files.variables import Variable
 from rsma_env._types import Array
 
-_INDEX_COLUMNS = {
-    "sample",
-    "user",
-    "antenna",
-    "subcarrier",
-    "time",
-    "slot",
-    "packet",
-    "snapshot",
-    "rx_antenna",
-}
+_INDEX_COLUMNS = {"sample", "user", "antenna", "subcarrier", "time", "slot", "packet", "snapshot", "rx_antenna"}
 _ROW_LABELS = {"", "index", "id", "row", "unnamed_0"}
 _PARTS = {"re": 0, "real": 0, "im": 1, "imag": 1, "imaginary": 1}
 
@@ -94,9 +84,7 @@ def _variable(matrix: Array, rows: Array, row_axes: list[str], columns: list[_Co
     if names.count(None) == 1 and "user" in names and "antenna" not in names:
         names[names.index(None)] = "antenna"
     if has_parts and np.iscomplexobj(matrix):
-        raise InputError(
-            f"The columns {first.pattern} are real and imaginary parts, but the table has complex values."
-        )
+        raise InputError(f"The columns {first.pattern} are real and imaginary parts, but the table has complex values.")
     if has_parts:
         names.append("reim")
     read = partial(_gather, matrix, rows, np.asarray(positions))

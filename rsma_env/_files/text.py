@@ -47,9 +47,7 @@ def parse_number(cell: str) -> complex | None:
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(
-        (line.strip(" \r\n\x1a") for line in lines), delimiter=delimiter, skipinitialspace=True
-    )
+    reader = csv.reader((line.strip(" \r\n\x1a") for line in lines), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if any(map(str.strip, cells)):
@@ -85,9 +83,7 @@ def _split_header(rows: Iterator[Row]) -> tuple[list[str] | None, int, Iterator[
     for line, cells in islice(rows, _HEAD_LINES):
         names = [cell.strip() for cell in cells[: _filled_width(cells)]]
         counted = names[1:] if names[0] == "" else names
-        is_pandas_header = (
-            above is None and len(counted) > 1 and counted == list(map(str, range(len(counted))))
-        )
+        is_pandas_header = above is None and len(counted) > 1 and counted == list(map(str, range(len(counted))))
         if is_pandas_header or not _is_data(cells):
             above = names
             continue
@@ -95,9 +91,7 @@ def _split_header(rows: Iterator[Row]) -> tuple[list[str] | None, int, Iterator[
         if above is not None and len(names) <= len(above) <= len(cells):
             return [above[0].lstrip("#% "), *above[1:]], len(above), data
         return None, len(names), data
-    raise InputError(
-        f"It has no row of numbers in its first {_HEAD_LINES} lines, so it is not a table of channels."
-    )
+    raise InputError(f"It has no row of numbers in its first {_HEAD_LINES} lines, so it is not a table of channels.")
 
 
 class _DecimalMarks:
@@ -116,13 +110,9 @@ class _DecimalMarks:
 
     def check(self) -> None:
         if self.comma and self.point:
-            raise InputError(
-                f"It mixes commas ({self.comma}) and points ({self.point}). Use one decimal mark only."
-            )
+            raise InputError(f"It mixes commas ({self.comma}) and points ({self.point}). Use one decimal mark only.")
         if self.comma and not self.comma_is_decimal:
-            raise InputError(
-                f"The comma in {self.comma} may mark decimals or thousands. Save it with decimal points."
-            )
+            raise InputError(f"The comma in {self.comma} may mark decimals or thousands. Save it with decimal points.")
 
 
 def _read_matrix(rows: Iterator[Row], width: int, max_bytes: float) -> Array:

@@ -52,9 +52,7 @@ def _joined(real: Variable, imaginary: Variable) -> Variable | None:
     if real.shape != imaginary.shape or "c" in (real.dtype.kind, imaginary.dtype.kind):
         return None
     dtype = np.result_type(real.complex_dtype, imaginary.complex_dtype)
-    return Variable(
-        f"{real.name},{imaginary.name}", real.shape, dtype, partial(_read_parts, real, imaginary, dtype)
-    )
+    return Variable(f"{real.name},{imaginary.name}", real.shape, dtype, partial(_read_parts, real, imaginary, dtype))
 
 
 def _join_parts(variables: Sequence[Variable]) -> list[Variable]:
@@ -88,9 +86,7 @@ def _named(variables: Sequence[Variable], name: str) -> Variable:
     if list(by_name) == [""]:
         raise InputError(f"It holds one array with no name, so leave out variable={name!r}.")
     offered = _join_parts(variables)
-    raise InputError(
-        f"It has no numeric array {name!r}.{suggestion(name, by_name)} It has: {_listing(offered)}."
-    )
+    raise InputError(f"It has no numeric array {name!r}.{suggestion(name, by_name)} It has: {_listing(offered)}.")
 
 
 def choose(variables: Sequence[Variable], name: str | None, fits: Callable[[Variable], bool]) -> Variable:

@@ -57,9 +57,7 @@ def _nested(name: str, value: Any, depth: int = 0) -> Iterator[Entry]:
     if value.dtype.names:
         for i, record in enumerate(value.ravel("F"), start=1):
             for field in value.dtype.names:
-                yield from _nested(
-                    f"{name}{f'({i})' if value.size > 1 else ''}.{field}", record[field], depth + 1
-                )
+                yield from _nested(f"{name}{f'({i})' if value.size > 1 else ''}.{field}", record[field], depth + 1)
     elif value.dtype.hasobject:
         for i, cell in enumerate(value.ravel("F"), start=1):
             yield from _nested(f"{name}{{{i}}}", cell, depth + 1)
@@ -116,17 +114,11 @@ def _hdf5_entries(name: str, node: Any, matlab: bool, above: tuple[Any, ...] = (
     matlab_class = np.bytes_(node.attrs.get("MATLAB_class", b"")) if matlab else b""
     if isinstance(node, h5py.Group):
         for key in node:
-            if isinstance(node.get(key, getlink=True), h5py.HardLink) and not (
-                matlab and key.startswith("#")
-            ):
+            if isinstance(node.get(key, getlink=True), h5py.HardLink) and not (matlab and key.startswith("#")):
                 yield from _hdf5_entries(
                     f"{name}{'.' if matlab else '/'}{key}" if name else key, node[key], matlab, above
                 )
-    elif (
-        not isinstance(node, h5py.Dataset)
-        or matlab_class in (b"char", b"logical")
-        or "MATLAB_empty" in node.attrs
-    ):
+    elif not isinstance(node, h5py.Dataset) or matlab_class in (b"char", b"logical") or "MATLAB_empty" in node.attrs:
         return
     elif matlab and h5py.check_ref_dtype(node.dtype):
         owner, _, field = name.rpartition(".")

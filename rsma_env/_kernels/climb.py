@@ -23,12 +23,7 @@ _FADED = 5.0  # a stream this far down in logit is better left to the face witho
 
 @scalar
 def _nudged(x: Point, index: int, by: float) -> Point:
-    return (
-        x[0] + by * (index == 0),
-        x[1] + by * (index == 1),
-        x[2] + by * (index == 2),
-        x[3] + by * (index == 3),
-    )
+    return (x[0] + by * (index == 0), x[1] + by * (index == 1), x[2] + by * (index == 2), x[3] + by * (index == 3))
 
 
 @scalar
@@ -38,9 +33,7 @@ def _spacing(pair: Pair, x: Point, index: int) -> float:
 
 
 @subroutine
-def _differentiate(
-    pair: Pair, face: int, x: Point, size: int, values: tuple[float, float], work: Array
-) -> None:
+def _differentiate(pair: Pair, face: int, x: Point, size: int, values: tuple[float, float], work: Array) -> None:
     first, second = values
     for i in range(size):
         h = _spacing(pair, x, i)

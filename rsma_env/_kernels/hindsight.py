@@ -92,9 +92,7 @@ def _try_cubic(piece: Piece, c: Cubic, best: Best) -> Best:
 
 
 @scalar
-def _levels(
-    other: float, own: float, common: float, powers: tuple[Line, Line, Line]
-) -> tuple[Line, Line, Line]:
+def _levels(other: float, own: float, common: float, powers: tuple[Line, Line, Line]) -> tuple[Line, Line, Line]:
     """What a user hears: noise and the other private stream, that plus its own, that plus the common stream."""
     other_power, own_power, common_power = powers
     noise = 1.0 + other * other_power[0], other * other_power[1]

@@ -104,9 +104,7 @@ def _golden_section(
 
 
 @kernel
-def best_expected_splits(
-    geometry: Array, error_gains: Array, t: Array, errors: Array, has_plane: bool
-) -> None:
+def best_expected_splits(geometry: Array, error_gains: Array, t: Array, errors: Array, has_plane: bool) -> None:
     """The t with the highest mean rate over `errors`, CN(0, 1) draws shaped (draws, 2 users, u and v).
 
     `error_gains` (n, 2) is P·εσ² for each user in the caller's order. With one antenna there is no v.

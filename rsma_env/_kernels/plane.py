@@ -93,9 +93,7 @@ def design_rates(geometry: Array, designs: Array, rates: Array) -> None:
 
 
 @kernel
-def design_precoders(
-    channels: Array, geometry: Array, snr_db: Array, designs: Array, precoders: Array
-) -> None:
+def design_precoders(channels: Array, geometry: Array, snr_db: Array, designs: Array, precoders: Array) -> None:
     """Fill `precoders` (n, 3, antennas) in the caller's user order, common stream last."""
     basis = np.empty((2, channels.shape[2]), np.complex128)
     for i in range(len(channels)):

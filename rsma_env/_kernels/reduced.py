@@ -68,9 +68,7 @@ def _sinrs(pair: Pair, face: int, point: Point) -> tuple[float, ...]:
             odds = math.exp(point[3]) * edge_2
             share_1, share_2 = odds / (odds + edge_1), edge_1 / (odds + edge_1)
     power_1, power_2 = t * share_1, t * share_2
-    private_1, reach_1 = user_sinrs(
-        (strong * power_1 * own_1**2, strong * power_2 * leak_2**2, strong * power_c)
-    )
+    private_1, reach_1 = user_sinrs((strong * power_1 * own_1**2, strong * power_2 * leak_2**2, strong * power_c))
     private_2, reach_2 = user_sinrs((weak * power_2 * own_2**2, weak * power_1 * leak_1**2, weak * power_c))
     common, along_u, along_v = common_beam(pair, reach_1, reach_2)
     return private_1, private_2, common, share_1, along_u, along_v

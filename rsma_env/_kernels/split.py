@@ -57,9 +57,7 @@ def _balanced_noma_t(gains: Gains) -> float:
 
 
 @scalar
-def _keep_better(
-    gains: Gains, candidate: float, best: tuple[float, float], paper: bool
-) -> tuple[float, float]:
+def _keep_better(gains: Gains, candidate: float, best: tuple[float, float], paper: bool) -> tuple[float, float]:
     t = min(candidate, 1.0) if candidate > 0.0 else 0.0  # a candidate that does not exist is NaN
     merit = split_merit(gains, t, paper)
     return (t, merit) if merit > best[1] else best

@@ -31,9 +31,7 @@ def geometry_of(channels: Array, snr_db: Array) -> Array:
 class Batch:
     """A private copy of the caller's input, so that lazily computed fields cannot change under them."""
 
-    def __init__(
-        self, channels: Any, snr_db: Any, any_users: bool = False, **others: tuple[int, ...]
-    ) -> None:
+    def __init__(self, channels: Any, snr_db: Any, any_users: bool = False, **others: tuple[int, ...]) -> None:
         """`others` names the shapes of further arguments that broadcast with the channels' leading axes."""
         given = checks.channel_array("channels", channels, any_users)
         snr_db = checks.bounded_array("snr_db", snr_db, -checks.MAX_DB, checks.MAX_DB)
@@ -43,9 +41,7 @@ class Batch:
         except ValueError:
             listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
             raise checks.InputError(f"These shapes must broadcast together, but do not: {listed}.") from None
-        self.size = checks.integer(
-            "The number of results of one call", math.prod(self.shape), 0, checks.MAX_BATCH
-        )
+        self.size = checks.integer("The number of results of one call", math.prod(self.shape), 0, checks.MAX_BATCH)
         self._channels = np.array(given, dtype=np.complex128, order="C")
         self.snr_db = self.flatten(snr_db)
 

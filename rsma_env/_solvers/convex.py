@@ -63,8 +63,7 @@ class _Subproblem:
         rows = list(range(len(owners)))
         self._precoders = precoders = cp.Variable((sum(sent), 2 * antennas))
         private = {
-            user: _Link(method, precoders, user, row, rows[:row] + rows[row + 1 :])
-            for row, user in enumerate(owners)
+            user: _Link(method, precoders, user, row, rows[:row] + rows[row + 1 :]) for row, user in enumerate(owners)
         }
         common = [_Link(method, precoders, user, len(rows), rows) for user in range(users) if sent[-1]]
         self._links = [*private.values(), *common]

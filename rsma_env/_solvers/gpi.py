@@ -49,9 +49,7 @@ def _power_step(channels: Array, precoders: Array, multipliers: Array) -> Array:
         return np.einsum("guk,uab->gkab", coefficients, outer) + noise[:, None, None, None] * np.eye(antennas)
 
     numerator = blocks((private_weights / private, in_private), (common_weights / total, np.ones(users + 1)))
-    denominator = blocks(
-        (private_weights / interference, in_interference), (common_weights / private, in_private)
-    )
+    denominator = blocks((private_weights / interference, in_interference), (common_weights / private, in_private))
     return _normalised(np.linalg.solve(denominator, numerator @ precoders[..., None])[..., 0])
 
 

@@ -35,9 +35,7 @@ def _solve_each(batch: Batch, solver: Callable[[Array], tuple[Array, str]], noma
     precoders, status = np.zeros((count, users + 1, antennas), np.complex128), [CONVERGED] * count
     for i in np.flatnonzero(channels.any(-1).all(-1)):  # with an all-zero user, no precoder beats silence
         # Power outside the channels' span reaches nobody, so the problem has at most `users` dimensions.
-        basis, reduced = (
-            np.linalg.qr(channels[i].T) if antennas > users else (np.eye(antennas), channels[i].T)
-        )
+        basis, reduced = np.linalg.qr(channels[i].T) if antennas > users else (np.eye(antennas), channels[i].T)
         found, status[i] = solver(reduced.T * amplitudes[i])
         precoders[i] = amplitudes[i] * found @ basis.T
     return _IteratedAllocation(batch, precoders, status, noma)
@@ -82,8 +80,7 @@ def solve(
     checks.choice("method", method, METHODS)
     checks.choice(f"The scheme for {method!r}", scheme, ("rsma",) if method == "gpi" else SCHEMES)
     stopping = Stopping(
-        checks.number("tolerance", tolerance, 1e-12, 1.0),
-        checks.integer("max_iterations", max_iterations, 1, 10**6),
+        checks.number("tolerance", tolerance, 1e-12, 1.0), checks.integer("max_iterations", max_iterations, 1, 10**6)
     )
     given = checks.channel_array("channels", channels, any_users=True)
     users = checks.integer("The number of users", given.shape[-2], 1, MAX_USERS)
@@ -100,6 +97,4 @@ def solve(
         return _solve_each(batch, partial(solve_gpi, stopping=stopping), noma=False)
     from rsma_env._solvers.convex import solve_convex
 
-    return _solve_each(
-        batch, partial(solve_convex, method, scheme=scheme, stopping=stopping), scheme == "noma"
-    )
+    return _solve_each(batch, partial(solve_convex, method, scheme=scheme, stopping=stopping), scheme == "noma")

@@ -38,9 +38,7 @@ class Beamforming(Task):
 
     def __init__(self, *, report_best: bool = False, **keywords: Any) -> None:
         super().__init__(**keywords)
-        self._report_best = (
-            checks.flag("report_best", report_best) or self.reward.baseline == "best_found_rate"
-        )
+        self._report_best = checks.flag("report_best", report_best) or self.reward.baseline == "best_found_rate"
 
     def rates(self, slots: Slots, actions: Array) -> Array:
         return rates_of_designs(slots["geometry"], actions)

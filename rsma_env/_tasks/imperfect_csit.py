@@ -51,15 +51,11 @@ def _error_range(csit_error: Any) -> tuple[float, float]:
         checks.known_keys("csit_error key", csit_error, ("speed_mps", "delay_s", "carrier_hz"))
         speed = checks.number("csit_error's speed_mps", csit_error.get("speed_mps"), 0.0, 1e6)
         delay = checks.number("csit_error's delay_s", csit_error.get("delay_s"), 0.0, 1e6)
-        carrier = checks.number(
-            "csit_error's carrier_hz", csit_error.get("carrier_hz", Rayleigh.carrier_hz), 1e3, 1e15
-        )
+        carrier = checks.number("csit_error's carrier_hz", csit_error.get("carrier_hz", Rayleigh.carrier_hz), 1e3, 1e15)
         csit_error = 1.0 - jakes_coefficient(speed, carrier, delay) ** 2
     low, high = checks.span("csit_error", csit_error, 0.0, 1.0)
     if low == 0.0 < high:
-        raise checks.InputError(
-            f"A csit_error range is log-uniform, so it must start above 0, got {csit_error}."
-        )
+        raise checks.InputError(f"A csit_error range is log-uniform, so it must start above 0, got {csit_error}.")
     return low, high
 
 
@@ -79,9 +75,7 @@ class ImperfectCsit(Task):
     """
 
     references: ClassVar = {
-        "oracle": Reference(
-            "best t given the true channel", lambda s: _hindsight(s)[0][:, None], True, False
-        ),
+        "oracle": Reference("best t given the true channel", lambda s: _hindsight(s)[0][:, None], True, False),
         "best_given_estimate": Reference("best t given the estimate", _best_given_estimate),
         "closed_form": Reference("closed form on the estimate", closed_form_t),
     }
@@ -110,16 +104,10 @@ class ImperfectCsit(Task):
 
     def _begin_episode(self, rng: np.random.Generator, slots: Slots, pins: Slots) -> None:
         (low, high), count = self._error_range, len(slots["snr_db"])
-        drawn = (
-            np.full(count, low)
-            if low == high
-            else np.exp(uniform(rng, (math.log(low), math.log(high)), count))
-        )
+        drawn = np.full(count, low) if low == high else np.exp(uniform(rng, (math.log(low), math.log(high)), count))
         slots["csit_error"] = error = pins.get("csit_error", drawn)
         slots["error_variance"] = error[:, None] * self.source.variance(slots)
-        slots["error_gains"] = (
-            slots["error_variance"] * np.exp(slots["snr_db"] * (math.log(10.0) / 10.0))[:, None]
-        )
+        slots["error_gains"] = slots["error_variance"] * np.exp(slots["snr_db"] * (math.log(10.0) / 10.0))[:, None]
 
     def _begin_slot(self, rng: np.random.Generator, slots: Slots, pins: Slots) -> None:
         error, variance, shape = slots["csit_error"], slots["error_variance"], slots["channels"].shape
@@ -140,9 +128,7 @@ class ImperfectCsit(Task):
 
     def observe(self, slots: Slots) -> Array:
         observations = super().observe(slots)
-        write_error_features(
-            slots["geometry"], slots["error_gains"], observations, self._encoder.orders_by_strength
-        )
+        write_error_features(slots["geometry"], slots["error_gains"], observations, self._encoder.orders_by_strength)
         return observations
 
     def reconstruct(self, observations: Array) -> Slots:

@@ -21,9 +21,7 @@ class Features:
         write_features(slots["geometry"], observations)
 
     def read(self, observations: Array) -> tuple[Array, Array]:
-        _, common_gain, imbalance, overlap, _ = (
-            10.0 ** (observations[:, : self.size] + np.array(FEATURE_CENTRES)).T
-        )
+        _, common_gain, imbalance, overlap, _ = 10.0 ** (observations[:, : self.size] + np.array(FEATURE_CENTRES)).T
         apart = np.minimum(0.5 / overlap, 1.0)  # 1 − c
         weak = common_gain / (1.0 - 0.5 * apart)
         channels = np.zeros((len(observations), 2, 2), np.complex128)

@@ -31,11 +31,7 @@ class PowerSplit(Task):
         "multicast": Reference("multicast (t = 0)", lambda slots: np.zeros((len(slots["geometry"]), 1))),
     }
     yardsticks = ("oracle",)
-    rewards: ClassVar = {
-        "rate": Reward(),
-        "ratio": Reward("oracle_rate", rate_ratio),
-        "regret": Reward("oracle_rate"),
-    }
+    rewards: ClassVar = {"rate": Reward(), "ratio": Reward("oracle_rate", rate_ratio), "regret": Reward("oracle_rate")}
 
     def rates(self, slots: Slots, actions: Array) -> Array:
         return rates_of_splits(slots["geometry"], actions.ravel())

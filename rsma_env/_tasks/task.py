@@ -77,9 +77,7 @@ class Task(ABC):
     def keywords(cls) -> list[str]:
         """Every keyword that the task takes, its bases' and its channel source's included."""
         signatures = [inspect.signature(owner) for owner in (cls, Task, ChannelSource)]
-        return list(
-            {name: None for s in signatures for name, p in s.parameters.items() if p.kind is p.KEYWORD_ONLY}
-        )
+        return list({name: None for s in signatures for name, p in s.parameters.items() if p.kind is p.KEYWORD_ONLY})
 
     def observation_space(self) -> Box:
         bound = self._encoder.bound
@@ -107,9 +105,7 @@ class Task(ABC):
         return with_rows(following, slots["held"], take_rows(slots, slots["held"]))
 
     def observe(self, slots: Slots) -> Array:
-        observations = np.empty(
-            (len(slots["snr_db"]), self._encoder.size + self.extra_observations), np.float32
-        )
+        observations = np.empty((len(slots["snr_db"]), self._encoder.size + self.extra_observations), np.float32)
         self._encoder.write(slots[self.known_channels], slots, observations)
         return observations
 
@@ -123,9 +119,7 @@ class Task(ABC):
         given = checks.numeric_array("The action", actions)
         shape = (self.action_size,) if count is None else (count, self.action_size)
         if given.shape != shape and not (self.action_size == 1 and given.shape == shape[:-1]):
-            raise checks.InputError(
-                f"The action must have shape {shape}, got {given.shape}: {checks.show(given)}."
-            )
+            raise checks.InputError(f"The action must have shape {shape}, got {given.shape}: {checks.show(given)}.")
         unit = given.astype(np.float64, order="C").reshape(-1, self.action_size)
         if not clip_actions(unit, self.normalize_action):
             bad = given[~np.isfinite(given)].flat[0]
@@ -157,9 +151,7 @@ class Task(ABC):
 
     def _pins(self, options: Mapping[str, Any], count: int) -> Slots:
         if not isinstance(options, Mapping):
-            raise checks.InputError(
-                f"options must be a dict with keys from {self.reset_options}, got {options!r}."
-            )
+            raise checks.InputError(f"options must be a dict with keys from {self.reset_options}, got {options!r}.")
         checks.known_keys("reset option", options, self.reset_options)
         return self.source.pins(options, count)
 

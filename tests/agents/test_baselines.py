@@ -16,9 +16,7 @@ def play(name, env_id=SPLIT, count=500, **keywords):
     return slot, actions[:, 0], envs.step(actions)[4]["final_info"]
 
 
-@pytest.mark.parametrize(
-    "keywords", [{}, {"observation": "csi", "channel": "cell"}, {"normalize_action": True}]
-)
+@pytest.mark.parametrize("keywords", [{}, {"observation": "csi", "channel": "cell"}, {"normalize_action": True}])
 @pytest.mark.parametrize(
     ("name", "env_id", "key"),
     [
@@ -38,13 +36,9 @@ def test_the_fixed_schemes_send_what_they_are_named_for():
         assert set(rsma_env.allocate(slot["channels"], t, slot["snr_db"]).strategy) == {name}
     slot, t, _ = play("noma", count=50)
     sweep = rsma_env.allocate(
-        slot["channels"],
-        np.vstack([t * (1 - 1e-5), np.linspace(0, 1, 2000)[:, None] + 0 * t]),
-        slot["snr_db"],
+        slot["channels"], np.vstack([t * (1 - 1e-5), np.linspace(0, 1, 2000)[:, None] + 0 * t]), slot["snr_db"]
     )
-    noma_rates = np.minimum(sweep.private_rates.max(-1), sweep.common_rate) * (
-        sweep.powers[..., :2].min(-1) == 0
-    )
+    noma_rates = np.minimum(sweep.private_rates.max(-1), sweep.common_rate) * (sweep.powers[..., :2].min(-1) == 0)
     np.testing.assert_allclose(noma_rates[0], noma_rates.max(0), rtol=1e-4)
 
 

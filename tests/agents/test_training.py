@@ -94,11 +94,9 @@ def test_a_full_disk_loses_nothing_that_was_saved(tmp_path, small_run, monkeypat
         patch.setattr(os, "fsync", fsync)
         with pytest.raises(OSError, match=f"No space left.*{tmp_path.name}"):
             rsma_agents.train(tmp_path, recipe=SMALL)
-    assert sorted(os.listdir(tmp_path)) == sorted(os.listdir(small_run))
+    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in small_run.iterdir()}
     assert np.isfinite(actions_of(rsma_agents.load(tmp_path))).all()
-    np.testing.assert_array_equal(
-        actions_of(rsma_agents.resume(tmp_path)), actions_of(rsma_agents.load(small_run))
-    )
+    np.testing.assert_array_equal(actions_of(rsma_agents.resume(tmp_path)), actions_of(rsma_agents.load(small_run)))
 
 
 def test_a_run_is_replaced_only_when_asked_and_only_by_a_sound_one(tmp_path, small_run):
@@ -139,10 +137,7 @@ def test_a_bad_request_is_named_and_writes_nothing(tmp_path, options, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_toml_file_changes_the_recipe(tmp_path, encoding):
-    text = (
-        "".join(f"{key} = {value}\r\n" for key, value in SMALL.items())
-        + "vf_coef = 0.25\n[env]\nsnr_db = 5\n"
-    )
+    text = "".join(f"{key} = {value}\r\n" for key, value in SMALL.items()) + "vf_coef = 0.25\n[env]\nsnr_db = 5\n"
     (tmp_path / "recipe.toml").write_text(text, encoding)
     agent = rsma_agents.train(tmp_path / "run", recipe=tmp_path / "recipe.toml", channel=rsma_env.Rician(2))
     assert sb3.PPO.load(agent.folder / "model.zip").vf_coef == 0.25
@@ -176,10 +171,7 @@ def test_damaged_and_newer_runs_are_explained(tmp_path, small_run):
     (folder / "weights.npz").write_bytes(b"PK")
     with pytest.raises(InputError, match="no usable weights"):
         rsma_agents.load(folder)
-    for change, message in (
-        ({"format_version": 2}, "Upgrade rsma-env"),
-        ({"recipe": None}, "no valid entry 'recipe'"),
-    ):
+    for change, message in (({"format_version": 2}, "Upgrade rsma-env"), ({"recipe": None}, "no valid entry 'recipe'")):
         (folder / "config.json").write_text(json.dumps(config | change))
         with pytest.raises(InputError, match=message):
             rsma_agents.load(folder)
@@ -209,4 +201,4 @@ def test_missing_extras_give_the_install_line(tmp_path, monkeypatch):
         rsma_agents.train_seeds(tmp_path, [0], ray="local")
     with pytest.raises(ImportError, match=r"\.\[tensorboard\]"):
         rsma_agents.train(tmp_path, tensorboard=True)
-    assert not os.listdir(tmp_path)
+    assert not list(tmp_path.iterdir())

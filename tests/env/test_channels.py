@@ -35,9 +35,7 @@ class Doubled:
     gain: float = 2.0
 
     def sample(self, rng, count, num_antennas):
-        return np.full((count, 2, num_antennas), self.gain) * np.exp(
-            1j * rng.random((count, 2, num_antennas))
-        )
+        return np.full((count, 2, num_antennas), self.gain) * np.exp(1j * rng.random((count, 2, num_antennas)))
 
 
 def test_the_default_distribution():
@@ -52,9 +50,9 @@ def test_the_default_distribution():
 
 @pytest.mark.parametrize("k", [0.5, 8])
 def test_rician(k):
-    h = slots(
-        channel={"model": "rician", "k_factor": k, "angles_deg": [30, -10]}, num_antennas=4, weak_user_db=0
-    )["channels"]
+    h = slots(channel={"model": "rician", "k_factor": k, "angles_deg": [30, -10]}, num_antennas=4, weak_user_db=0)[
+        "channels"
+    ]
     assert follows(abs(h), stats.rice(np.sqrt(2 * k), scale=np.sqrt(0.5 / (k + 1))))
     steering = np.exp(1j * np.pi * np.outer(np.sin(np.radians([30, -10])), np.arange(4)))
     np.testing.assert_allclose(h.mean(0), np.sqrt(k / (k + 1)) * steering, atol=0.02)
@@ -68,18 +66,16 @@ def test_nakagami(m):
 
 
 def test_correlation_is_a_kronecker_product():
-    h = slots(
-        channel=Rayleigh(antenna_correlation=0.7, user_correlation=0.4), num_antennas=3, weak_user_db=0
-    )["channels"]
+    h = slots(channel=Rayleigh(antenna_correlation=0.7, user_correlation=0.4), num_antennas=3, weak_user_db=0)[
+        "channels"
+    ]
     expected = np.kron([[1, 0.4], [0.4, 1]], 0.7 ** abs(np.subtract.outer(range(3), range(3))))
     np.testing.assert_allclose(np.cov(h.reshape(-1, 6).T), expected, atol=0.03)
 
 
 def test_cell():
     def loss_db(**options):
-        return -10 * np.log10(
-            (abs(slots(2000, channel=Cell(**options), num_antennas=1024)["channels"]) ** 2).mean(-1)
-        )
+        return -10 * np.log10((abs(slots(2000, channel=Cell(**options), num_antennas=1024)["channels"]) ** 2).mean(-1))
 
     distance = 1000 * 10 ** ((loss_db(shadowing_db=0) - 128.1) / 37.6)
     assert follows(distance**2, stats.uniform(35**2, 500**2 - 35**2))
@@ -105,18 +101,14 @@ def test_ageing_follows_jakes_and_keeps_the_line_of_sight():
 
 @pytest.mark.parametrize("channel", [Doubled(3), {"model": f"{__name__}:Doubled", "gain": 3}])
 def test_a_users_model_is_used_as_it_is(channel):
-    np.testing.assert_allclose(
-        abs(slots(4, channel=channel, num_antennas=5)["channels"]), np.full((4, 2, 5), 3)
-    )
+    np.testing.assert_allclose(abs(slots(4, channel=channel, num_antennas=5)["channels"]), np.full((4, 2, 5), 3))
 
 
 def test_arrays_and_files_keep_their_values(tmp_path):
     h = rayleigh(0, 6, 3)
     np.save(tmp_path / "h.npy", h)
     for channel in h, h.tolist(), tmp_path / "h.npy", {"file": str(tmp_path / "h.npy")}:
-        assert {row.tobytes() for row in slots(200, channel=channel)["channels"]} == {
-            row.tobytes() for row in h
-        }
+        assert {row.tobytes() for row in slots(200, channel=channel)["channels"]} == {row.tobytes() for row in h}
 
 
 def test_pairs_come_from_the_seed_and_use_no_channel_twice():
@@ -140,9 +132,7 @@ def test_physical_gains_need_physical_powers():
     env = gym.make(ENV, channel=h, tx_power_dbm=30, noise_power_dbm=-90, observation="csi")
     observation, _ = env.reset(seed=0)
     assert 0.1 < abs(observation[:-1]).max() < 10
-    assert env.step([0.5])[1] == pytest.approx(
-        rsma_env.mmf_rate(env.unwrapped.slot["channels"] * 1e5, 0.5, 20)
-    )
+    assert env.step([0.5])[1] == pytest.approx(rsma_env.mmf_rate(env.unwrapped.slot["channels"] * 1e5, 0.5, 20))
 
 
 @pytest.mark.parametrize(

@@ -149,15 +149,11 @@ def test_the_vector_env_behaves_as_gymnasiums_own(env_id, mode, length):
         ours, theirs = native.step(actions), generic.step(actions)
         if "final_obs" in theirs[4]:
             ended = theirs[4]["_final_obs"]
-            np.testing.assert_array_equal(
-                ours[4].pop("final_obs")[ended], np.stack(theirs[4].pop("final_obs")[ended])
-            )
+            np.testing.assert_array_equal(ours[4].pop("final_obs")[ended], np.stack(theirs[4].pop("final_obs")[ended]))
         assert data_equivalence(ours, theirs)
         mask = (ours[2] | ours[3]) & (mode is AutoresetMode.DISABLED) | (np.arange(4) == step)
         if mask.any():
-            assert data_equivalence(
-                *(envs.reset(options={"reset_mask": mask})[0] for envs in (native, generic))
-            )
+            assert data_equivalence(*(envs.reset(options={"reset_mask": mask})[0] for envs in (native, generic)))
 
 
 def test_a_vector_step_scores_the_slot_that_it_showed(env_id):

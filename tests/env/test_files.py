@@ -87,9 +87,7 @@ def test_an_ambiguous_shape_is_never_guessed(saved, shape):
 
 
 def test_matlab_files_list_their_variables_and_orders(tmp_path):
-    scipy.io.savemat(
-        tmp_path / "h.mat", {"H": np.ones((2, 2, 100)), "G": np.ones((100, 2, 4)), "snr": [1, 2]}
-    )
+    scipy.io.savemat(tmp_path / "h.mat", {"H": np.ones((2, 2, 100)), "G": np.ones((100, 2, 4)), "snr": [1, 2]})
     with pytest.raises(InputError, match=r"'H' \(2, 2, 100\); 'G' \(100, 2, 4\)\. .*--variable"):
         load_channels(tmp_path / "h.mat", **MATLAB)
     with pytest.raises(InputError, match=r"These fit: sample,user,antenna"):
@@ -115,9 +113,7 @@ def test_conjugate_and_normalize(saved):
     h = H * [[1e-5], [1e-6]]
     h[0, 1] = 0
     np.testing.assert_array_equal(load_channels(saved(h), conjugate=True), h.conj())
-    np.testing.assert_allclose(
-        load_channels(saved(h), normalize=True), h / np.sqrt((abs(h[h != 0]) ** 2).mean())
-    )
+    np.testing.assert_allclose(load_channels(saved(h), normalize=True), h / np.sqrt((abs(h[h != 0]) ** 2).mean()))
 
 
 def test_nan_samples_are_counted_or_dropped(saved):
@@ -151,12 +147,7 @@ def test_empty_mislabelled_and_pickled_files(tmp_path, saved):
     (tmp_path / "empty.npz").touch()
     (tmp_path / "pickle.npy").write_bytes(pickle.dumps(H))
     saved(H).rename(tmp_path / "numpy.mat")
-    cases = {
-        "empty.npz": "empty",
-        "pickle.npy": "none of",
-        "numpy.mat": "looks like a NumPy",
-        "no.csv": "no such file",
-    }
+    cases = {"empty.npz": "empty", "pickle.npy": "none of", "numpy.mat": "looks like a NumPy", "no.csv": "no such file"}
     for name, message in cases.items():
         with pytest.raises(InputError, match=f"{name}: .*{message}"):
             load_channels(tmp_path / name)
@@ -182,10 +173,7 @@ def test_too_much_data_is_refused_before_it_is_read(tmp_path):
 @pytest.mark.parametrize("fate", ["os._exit(139)", "time.sleep(60)"])
 def test_a_reader_that_crashes_or_hangs_becomes_an_error(tmp_path, monkeypatch, fate):
     FORMATS["v5.mat"][0](tmp_path / "h.mat", H)
-    stand_in, popen = (
-        [sys.executable, "-c", f"import os, time; print('ready', flush=True); {fate}"],
-        subprocess.Popen,
-    )
+    stand_in, popen = ([sys.executable, "-c", f"import os, time; print('ready', flush=True); {fate}"], subprocess.Popen)
     monkeypatch.setattr(subprocess, "Popen", lambda command, **options: popen(stand_in, **options))
     monkeypatch.setattr(isolated, "_PATIENCE_S", 0.2)
     with pytest.raises(InputError, match="crashed or stalled"):
@@ -198,17 +186,10 @@ def test_a_reader_that_crashes_or_hangs_becomes_an_error(tmp_path, monkeypatch, 
     [
         ("luo_mao/channels_1_1.mat", None, "antenna,user,sample", lambda m: m["channel"].T),
         ("luo_mao/channels_1_0.3.mat", None, "antenna,user,sample", lambda m: m["channel"].T),
-        (
-            "channels/intel5300.mat",
-            "csi",
-            "antenna,subcarrier,packet",
-            lambda m: m["csi"].reshape(3, -1).T[:, None],
-        ),
+        ("channels/intel5300.mat", "csi", "antenna,subcarrier,packet", lambda m: m["csi"].reshape(3, -1).T[:, None]),
         ("channels/isac_cell.mat", "H_total{2}", "antenna,user", lambda m: m["H_total"].ravel()[1].T[None]),
         ("channels/miso_2cell.mat", "channel", "rx,antenna,user,base_station", lambda m: m["channel"][0].T),
     ],
 )
 def test_public_files_read_as_scipy_reads_them(name, variable, axes, from_scipy):
-    np.testing.assert_array_equal(
-        load_channels(DATA / name, variable, axes), from_scipy(scipy.io.loadmat(DATA / name))
-    )
+    np.testing.assert_array_equal(load_channels(DATA / name, variable, axes), from_scipy(scipy.io.loadmat(DATA / name)))

@@ -10,16 +10,7 @@ import reference
 from reference import DATA, needs_data, rayleigh
 from rsma_env import InputError, allocate, mmf_rate, oracle
 
-FIELDS = (
-    "t",
-    "mmf_rate",
-    "user_rates",
-    "private_rates",
-    "common_rate",
-    "common_shares",
-    "powers",
-    "precoders",
-)
+FIELDS = ("t", "mmf_rate", "user_rates", "private_rates", "common_rate", "common_shares", "powers", "precoders")
 
 
 @pytest.mark.parametrize(
@@ -111,9 +102,7 @@ def test_collinear_channels_multicast(h, rule):
 @pytest.mark.parametrize("offset", [1e-4, 1e-7, 1e-10])
 def test_nearly_collinear_channels_stay_accurate(offset):
     h, snr_db = [[1, 0], [0.5, 0.5 * offset]], -20 * np.log10(offset)
-    assert allocate(h, 1, snr_db).private_rates[0] == pytest.approx(
-        np.log2(1 + 1 / (1 + offset**2)), rel=1e-9
-    )
+    assert allocate(h, 1, snr_db).private_rates[0] == pytest.approx(np.log2(1 + 1 / (1 + offset**2)), rel=1e-9)
     assert oracle(h, 30).mmf_rate >= mmf_rate(h, 0, 30)
 
 

@@ -12,9 +12,8 @@ from reference import rayleigh
 
 
 def python(code, **environment):
-    return subprocess.run(
-        [sys.executable, "-P", "-W", "error", "-c", code], env=os.environ | environment, capture_output=True, text=True, timeout=120
-    )  # fmt: skip
+    command = [sys.executable, "-P", "-W", "error", "-c", code]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=120)
 
 
 def test_nothing_heavy_is_imported_and_the_id_needs_no_import():
@@ -38,11 +37,7 @@ def test_results_do_not_depend_on_the_thread_count(monkeypatch):
     for threads in "1", "3":
         monkeypatch.setenv("RSMA_THREADS", threads)
         results.append(
-            [
-                rsma_env.oracle(h, 10).mmf_rate,
-                rsma_env.oracle(h, 10).precoders,
-                rsma_env.solve(h[:601], 10).precoders,
-            ]
+            [rsma_env.oracle(h, 10).mmf_rate, rsma_env.oracle(h, 10).precoders, rsma_env.solve(h[:601], 10).precoders]
         )
     np.testing.assert_equal(*results)
 

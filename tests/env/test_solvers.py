@@ -48,9 +48,7 @@ def test_each_scheme_sends_its_streams_and_reports_their_rate(method, scheme):
     h = rayleigh(2, 4, 3)
     result = solve(h, 8, method, scheme)
     private, common = reference.stream_rates(h, result.precoders)
-    expected = (
-        np.minimum(private.max(-1), common) if scheme == "noma" else reference.fair_rate(h, result.precoders)
-    )
+    expected = np.minimum(private.max(-1), common) if scheme == "noma" else reference.fair_rate(h, result.precoders)
     np.testing.assert_allclose(result.mmf_rate, expected, atol=1e-10)
     np.testing.assert_allclose(result.mmf_rate, solve(h, 8, "fast", scheme).mmf_rate, rtol=3e-3)
     assert (np.linalg.norm(result.precoders, axis=(1, 2)) ** 2 <= 10**0.8 * (1 + 1e-12)).all()
@@ -62,9 +60,7 @@ def test_each_scheme_sends_its_streams_and_reports_their_rate(method, scheme):
 def test_three_orthogonal_users_get_the_known_rate(method):
     gains = np.array([1.0, 0.5, 2.0])
     result = solve(np.eye(3, 4) * np.sqrt(gains)[:, None], 10, method)
-    assert result.mmf_rate == pytest.approx(
-        np.log2(1 + 10 / (1 / gains).sum()), rel=0.02 if method == "gpi" else 2e-3
-    )
+    assert result.mmf_rate == pytest.approx(np.log2(1 + 10 / (1 / gains).sum()), rel=0.02 if method == "gpi" else 2e-3)
     assert result.precoders.shape == (4, 4)
 
 
@@ -87,9 +83,7 @@ def test_degenerate_channels(method):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize(
-    "h", [[[0, 0], [0, 0]], [[0, 0], [1, 1]], [[1, 1], [1, 1]], [[1, 0], [0, 1]], [[1], [0]]]
-)
+@pytest.mark.parametrize("h", [[[0, 0], [0, 0]], [[0, 0], [1, 1]], [[1, 1], [1, 1]], [[1, 0], [0, 1]], [[1], [0]]])
 def test_fast_stays_finite(h, scheme):
     result = solve(h, 10, scheme=scheme)
     assert np.isfinite(result.precoders).all()

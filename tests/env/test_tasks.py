@@ -54,9 +54,7 @@ def test_no_t_beats_the_bound_under_imperfect_csit(error):
 def test_beamforming_reward_equals_explicit_precoders(antennas):
     for slot, action, reward, info in played(BEAMS, 50, num_antennas=antennas, report_best=True):
         h, snr_db = slot["channels"], slot["snr_db"]
-        assert reward == pytest.approx(
-            reference.fair_rate(h, reference.design_precoders(h, action, snr_db)), abs=1e-9
-        )
+        assert reward == pytest.approx(reference.fair_rate(h, reference.design_precoders(h, action, snr_db)), abs=1e-9)
         assert info["closed_form_rate"] == rsma_env.oracle(h, snr_db).mmf_rate
         assert info["best_found_rate"] == pytest.approx(rsma_env.solve(h, snr_db).mmf_rate, rel=1e-12)
 
@@ -120,9 +118,7 @@ def test_estimate_and_error_are_independent_with_the_stated_variances():
     np.testing.assert_allclose((abs(error) ** 2).mean((0, 2)), 0.2 * variance, rtol=0.015)
     assert abs((estimate * error.conj()).mean()) < 0.003
     envs.reset(seed=0, options={"estimate": np.eye(2)})
-    np.testing.assert_allclose(
-        (abs(envs.slot["channels"] - np.eye(2)) ** 2).mean((0, 2)), 0.2 * variance, rtol=0.015
-    )
+    np.testing.assert_allclose((abs(envs.slot["channels"] - np.eye(2)) ** 2).mean((0, 2)), 0.2 * variance, rtol=0.015)
 
 
 def test_the_error_is_log_uniform_or_follows_from_a_delay():
@@ -140,19 +136,14 @@ def test_the_observation_has_nothing_of_the_true_channel(observation):
     np.testing.assert_array_equal(first, second)
 
 
-@pytest.mark.parametrize(
-    ("snr_db", "error", "antennas"), [(10, 0.05, 2), (30, 0.1, 3), (55, 0.2, 2), (20, 0.1, 1)]
-)
+@pytest.mark.parametrize(("snr_db", "error", "antennas"), [(10, 0.05, 2), (30, 0.1, 3), (55, 0.2, 2), (20, 0.1, 1)])
 def test_the_best_t_given_the_estimate_matches_plain_monte_carlo(snr_db, error, antennas):
     task = make_task(CSIT, snr_db=snr_db, csit_error=error, weak_user_db=-5, num_antennas=antennas)
     slots = task.begin(np.random.default_rng(1), 4)
     errors = rayleigh(2, 4000, antennas) * np.sqrt(error * np.array([[1], [10**-0.5]]))
-    for estimate, (t,) in zip(
-        slots["estimate"], task.references["best_given_estimate"].act(slots), strict=True
-    ):
+    for estimate, (t,) in zip(slots["estimate"], task.references["best_given_estimate"].act(slots), strict=True):
         grid = [t, *np.linspace(0, 1, 21), *np.logspace(-6, -1, 21)]
         means = [
-            reference.fair_rate(estimate + errors, reference.split_precoders(estimate, x, snr_db)).mean()
-            for x in grid
+            reference.fair_rate(estimate + errors, reference.split_precoders(estimate, x, snr_db)).mean() for x in grid
         ]
         assert means[0] >= max(means) * 0.9995

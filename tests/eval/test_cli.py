@@ -21,17 +21,7 @@ def rows_of(path):
 
 
 def test_train_saves_scores_plots_and_resumes(rsma):
-    options = [
-        "--channel",
-        "rician",
-        "k_factor=4",
-        "--weak-user-db",
-        "-6:-1",
-        "--snr-db",
-        "0",
-        "20",
-        *SMALL_FLAGS,
-    ]
+    options = ["--channel", "rician", "k_factor=4", "--weak-user-db", "-6:-1", "--snr-db", "0", "20", *SMALL_FLAGS]
     printed = rsma("train", "--seed", 3, *options)
     folder = Path("runs/RSMA-PowerSplit-v0-ppo-1")
     config = json.loads((folder / "config.json").read_text())
@@ -44,14 +34,8 @@ def test_train_saves_scores_plots_and_resumes(rsma):
     assert re.search(r"^PPO +\d\.\d{4} ±", printed.out, re.M)
     assert (folder / "report" / "rate_vs_snr.png").stat().st_size > 10_000
     assert "already holds a run" in rsma("train", "--out", folder, status=2).err
-    assert (
-        "started with steps=2048, not 99"
-        in rsma("train", "--out", folder, "--resume", "--steps", 99, status=2).err
-    )
-    assert (
-        rsma("train", "--out", folder, "--resume", *options).out.split("Regret")[0]
-        == printed.out.split("Regret")[0]
-    )
+    assert "started with steps=2048, not 99" in rsma("train", "--out", folder, "--resume", "--steps", 99, status=2).err
+    assert rsma("train", "--out", folder, "--resume", *options).out.split("Regret")[0] == printed.out.split("Regret")[0]
 
 
 @needs_data
@@ -59,25 +43,14 @@ def test_eval_on_the_papers_channels(rsma):
     file = ["--channels", DATA / "luo_mao" / "channels_1_0.3.mat", "--axes", "antenna,user,sample"]
     printed = rsma("eval", "RSMA-PowerSplit-v0", *file, "--snr-db", 5, 10, 15, 20, 25, 30).out
     rates = re.findall(r"^\d+ +100 +(\S+) +(\S+)", printed, re.M)
-    assert [oracle for oracle, _ in rates] == [
-        "0.785420",
-        "1.641666",
-        "2.843056",
-        "4.268442",
-        "5.820238",
-        "7.434845",
-    ]
+    assert [oracle for oracle, _ in rates] == ["0.785420", "1.641666", "2.843056", "4.268442", "5.820238", "7.434845"]
     assert all(0.995 * float(oracle) < float(agent) < float(oracle) for oracle, agent in rates)
 
 
 def test_eval_prints_nothing_but_json(rsma, small_run):
     np.save("h.npy", H * 1e-5)
-    printed = rsma(
-        "eval", small_run, "--channel", "h.npy", "--tx-power-dbm", 20, "--noise-power-dbm", -90, "--json"
-    )
-    assert json.loads(printed.out)["rows"][0]["mean_rate"] == pytest.approx(
-        rsma_env.oracle(H, 10).mmf_rate.mean()
-    )
+    printed = rsma("eval", small_run, "--channel", "h.npy", "--tx-power-dbm", 20, "--noise-power-dbm", -90, "--json")
+    assert json.loads(printed.out)["rows"][0]["mean_rate"] == pytest.approx(rsma_env.oracle(H, 10).mmf_rate.mean())
 
 
 @pytest.mark.filterwarnings("default")
@@ -95,18 +68,14 @@ def test_solve_writes_precoders_that_give_its_rates(rsma, suffix):
         rows = rows_of("out.csv")
         column = lambda *names: np.array([[float(row[name]) for name in names] for row in rows])  # noqa: E731
         parts = [f"precoders_{stream}_{a}_{part}" for stream in "01c" for a in "01" for part in ("re", "im")]
-        saved = {
-            name: column(f"{name}_0", f"{name}_1").astype(int) for name in ("file_samples", "file_users")
-        }
+        saved = {name: column(f"{name}_0", f"{name}_1").astype(int) for name in ("file_samples", "file_users")}
         saved |= {"precoders": column(*parts).view(complex).reshape(-1, 3, 2), "mmf_rate": column("mmf_rate")}
         saved["format_version"] = int(rows[0]["format_version"])
     else:
         saved = dict(np.load("out.npz")) if suffix == "npz" else scipy.io.loadmat("out.mat")
     pairs = h[saved["file_samples"], saved["file_users"]]
     np.testing.assert_allclose(saved["mmf_rate"].ravel(), reference.fair_rate(pairs, saved["precoders"]))
-    np.testing.assert_allclose(
-        saved["mmf_rate"].ravel(), rsma_env.solve(pairs, np.repeat([0, 10], 6)).mmf_rate
-    )
+    np.testing.assert_allclose(saved["mmf_rate"].ravel(), rsma_env.solve(pairs, np.repeat([0, 10], 6)).mmf_rate)
     assert saved["format_version"] == 1
 
 
@@ -137,17 +106,11 @@ def test_paper_draws_its_figures_with_their_numbers(rsma):
     np.save("h.npy", H)
     rsma("paper", "--quick", "--channels", "h.npy", "--samples", 1)
     assert len(list(Path("paper").glob("fig[123].*"))) == 9
-    rates = {
-        row["method"]: float(row["mean_rate"]) for row in rows_of("paper/fig1.csv") if row["snr_db"] == "20"
-    }
+    rates = {row["method"]: float(row["mean_rate"]) for row in rows_of("paper/fig1.csv") if row["snr_db"] == "20"}
     assert (len(rates), max(rates, key=rates.get)) == (12, "fast")
     assert rates["closed_form"] == rsma_env.oracle(H[0], 20, "paper").mmf_rate
     for row in rows_of("paper/fig2.csv")[::37]:
-        rho, gain, power = (
-            float(row["rho"]),
-            10 ** (float(row["gamma_db"]) / 10),
-            10 ** (float(row["snr_db"]) / 10),
-        )
+        rho, gain, power = (float(row["rho"]), 10 ** (float(row["gamma_db"]) / 10), 10 ** (float(row["snr_db"]) / 10))
         seventh = 0.5 + (2 / (gain * (1 + (1 - rho) ** 0.5)) - 1 / rho) / (2 * power)
         assert (row["seventh_wins"] == "True") == (abs(float(row["t_exact"]) - seventh) < 1e-9)
     gains = [float(row["gain_paper_over_switching"]) for row in rows_of("paper/fig3.csv")]

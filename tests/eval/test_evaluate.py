@@ -45,9 +45,7 @@ def test_every_figure_equals_a_direct_computation():
 
 def test_slots_of_an_episode_do_not_narrow_the_interval():
     def margin(length):
-        row = evaluate(episodes=500, episode_length=length, channel=rsma_env.Rayleigh(speed_mps=0)).row(
-            "oracle"
-        )
+        row = evaluate(episodes=500, episode_length=length, channel=rsma_env.Rayleigh(speed_mps=0)).row("oracle")
         return row["mean_rate_high"] - row["mean_rate"]
 
     assert margin(6) == pytest.approx(margin(1))
@@ -88,10 +86,7 @@ def test_runs_are_grouped_by_seed_and_may_differ_in_their_interface(small_run, t
     sibling = rsma_agents.train(tmp_path / "a", seed=1, recipe=SMALL)
     other = rsma_agents.train(tmp_path / "b", recipe=SMALL, observation="csi", normalize_action=True)
     result = evaluate([small_run, other.folder, sibling.folder], episodes=200)
-    assert [(p["name"], p["seeds"]) for p in result.policies[1:3]] == [
-        (str(small_run), 2),
-        (str(other.folder), 1),
-    ]
+    assert [(p["name"], p["seeds"]) for p in result.policies[1:3]] == [(str(small_run), 2), (str(other.folder), 1)]
     assert result.row(str(other.folder))["ratio"] == evaluate(other, episodes=200).row("PPO")["ratio"]
     with pytest.raises(InputError, match="cannot play 4 antennas"):
         evaluate(other, num_antennas=4)
@@ -123,9 +118,7 @@ def test_a_run_is_scored_on_the_part_of_its_file_that_it_never_saw(tmp_path):
     agent = rsma_agents.train(tmp_path / "run", recipe=SMALL, channel=channel, snr_db=10)
     for changes in {}, {"channel": {"file": tmp_path / "copy.npz", "axes": "antenna,user,sample"}}:
         result = evaluate(agent, **changes)
-        assert result.row("oracle")["mean_rate"] == pytest.approx(
-            rsma_env.oracle(H[270:], 10).mmf_rate.mean()
-        )
+        assert result.row("oracle")["mean_rate"] == pytest.approx(rsma_env.oracle(H[270:], 10).mmf_rate.mean())
         assert "last 30 of 300" in result.notes[0]
     for changes in {"all_samples": True}, {"channel": channel | {"normalize": True}}:
         result = evaluate(agent, **changes)

@@ -21,11 +21,7 @@ def test_the_report_is_complete_and_keeps_a_users_text_as_text(small_run, tmp_pa
     assert [path.read_bytes()[:4] for path in tmp_path.glob("*.pdf")] == [b"%PDF"] * 5
 
     row = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))[1]
-    assert (row["policy"], float(row["ratio"]), row["format_version"]) == (
-        "'" + NAME,
-        result.row(NAME)["ratio"],
-        "1",
-    )
+    assert (row["policy"], float(row["ratio"]), row["format_version"]) == ("'" + NAME, result.row(NAME)["ratio"], "1")
     assert r"\$a\_b\$ \& 5\% \textbackslash{}x {[}red{]}" in (tmp_path / "table.tex").read_text()
     assert NAME in str(result)
     with pytest.raises(InputError, match="--overwrite"):

@@ -43,12 +43,7 @@ def coverage(t, skill=1.0, seeds=1, slots=1):
 
 @pytest.mark.parametrize(
     "case",
-    [
-        {},
-        {"slots": 8},
-        {"seeds": 5, "skill": 1 + 0.05 * SEED_LUCK},
-        {"seeds": 5, "skill": 1 + 0.005 * SEED_LUCK},
-    ],
+    [{}, {"slots": 8}, {"seeds": 5, "skill": 1 + 0.05 * SEED_LUCK}, {"seeds": 5, "skill": 1 + 0.005 * SEED_LUCK}],
 )
 def test_intervals_cover_the_truth_95_percent_of_the_time(case):
     assert 0.935 <= coverage(0.25, **case) <= 0.965

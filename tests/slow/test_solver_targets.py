@@ -16,14 +16,10 @@ def test_fast_matches_sca_and_a_multi_start_search_on_10_000_channels(cache):
     # The rivals take half an hour and do not depend on the fast solver. `--cache-clear` runs them again.
     rivals = cache.get("rsma/rivals", None)
     if rivals is None:
-        rivals = [
-            [solve(h, db, "sca").mmf_rate, reference.multi_start_rate(h, db, starts=3)] for h, db in cases
-        ]
+        rivals = [[solve(h, db, "sca").mmf_rate, reference.multi_start_rate(h, db, starts=3)] for h, db in cases]
         cache.set("rsma/rivals", rivals)
     best = np.max(rivals, axis=1)
-    print(
-        f"fast / best rival: {fast.mean() / best.mean():.8f} on the mean, {(fast / best).min():.8f} at worst"
-    )
+    print(f"fast / best rival: {fast.mean() / best.mean():.8f} on the mean, {(fast / best).min():.8f} at worst")
     assert fast.mean() >= 0.9999 * best.mean()
     assert (fast >= 0.999 * best).all()
 

@@ -95,9 +95,7 @@ def training() -> Iterator[Comparison]:
 
     with one_torch_thread():
         ours, theirs = np.median([(recipe_step(), default_step()) for _ in range(6)][1:], axis=0).tolist()
-    yield Comparison(
-        "a training step, default recipe", ours, "PPO's defaults, one env", theirs, 15, is_speedup=True
-    )
+    yield Comparison("a training step, default recipe", ours, "PPO's defaults, one env", theirs, 15, is_speedup=True)
 
 
 def scaling() -> Iterator[Comparison]:
@@ -117,7 +115,7 @@ def scaling() -> Iterator[Comparison]:
         with threads(count):
             job()
 
-    large = {
+    large: dict[str, Callable[[], object]] = {
         "oracle on 1,000,000": _oracle_rates(_channels(10**6)),
         "fast solver on 5,000": partial(solve, _channels(5000), 10.0),
     }

@@ -60,4 +60,5 @@ def threads(count: int) -> Iterator[None]:
 def hardware() -> str:
     cpu_info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
-    return f"{name[1] if name else platform.processor() or platform.machine()}, {os.cpu_count()} cores, {platform.system()}"
+    processor = name[1] if name else platform.processor() or platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}"

@@ -26,9 +26,7 @@ print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status"
 
 def _python(*arguments: str, **environment: str) -> str:
     command = [sys.executable, "-P", *arguments]
-    return subprocess.run(
-        command, env=os.environ | environment, check=True, capture_output=True, text=True
-    ).stdout
+    return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True, text=True).stdout
 
 
 def startup() -> Iterator[Comparison]:

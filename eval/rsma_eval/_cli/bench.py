@@ -22,9 +22,7 @@ _GROUPS = {
 def _amount(value: float, unit: str) -> str:
     if unit == "bytes":
         return f"{value / 2**20:.0f} MiB"
-    scale, name = next(
-        (pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if value >= pair[0]), (1e-9, "ns")
-    )
+    scale, name = next((pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if value >= pair[0]), (1e-9, "ns"))
     return f"{value / scale:.3g} {name}"
 
 
@@ -36,18 +34,11 @@ def _cells(row: Comparison) -> list[str]:
         else f"{'≥' if row.is_speedup else '≤'} {row.target:g} {'met' if row.met else 'MISSED'}"
     )
     amounts = _amount(row.value, row.unit), _amount(row.beside_value, row.unit)
-    return [
-        row.what,
-        amounts[0],
-        row.beside,
-        amounts[1],
-        ratio + ("× quicker" if row.is_speedup else "×"),
-        target,
-    ]
+    return [row.what, amounts[0], row.beside, amounts[1], ratio + ("× quicker" if row.is_speedup else "×"), target]
 
 
 def run(options: Bench, words: list[str]) -> None:
-    names, rows = list(dict.fromkeys(options.only)) or list(_GROUPS), list[Comparison]()
+    names, rows = [name for name in _GROUPS if name in options.only or not options.only], list[Comparison]()
     with threads(1), progress_bars() as update:
         for done, name in enumerate(names):
             update("measuring", done, len(names), name)
@@ -59,8 +50,4 @@ def run(options: Bench, words: list[str]) -> None:
         print(to_json(about | {"versions": library_versions(), "rows": plain}), end="")
     else:
         header = ["what", "median", "beside", "median", "ratio", "target"]
-        print(
-            table_text(
-                Table(f"{hardware()}; one thread unless stated", header, [_cells(row) for row in rows])
-            )
-        )
+        print(table_text(Table(f"{hardware()}; one thread unless stated", header, [_cells(row) for row in rows])))

@@ -18,10 +18,7 @@ def say(message: str) -> None:
 @contextmanager
 def progress_bars() -> Iterator[Update]:
     """Nothing is drawn before the first update, so an error in the input stays a single line."""
-    name, remark = (
-        TextColumn("{task.description}", markup=False),
-        TextColumn("{task.fields[remark]}", markup=False),
-    )
+    name, remark = (TextColumn("{task.description}", markup=False), TextColumn("{task.fields[remark]}", markup=False))
     columns = name, BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), remark
     progress = Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
     bars: dict[str, TaskID] = {}

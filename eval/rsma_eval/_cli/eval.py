@@ -11,9 +11,7 @@ from rsma_eval._cli.options import Eval
 from rsma_eval._scoring.evaluate import evaluate
 
 
-def score(
-    agents: list[Any], out: Path | None, overwrite: bool, as_json: bool = False, **keywords: Any
-) -> None:
+def score(agents: list[Any], out: Path | None, overwrite: bool, as_json: bool = False, **keywords: Any) -> None:
     """Evaluate, print, and write the report if there is a folder for it."""
     if out:
         from rsma_eval._report.page import claim_report_folder, write_report

@@ -8,9 +8,7 @@ import tyro
 from tyro.conf import Positional, arg
 
 T = TypeVar("T")
-_NO_HINT = arg(
-    help_behavior_hint=""
-)  # "default: None" would hide the real default, which the help text gives
+_NO_HINT = arg(help_behavior_hint="")  # "default: None" would hide the real default, which the help text gives
 Maybe = Annotated[T | None, _NO_HINT]
 Several = Annotated[tuple[T, ...], _NO_HINT]
 Flag = Annotated[bool, _NO_HINT]

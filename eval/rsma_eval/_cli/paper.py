@@ -32,9 +32,7 @@ def _channel_sets(options: Paper) -> dict[str, Array]:
         samples = read_pairs(path, **keywords)
         samples.warn_if_absurd(sum(rates.SNR_DB) / len(rates.SNR_DB))
         if len(samples) > count:
-            say(
-                f"Fig. 1 uses the first {count} of the {len(samples):,} channels in {path}; --samples changes that."
-            )
+            say(f"Fig. 1 uses the first {count} of the {len(samples):,} channels in {path}; --samples changes that.")
         sets[str(path) if has_twins else path.name] = samples.rows(slice(count))
     return sets
 
@@ -64,15 +62,8 @@ def run(options: Paper, words: list[str]) -> None:
         if 1 in stems:
             for point in rates.measure(channel_sets):
                 points.append(point)
-                update(
-                    "Fig. 1",
-                    len(points),
-                    len(channel_sets) * len(rates.METHODS) * len(rates.SNR_DB),
-                    point.method,
-                )
+                update("Fig. 1", len(points), len(channel_sets) * len(rates.METHODS) * len(rates.SNR_DB), point.method)
             _save(stems[1], rates.Point._fields, points, rates.draw(points))
     if unconverged := sum(point.unconverged for point in points):
-        say(
-            f"{unconverged} solves stopped before converging. They count with the rate that they reached (see fig1.csv)."
-        )
+        say(f"{unconverged} solves did not converge, and count with the rate that they reached (see fig1.csv).")
     print(f"Figures and numbers: {options.out}")

@@ -24,9 +24,7 @@ def _snr_points(options: Solve) -> list[float]:
     points = values.numbers("--snr-db", options.snr_db)
     physical = link_snr_db(points or None, options.tx_power_dbm, options.noise_power_dbm)
     if values.is_range(options.snr_db) or not (points or physical is not None):
-        raise checks.InputError(
-            "Give --snr-db with one or more numbers, or --tx-power-dbm and --noise-power-dbm."
-        )
+        raise checks.InputError("Give --snr-db with one or more numbers, or --tx-power-dbm and --noise-power-dbm.")
     return checks.bounded_array("snr_db", points or [physical], -checks.MAX_DB, checks.MAX_DB).tolist()
 
 
@@ -40,7 +38,7 @@ def _output(options: Solve) -> Path:
     return out
 
 
-def _read(options: Solve) -> tuple[ChannelSet, dict[str, Array]]:
+def _read(options: Solve) -> tuple[ChannelSet, dict[str, Any]]:
     """The channels, and for each of a row's users its place in the file."""
     keywords = values.file_keywords(options.file_options)
     if options.all_users and keywords.keys() & {"pair_positions", "pair_seed"}:
@@ -51,9 +49,7 @@ def _read(options: Solve) -> tuple[ChannelSet, dict[str, Array]]:
         else read_pairs(options.file, **keywords)
     )
     sample, user = (
-        np.indices(samples.channels.shape[:2])
-        if samples.members is None
-        else samples.members.transpose(2, 0, 1)
+        np.indices(samples.channels.shape[:2]) if samples.members is None else samples.members.transpose(2, 0, 1)
     )
     return samples, {
         "file_samples": sample,
@@ -84,9 +80,7 @@ def run(options: Solve, words: list[str]) -> None:
                 allocation = _allocate(options, samples.channels[start : start + step], snr_db)
                 for name, parts in pieces.items():
                     parts.append(getattr(allocation, name))
-                update(
-                    "solving", i * len(samples) + min(start + step, len(samples)), len(points) * len(samples)
-                )
+                update("solving", i * len(samples) + min(start + step, len(samples)), len(points) * len(samples))
     arrays = {name: np.tile(place, (len(points), 1)) for name, place in places.items()}
     arrays["snr_db"] = np.repeat(points, len(samples))
     arrays |= {name: np.concatenate(pieces.pop(name)) for name in FIELDS}
@@ -95,9 +89,7 @@ def run(options: Solve, words: list[str]) -> None:
     WRITERS[out.suffix.lower()](out, arrays, labels)
 
     _, users, antennas = samples.channels.shape
-    print(
-        f"{len(samples):,} channels of {users} users and {antennas} antennas; all-zero users: {samples.zero_users:,}"
-    )
+    print(f"{len(samples):,} channels of {users} users and {antennas} antennas; all-zero users: {samples.zero_users:,}")
     for snr_db, rates in zip(points, arrays["mmf_rate"].reshape(len(points), -1), strict=True):
         print(f"mean rate at {snr_db:g} dB: {rates.mean():.6f} bit/s/Hz")
     for status, count in Counter(arrays["status"][arrays["status"] != "converged"].tolist()).items():

@@ -24,16 +24,10 @@ from rsma_eval._scoring.evaluate import MAX_EPISODES
 
 
 def _request(options: Train, words: list[str]) -> Request:
-    changes = merge(
-        recipe_changes(options.recipe, None, {}), values.assignments("--set", chain(*options.set))
-    )
-    changes = recipe_changes(
-        changes, options.steps, values.env_keywords(options.env_options, options.file_options)
-    )
+    changes = merge(recipe_changes(options.recipe, None, {}), values.assignments("--set", chain(*options.set)))
+    changes = recipe_changes(changes, options.steps, values.env_keywords(options.env_options, options.file_options))
     command = shlex.join(["rsma", "train", *words])
-    return Request(
-        options.env_options.env, options.algorithm, options.seed, options.holdout, changes, command
-    )
+    return Request(options.env_options.env, options.algorithm, options.seed, options.holdout, changes, command)
 
 
 def _new_folder(request: Request) -> Path:

@@ -67,18 +67,14 @@ def seed_list(words: Words) -> list[int]:
 
 def _given(options: EnvOptions | FileOptions) -> dict[str, Any]:
     return {
-        name: value
-        for name, value in vars(options).items()
-        if value is not None and value is not False and value != ()
+        name: value for name, value in vars(options).items() if value is not None and value is not False and value != ()
     }
 
 
 def file_keywords(options: FileOptions, has_file: bool = True) -> dict[str, Any]:
     given = _given(options)
     if given and not has_file:
-        raise InputError(
-            f"--{next(iter(given)).replace('_', '-')} is for a channel file, so it needs --channel FILE."
-        )
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} is for a channel file, so it needs --channel FILE.")
     return given
 
 
@@ -92,8 +88,6 @@ def env_keywords(options: EnvOptions, file_options: FileOptions) -> dict[str, An
         name: number_or_range(f"--{name.replace('_', '-')}", value) if isinstance(value, tuple) else value
         for name, value in keywords.items()
     }
-    channel = (
-        as_mapping(words[0]) | assignments("--channel, after its file or model,", words[1:]) if words else {}
-    )
+    channel = as_mapping(words[0]) | assignments("--channel, after its file or model,", words[1:]) if words else {}
     channel |= file_keywords(file_options, "file" in channel)
     return keywords | ({"channel": channel} if channel else {})

@@ -18,22 +18,13 @@ Columns = dict[str, Array]  # grids of one shape, which flatten into a CSV
 
 _RULES = {"paper": "Paper's rule", "exact": "Exact rule"}
 _RIVALS = {"sdma": "SDMA", "noma": "NOMA", "multicast": "multicast"}
-_LABEL = {
-    "ha": "center",
-    "va": "center",
-    "fontsize": 8,
-    "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5},
-}
+_LABEL = {"ha": "center", "va": "center", "fontsize": 8, "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5}}
 _MARKED = ((0.2, -3.0), (0.75, -6.0), (0.3, -10.0), (0.7, -14.0), (0.2, -18.0))  # (ρ, γ in dB)
 
 
 def _plane(resolution: int) -> tuple[Columns, Array]:
-    rho, gamma_db = np.meshgrid(
-        np.linspace(0.0, 1.0, resolution + 1)[1:], np.linspace(-20.0, 0.0, resolution + 1)
-    )
-    return {"rho": rho, "gamma_db": gamma_db}, pair_channels(
-        gamma_db, np.degrees(2.0 * np.arcsin(np.sqrt(rho)))
-    )
+    rho, gamma_db = np.meshgrid(np.linspace(0.0, 1.0, resolution + 1)[1:], np.linspace(-20.0, 0.0, resolution + 1))
+    return {"rho": rho, "gamma_db": gamma_db}, pair_channels(gamma_db, np.degrees(2.0 * np.arcsin(np.sqrt(rho))))
 
 
 def best_t(resolution: int) -> Columns:
@@ -51,9 +42,7 @@ def best_t(resolution: int) -> Columns:
 def gains(resolution: int, snr_db: float = 30.0) -> Columns:
     """Grids shaped (γ, ρ). Gains are in percent, and infinite over a scheme that earns nothing."""
     columns, channels = _plane(resolution)
-    noma = allocate(
-        channels, best_noma_t(Batch(channels, snr_db).geometry()).reshape(channels.shape[:2]), snr_db
-    )
+    noma = allocate(channels, best_noma_t(Batch(channels, snr_db).geometry()).reshape(channels.shape[:2]), snr_db)
     rates = {
         "sdma": mmf_rate(channels, 1.0, snr_db),
         "noma": np.minimum(noma.private_rates.max(-1), noma.common_rate),
@@ -64,30 +53,22 @@ def gains(resolution: int, snr_db: float = 30.0) -> Columns:
     for rule in _RULES:
         columns[f"rate_{rule}"] = rsma = oracle(channels, snr_db, rule).mmf_rate
         with np.errstate(divide="ignore"):
-            columns |= {
-                f"gain_{rule}_over_{name}": 100.0 * (rsma / rate - 1.0) for name, rate in rates.items()
-            }
+            columns |= {f"gain_{rule}_over_{name}": 100.0 * (rsma / rate - 1.0) for name, rate in rates.items()}
     return columns
 
 
 def _paint(axes: Any, plane: Columns, values: Array, title: str, **scale: Any) -> Any:
     axes.set(title=title, xlabel="ρ", ylabel="γ (dB)")
     axes.grid(False)
-    return axes.pcolormesh(
-        plane["rho"], plane["gamma_db"], values, cmap=look.COLOUR_MAP, rasterized=True, **scale
-    )
+    return axes.pcolormesh(plane["rho"], plane["gamma_db"], values, cmap=look.COLOUR_MAP, rasterized=True, **scale)
 
 
 def _outline(axes: Any, plane: Columns, region: Array, label: str) -> None:
     if region.any() and not region.all():
-        axes.contour(
-            plane["rho"], plane["gamma_db"], region.astype(float), [0.5], colors="white", linewidths=0.9
-        )
+        axes.contour(plane["rho"], plane["gamma_db"], region.astype(float), [0.5], colors="white", linewidths=0.9)
     if region.mean() > 0.012:
         deepest = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1].argmax()
-        axes.text(
-            np.clip(plane["rho"].flat[deepest], 0.12, 0.9), plane["gamma_db"].flat[deepest], label, **_LABEL
-        )
+        axes.text(np.clip(plane["rho"].flat[deepest], 0.12, 0.9), plane["gamma_db"].flat[deepest], label, **_LABEL)
 
 
 def draw_best_t(columns: Columns) -> Figure:
@@ -96,9 +77,7 @@ def draw_best_t(columns: Columns) -> Figure:
     for row, (rule, name) in zip(panels, _RULES.items(), strict=True):
         for i, axes in enumerate(row):
             plane = {key: grid[i] for key, grid in columns.items()}
-            mesh = _paint(
-                axes, plane, plane[f"t_{rule}"], f"{name}, {plane['snr_db'].flat[0]:g} dB", vmin=0, vmax=1
-            )
+            mesh = _paint(axes, plane, plane[f"t_{rule}"], f"{name}, {plane['snr_db'].flat[0]:g} dB", vmin=0, vmax=1)
             seventh = plane["seventh_wins"] & (rule == "exact")
             _outline(axes, plane, seventh, "RSMA at t₇")
             for strategy, label in {"rsma": "RSMA", **_RIVALS}.items():
@@ -110,7 +89,7 @@ def draw_best_t(columns: Columns) -> Figure:
 def draw_gains(columns: Columns) -> Figure:
     figure = Figure(figsize=(11.5, 7.6))
     figure.suptitle("RSMA's gain at 30 dB. In parentheses: the gains over SDMA, NOMA and multicast")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(4, 3))
+    top, bottom = figure.subfigures(2, 1, height_ratios=(4, 3), squeeze=False)[:, 0]
     highest = columns["gain_exact_over_switching"].max()
     for axes, (rule, name) in zip(top.subplots(1, 2), _RULES.items(), strict=True):
         title = f"{name}, over switching among the three"

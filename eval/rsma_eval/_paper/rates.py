@@ -35,9 +35,7 @@ def _line(colour: str, dashes: str, marker: str) -> dict[str, Any]:
 METHODS = {
     "fast": Method("Fast solver", solve, _line(look.BLACK, ":", "+")),
     "oracle": Method("Exact oracle", oracle, _line(look.VERMILION, ":", "^")),
-    "closed_form": Method(
-        "Paper's closed form", partial(oracle, rule="paper"), _line(look.VERMILION, "-", "o")
-    ),
+    "closed_form": Method("Paper's closed form", partial(oracle, rule="paper"), _line(look.VERMILION, "-", "o")),
     "rsma_gpi": Method("RSMA, GPI", partial(solve, method="gpi"), _line(look.SKY, "-.", "D")),
 } | {
     f"{scheme}_{method}": Method(
@@ -79,9 +77,7 @@ def measure(channel_sets: dict[str, Array]) -> Iterator[Point]:
                 results = [method.run(pair, snr_db) for pair in channels]
                 rate = float(np.mean([result.mmf_rate for result in results]))
                 seconds = (time.process_time() - started) / len(channels)
-                yield Point(
-                    name, len(channels), key, snr_db, rate, seconds, sum(not r.converged for r in results)
-                )
+                yield Point(name, len(channels), key, snr_db, rate, seconds, sum(not r.converged for r in results))
 
 
 def draw(points: list[Point]) -> Figure:

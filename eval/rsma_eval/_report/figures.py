@@ -31,12 +31,7 @@ def _line_styles(result: Result) -> dict[str, dict[str, Any]]:
         else:
             colour, marker = next(agents if policy["kind"] == "agent" else baselines)
             dashes = "-" if policy["kind"] == "agent" else ":"
-            styles[policy["name"]] = {
-                "color": colour,
-                "linestyle": dashes,
-                "marker": marker,
-                "fillstyle": "none",
-            }
+            styles[policy["name"]] = {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
     return styles
 
 
@@ -62,8 +57,7 @@ def _rate_against_snr(result: Result) -> Figure:
         name = policy["name"]
         rows = [row for row in result.rows if row["group"] == "snr" and row["policy"] == name]
         snr_db, rate, ratio, high = (
-            np.array([row[key] for row in rows], float)
-            for key in ("snr_db", "mean_rate", "ratio", "ratio_high")
+            np.array([row[key] for row in rows], float) for key in ("snr_db", "mean_rate", "ratio", "ratio_high")
         )
         (lines[name],) = rates.plot(snr_db, rate, **styles[name])
         if _is_central(policy):
@@ -78,9 +72,7 @@ def _regret_distribution(result: Result) -> Figure:
     figure, styles, lines, data = Figure(figsize=(8.5, 3.7)), _line_styles(result), {}, result.figure_data
     axes = figure.subplots()
     for name in (policy["name"] for policy in result.policies[1:] if _is_central(policy)):
-        (lines[name],) = axes.plot(
-            data["regrets"][name], 100 * np.array(data["exceeded"]), markevery=6, **styles[name]
-        )
+        (lines[name],) = axes.plot(data["regrets"][name], 100 * np.array(data["exceeded"]), markevery=6, **styles[name])
     axes.set_xscale("symlog", linthresh=1e-4)
     axes.set(yscale="log", xlabel="regret (bit/s/Hz)", ylabel="% of slots with a higher regret")
     axes.set_xlim(left=min(0.0, *(min(data["regrets"][name]) for name in lines)) * 1.2 - 1e-5)
@@ -102,9 +94,7 @@ def _learned_t(result: Result) -> Figure:
     figure, panels = _agent_panels(result, 3.3)
     for axes, agent in panels:
         axes.plot([0, 1], [0, 1], color=look.BLACK, linewidth=0.8)
-        axes.scatter(
-            result.figure_data["target_t"], agent["t"], s=7, color=look.BLUE, alpha=0.45, linewidths=0
-        )
+        axes.scatter(result.figure_data["target_t"], agent["t"], s=7, color=look.BLUE, alpha=0.45, linewidths=0)
         axes.set(xlabel=f"t of the {result.figure_data['target']}", ylabel="the agent's t", aspect="equal")
     return figure
 
@@ -115,9 +105,7 @@ def _loss_map(result: Result) -> Figure:
     known = np.append(np.array(losses)[np.isfinite(losses)], 0.0)
     for (axes, _), loss in zip(panels, losses, strict=True):
         limits = {"vmin": known.min(), "vmax": max(known.max(), 1e-6)}
-        mesh = axes.pcolormesh(
-            data["rho_edges"], data["imbalance_edges_db"], loss, cmap=look.COLOUR_MAP, **limits
-        )
+        mesh = axes.pcolormesh(data["rho_edges"], data["imbalance_edges_db"], loss, cmap=look.COLOUR_MAP, **limits)
         axes.set(xlabel="ρ (0 collinear, 1 orthogonal)", ylabel="gap between the users (dB)")
         axes.grid(False)
     figure.colorbar(mesh, ax=[axes for axes, _ in panels], label="rate lost (%)")
@@ -145,19 +133,13 @@ def drawings(result: Result) -> Iterator[Drawing]:
     agents, target = result.figure_data["agents"], result.figure_data["target"]
     yield Drawing("rate_vs_snr", "Rate against SNR. The bars are 95% intervals.", _rate_against_snr(result))
     yield Drawing(
-        "regret",
-        f"The distribution of the regret to the {result.policies[0]['name']}.",
-        _regret_distribution(result),
+        "regret", f"The distribution of the regret to the {result.policies[0]['name']}.", _regret_distribution(result)
     )
     if agents:
-        yield Drawing(
-            "learned_t", f"Each agent's t (its first seed) against that of the {target}.", _learned_t(result)
-        )
-        caption = f"Where each agent loses to the {target}. The top row includes wider gaps; blank cells had no channel."
+        yield Drawing("learned_t", f"Each agent's t (its first seed) against that of the {target}.", _learned_t(result))
+        caption = f"Where each agent loses to the {target}. Top row: wider gaps too. Blank: no such channel."
         yield Drawing("loss_map", caption, _loss_map(result))
     if any(agent["curves"] for agent in agents.values()):
         yield Drawing(
-            "learning_curves",
-            "Learning curves on validation channels, one for each seed.",
-            _learning_curves(result),
+            "learning_curves", "Learning curves on validation channels, one for each seed.", _learning_curves(result)
         )

@@ -19,10 +19,7 @@ def _one_line(text: str) -> str:
 
 def _line(cells: list[str], first_number: int) -> str:
     escaped = [_one_line(cell).translate(_ESCAPES) for cell in cells]
-    return (
-        " & ".join(escaped[:first_number] + [cell.replace("-", "$-$") for cell in escaped[first_number:]])
-        + r" \\"
-    )
+    return " & ".join(escaped[:first_number] + [cell.replace("-", "$-$") for cell in escaped[first_number:]]) + r" \\"
 
 
 def latex_table(result: Result) -> str:

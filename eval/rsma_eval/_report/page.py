@@ -49,9 +49,7 @@ def write_report(result: Result, out: str | os.PathLike[str], *, overwrite: bool
             write_atomically(folder / f"{name}.pdf", rendered(figure, "pdf"))
             if f"{name}.png" in REPORT_FILES:
                 write_atomically(folder / f"{name}.png", picture)
-    template = jinja2.Template(
-        Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True
-    )
+    template = jinja2.Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
     page = template.render(
         result=result,
         headline=headline(result),

@@ -41,9 +41,7 @@ def _policy_table(result: Result, title: str, columns: dict[str, Callable[[Row],
     rows = []
     for policy in result.policies:
         seeds = f" ({policy['seeds']} seeds)" if policy["seeds"] > 1 else ""
-        rows.append(
-            [policy["name"] + seeds, *(cell(result.row(policy["name"])) for cell in columns.values())]
-        )
+        rows.append([policy["name"] + seeds, *(cell(result.row(policy["name"])) for cell in columns.values())])
     return Table(title, ["policy", *columns], rows)
 
 
@@ -79,39 +77,20 @@ def group_table(result: Result, group: str) -> Table:
     agents = [policy["name"] for policy in shown if policy["kind"] == "agent"]
     rows = []
     for first in (row for row in result.rows if row["group"] == group and row["policy"] == best):
-        of = {
-            policy["name"]: result.row(policy["name"], first["snr_db"], first["strategy"]) for policy in shown
-        }
+        of = {policy["name"]: result.row(policy["name"], first["snr_db"], first["strategy"]) for policy in shown}
         rates = [f"{row['mean_rate']:.6f}" for row in of.values()]
         rows.append(
-            [
-                group_label(first),
-                f"{first['slots']:,}",
-                *rates,
-                *(_percent(of[name], "ratio") for name in agents),
-            ]
+            [group_label(first), f"{first['slots']:,}", *rates, *(_percent(of[name], "ratio") for name in agents)]
         )
     title, label = (
-        ("Mean rate by SNR", "SNR, dB")
-        if group == "snr"
-        else (f"Mean rate by strategy of the {best}", "strategy")
+        ("Mean rate by SNR", "SNR, dB") if group == "snr" else (f"Mean rate by strategy of the {best}", "strategy")
     )
-    header = [
-        label,
-        "slots",
-        *(policy["name"] for policy in shown),
-        *(f"{name}, % of {best}" for name in agents),
-    ]
+    header = [label, "slots", *(policy["name"] for policy in shown), *(f"{name}, % of {best}" for name in agents)]
     return Table(title, header, rows)
 
 
 def all_tables(result: Result) -> list[Table]:
-    return [
-        main_table(result),
-        group_table(result, "snr"),
-        group_table(result, "strategy"),
-        risk_table(result),
-    ]
+    return [main_table(result), group_table(result, "snr"), group_table(result, "strategy"), risk_table(result)]
 
 
 def headline(result: Result) -> str:

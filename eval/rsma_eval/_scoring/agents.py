@@ -30,18 +30,11 @@ def _load_sb3_zip(path: Path, allow_pickle: bool) -> Any:
         with zipfile.ZipFile(path) as archive:
             saved = json.loads(archive.read("data"))
         # The zip does not name its algorithm, but each has a setting that those after it lack.
-        marks = {
-            "clip_range": sb3.PPO,
-            "target_entropy": sb3.SAC,
-            "policy_delay": sb3.TD3,
-            "n_steps": sb3.A2C,
-        }
+        marks = {"clip_range": sb3.PPO, "target_entropy": sb3.SAC, "policy_delay": sb3.TD3, "n_steps": sb3.A2C}
         algorithm: Any = next(algorithm for key, algorithm in marks.items() if key in saved)
         return algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
-        raise InputError(
-            f"{path} is not a zip of PPO, A2C, SAC, TD3 or DDPG that loads here: {error!r}."
-        ) from None
+        raise InputError(f"{path} is not a zip of PPO, A2C, SAC, TD3 or DDPG that loads here: {error!r}.") from None
 
 
 def _open(source: Any, allow_pickle: bool) -> list[tuple[str, Any]]:
@@ -73,10 +66,7 @@ def _is_another_seed(agent: Any, members: list[Any]) -> bool:
 def gather(agents: Any, allow_pickle: bool) -> list[Group]:
     """Runs that differ in their seed alone form one group, as does a list under one name of a mapping."""
     if isinstance(agents, Mapping):
-        named = [
-            Group(str(name), [agent for _, agent in _open(given, allow_pickle)])
-            for name, given in agents.items()
-        ]
+        named = [Group(str(name), [agent for _, agent in _open(given, allow_pickle)]) for name, given in agents.items()]
         if empty := [group.name for group in named if not group.members]:
             raise InputError(f"No agent is given under the name {empty[0]!r}.")
         return named
@@ -87,12 +77,9 @@ def gather(agents: Any, allow_pickle: bool) -> list[Group]:
         else:
             groups.append(Group(name, [agent]))
     short = [
-        g.members[0].config.algorithm.upper() if isinstance(g.members[0], TrainedAgent) else g.name
-        for g in groups
+        g.members[0].config.algorithm.upper() if isinstance(g.members[0], TrainedAgent) else g.name for g in groups
     ]
-    names = [
-        name if short.count(name) == 1 else group.name for name, group in zip(short, groups, strict=True)
-    ]
+    names = [name if short.count(name) == 1 else group.name for name, group in zip(short, groups, strict=True)]
     return [
         Group(name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})", group.members)
         for i, (name, group) in enumerate(zip(names, groups, strict=True))

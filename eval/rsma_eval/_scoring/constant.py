@@ -17,9 +17,7 @@ class BestConstant:
         count, samples = fit_count(task), task.source.samples
         folds: list[Array | None] = [None]
         if samples and len(samples) > 1:
-            folds = [
-                np.resize(2 * spread_rows(len(samples) // 2, count) + parity, count) for parity in (1, 0)
-            ]
+            folds = [np.resize(2 * spread_rows(len(samples) // 2, count) + parity, count) for parity in (1, 0)]
         elif samples:
             # One sample leaves no other, so Rayleigh fading of the same strength stands in.
             level = tuple(np.clip(np.add(task.source.snr_db, samples.typical_gain_db), -300, 300))
@@ -29,9 +27,7 @@ class BestConstant:
         self._actions = {}
         for point in snr_points:
             options = None if point is None else {"snr_db": np.clip(point + offset, -300, 300)}
-            fits = [
-                fit_constant(task, task.begin(stream(seed, "fit"), count, options, rows)) for rows in folds
-            ]
+            fits = [fit_constant(task, task.begin(stream(seed, "fit"), count, options, rows)) for rows in folds]
             self._actions[point] = np.array(fits)
 
     def __call__(self, slots: Slots) -> Array:

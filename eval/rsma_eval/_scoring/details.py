@@ -42,9 +42,7 @@ class Details:
                 loss = 1.0 - self._rate_map[i] / np.where(target_map > 0.0, target_map, 1.0)
                 agents[policy.name] = {
                     "t": t[:, i].tolist(),
-                    "loss_map": np.where(
-                        target_map > 0.0, loss.round(7).astype(object), np.array(None)
-                    ).tolist(),
+                    "loss_map": np.where(target_map > 0.0, loss.round(7).astype(object), np.array(None)).tolist(),
                     "curves": [read_curve(run.folder) for run in policy.runs],
                 }
         return {

@@ -32,9 +32,7 @@ _BATCH_ENTRIES = 2**19
 _SNR_BINS = 6
 
 
-def _policies(
-    groups: list[Group], setting: Setting, task: Task, constant: BestConstant, seed: int
-) -> list[Policy]:
+def _policies(groups: list[Group], setting: Setting, task: Task, constant: BestConstant, seed: int) -> list[Policy]:
     def of_reference(key: str, kind: str) -> Policy:
         reference = task.references[key]
         return Policy(reference.label, kind, [Player(reference.act)], key, reference.is_bound)
@@ -93,9 +91,7 @@ def _notes(policies: list[Policy], setting: Setting) -> list[str]:
     for policy in policies:
         if clipped := sum(player.clipped for player in policy.players):
             share = clipped / sum(player.decisions for player in policy.players)
-            notes.append(
-                f"{share:.1%} of the actions of {policy.name} were outside the action space and were clipped."
-            )
+            notes.append(f"{share:.1%} of the actions of {policy.name} were outside the action space and were clipped.")
     return notes
 
 
@@ -138,9 +134,7 @@ def evaluate(
         list[float | None]([None]),
     )
     if snr_points is not None:
-        levels = np.unique(
-            checks.bounded_array("snr_points", snr_points, -checks.MAX_DB, checks.MAX_DB)
-        ).tolist()
+        levels = np.unique(checks.bounded_array("snr_points", snr_points, -checks.MAX_DB, checks.MAX_DB)).tolist()
         checks.integer("The number of snr_points", len(levels), 1, MAX_SNR_POINTS)
         if "snr_db" in given:
             raise checks.InputError("Give either snr_points or snr_db, not both.")
@@ -180,8 +174,6 @@ def evaluate(
         policies=[_describe(policy) for policy in policies],
         rows=tally.rows(),
         notes=_notes(policies, setting),
-        microseconds={
-            p.name: 1e6 * float(np.mean([one.seconds for one in p.players])) / total for p in policies
-        },
+        microseconds={p.name: 1e6 * float(np.mean([one.seconds for one in p.players])) / total for p in policies},
         figure_data=details.as_plain(),
     )

@@ -70,6 +70,10 @@ def _view_for(name: str, member: Any, setting: Setting) -> Task:
     return view
 
 
+def _predict(agent: Any, observations: Array) -> Any:
+    return agent.predict(observations, deterministic=True)[0]
+
+
 def _one_by_one(function: Callable[[Array], Any], observations: Array) -> Any:
     return [function(observation) for observation in observations]
 
@@ -90,12 +94,7 @@ def agent_player(name: str, member: Any, setting: Setting) -> Player:
     view = _view_for(name, member, setting)
     if isinstance(member, Baseline):
         return Player(member._reference.act)
-    if hasattr(member, "predict"):
-        decide: Callable[[Array], Any] = lambda observations: member.predict(
-            observations, deterministic=True
-        )[0]  # noqa: E731
-    else:
-        decide = _batched(member, view)
+    decide = partial(_predict, member) if hasattr(member, "predict") else _batched(member, view)
     low = view.action_space().low
 
     def act(slots: Slots) -> Array:

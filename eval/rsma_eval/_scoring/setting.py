@@ -45,9 +45,7 @@ def _inherited(agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
     ignored = {*INTERFACE, *_IRRELEVANT, *given}
     if given.keys() & {"snr_db", *_DBM}:
         ignored |= set(_DBM) if "snr_db" in given else {"snr_db"}
-    keywords = {
-        name: value for agent in agents for name, value in agent.env_keywords.items() if name not in ignored
-    }
+    keywords = {name: value for agent in agents for name, value in agent.env_keywords.items() if name not in ignored}
     for name, value in keywords.items():
         for other in (agent.env_keywords.get(name) for agent in agents):
             if other is not value and repr(other) != repr(value):
@@ -70,20 +68,14 @@ def _superseded_by(model: Any, is_training_data: bool) -> set[str]:
 
 
 def _unseen_part(
-    samples: ChannelSet,
-    channel: dict[str, Any] | None,
-    runs: list[TrainedAgent],
-    all_samples: bool,
-    notes: list[str],
+    samples: ChannelSet, channel: dict[str, Any] | None, runs: list[TrainedAgent], all_samples: bool, notes: list[str]
 ) -> dict[str, Any]:
     data = {"sha256": file_hash(channel["file"]) if channel else None, "pairs_sha256": pairs_hash(samples)}
     seen = [run.config.data for run in runs if run.config.data]
-    start = max(
-        (one["split"]["test"][0] for one in seen if one["pairs_sha256"] == data["pairs_sha256"]), default=0
-    )
+    start = max((one["split"]["test"][0] for one in seen if one["pairs_sha256"] == data["pairs_sha256"]), default=0)
     if start and not all_samples:
         notes.append(
-            f"Only the last {len(samples) - start:,} of {len(samples):,} pairs are scored: the others were used in training."
+            f"Only the last {len(samples) - start:,} of {len(samples):,} pairs are scored: training used the others."
         )
     elif start or any(one["sha256"] == data["sha256"] for one in seen):
         notes.append("An agent was trained on this file, so these figures include channels that it has seen.")
@@ -91,12 +83,10 @@ def _unseen_part(
     return data | {"pairs": len(samples), "scored": [first, len(samples)], "is_training_data": bool(start)}
 
 
-def resolve_setting(
-    members: list[Any], env_id: str | None, given: Mapping[str, Any], all_samples: bool
-) -> Setting:
+def resolve_setting(members: list[Any], env_id: str | None, given: Mapping[str, Any], all_samples: bool) -> Setting:
     agents = [member for member in members if isinstance(member, Agent)]
     runs = [agent for agent in agents if isinstance(agent, TrainedAgent)]
-    env_id, keywords, notes = _env_id(agents, env_id), _inherited(agents, given), []
+    env_id, keywords, notes = _env_id(agents, env_id), _inherited(agents, given), list[str]()
     channel = given.get("channel", keywords.get("channel"))
     plain_channel, data = as_plain(channel), None
     trained_on = runs[0].config.data if runs and "channel" not in given else None
@@ -115,7 +105,5 @@ def resolve_setting(
     for run in runs:
         steps = max(read_curve(run.folder)["steps"], default=0)
         if steps < run.config.recipe["steps"]:
-            notes.append(
-                f"{run.folder} is unfinished, at {steps:,.0f} of {run.config.recipe['steps']:,} steps."
-            )
+            notes.append(f"{run.folder} is unfinished, at {steps:,.0f} of {run.config.recipe['steps']:,} steps.")
     return Setting(env_id, keywords | {"channel": model}, {"env_keywords": recorded, "data": data}, notes)

@@ -43,13 +43,7 @@ class Tally:
         self._groups = [
             _Group(*sizes, group="all"),
             *(
-                _Group(
-                    *sizes,
-                    group="snr",
-                    snr_db=(one.low + one.high) / 2,
-                    snr_db_low=one.low,
-                    snr_db_high=one.high,
-                )
+                _Group(*sizes, group="snr", snr_db=(one.low + one.high) / 2, snr_db_low=one.low, snr_db_high=one.high)
                 for one in snr_bins
             ),
             *(_Group(*sizes, group="strategy", strategy=name) for name in STRATEGIES),
@@ -60,14 +54,9 @@ class Tally:
         """One slot of each episode in the current batch."""
         if self._episodes is None:
             self._episodes = np.zeros((len(self._groups), len(rates), rates.shape[1] + 1))
-        best, snr_bin = (
-            np.ascontiguousarray(rates[:, 0]),
-            np.searchsorted(self._snr_edges, snr_db, side="right"),
-        )
+        best, snr_bin = (np.ascontiguousarray(rates[:, 0]), np.searchsorted(self._snr_edges, snr_db, side="right"))
         regrets = bin_of(best[:, None] - rates)
-        losses = bin_of(
-            1.0 - np.column_stack([rate_ratio(np.ascontiguousarray(one), best) for one in rates.T])
-        )
+        losses = bin_of(1.0 - np.column_stack([rate_ratio(np.ascontiguousarray(one), best) for one in rates.T]))
         counted = np.column_stack([rates, np.ones(len(rates))])
         masks = [np.full(len(rates), True), *(snr_bin == i for i in range(len(self._snr_edges) + 1))]
         masks += [strategies == name for name in STRATEGIES]
@@ -80,9 +69,7 @@ class Tally:
                 group.losses[i].add(losses[rows, columns].ravel())
 
     def end_episodes(self) -> None:
-        for group, episodes in zip(
-            self._groups, [] if self._episodes is None else self._episodes, strict=True
-        ):
+        for group, episodes in zip(self._groups, [] if self._episodes is None else self._episodes, strict=True):
             group.moments.add(episodes[episodes[:, -1] > 0])
         self._episodes = None
 
@@ -91,18 +78,12 @@ class Tally:
 
     def rows(self) -> list[dict[str, Any]]:
         return [
-            self._row(group, i)
-            for group in self._groups
-            if group.moments.episodes
-            for i in range(len(self.columns))
+            self._row(group, i) for group in self._groups if group.moments.episodes for i in range(len(self.columns))
         ]
 
     def _row(self, group: _Group, index: int) -> dict[str, Any]:
         pick = np.eye(len(group.moments.totals))
-        by_key = {
-            policy.key: pick[columns.start]
-            for policy, columns in zip(self._policies, self.columns, strict=True)
-        }
+        by_key = {policy.key: pick[columns.start] for policy, columns in zip(self._policies, self.columns, strict=True)}
         own, best, constant, slots = pick[self.columns[index]], pick[0], by_key["constant"], pick[-1]
         ratios = {
             "mean_rate": (own, slots),
@@ -110,21 +91,13 @@ class Tally:
             "gap_closed": (own - constant, best - constant),
             "regret": (best - own, slots),
         }
-        ratios |= {
-            f"ratio_to_{p.key}": (own, by_key[p.key]) for p in self._policies[1:] if p.kind == "reference"
-        }
+        ratios |= {f"ratio_to_{p.key}": (own, by_key[p.key]) for p in self._policies[1:] if p.kind == "reference"}
         count = int(group.moments.totals[-1])
         row = {"policy": self._policies[index].name, "group": None, **group.labels, "slots": count}
         for name, (numerators, denominator) in ratios.items():
-            row |= zip(
-                (name, f"{name}_low", f"{name}_high"),
-                group.moments.ratio(numerators, denominator),
-                strict=True,
-            )
+            row |= zip((name, f"{name}_low", f"{name}_high"), group.moments.ratio(numerators, denominator), strict=True)
         # A rate cannot be negative, though the centre of the bin that holds a total loss can be above 1.
         row["worst_percentile"] = max(1.0 - float(group.losses[index].quantiles([0.99])[0]), 0.0)
         regrets = group.regrets[index].quantiles([level / 100 for level in REGRET_PERCENTILES])
-        row |= {
-            f"regret_p{level}": float(value) for level, value in zip(REGRET_PERCENTILES, regrets, strict=True)
-        }
+        row |= {f"regret_p{level}": float(value) for level, value in zip(REGRET_PERCENTILES, regrets, strict=True)}
         return row | {"outage": float(group.outages[self.columns[index]].mean()) / count}

@@ -1,0 +1,44 @@
+"""PPO from TorchRL on the native vector env."""
+
+import gymnasium as gym
+import torch
+from tensordict.nn import NormalParamExtractor, TensorDictModule
+from torchrl.envs import GymWrapper
+from torchrl.modules import MLP, ProbabilisticActor, TanhNormal, ValueOperator
+from torchrl.objectives import ClipPPOLoss
+
+import rsma_eval
+
+torch.manual_seed(0)
+env = GymWrapper(gym.make_vec("rsma_env:RSMA-PowerSplit-v0", num_envs=256, reward="ratio"))
+env.set_seed(0)
+network = torch.nn.Sequential(MLP(5, 2, num_cells=[64, 64]), NormalParamExtractor())
+actor = ProbabilisticActor(
+    TensorDictModule(network, ["observation"], ["loc", "scale"]),
+    in_keys=["loc", "scale"],
+    distribution_class=TanhNormal,
+    distribution_kwargs={"low": 0.0, "high": 1.0},
+    return_log_prob=True,
+)
+critic = ValueOperator(MLP(5, 1, num_cells=[64, 64]))
+loss = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
+optimiser = torch.optim.Adam(loss.parameters(), lr=2e-3)
+
+for _ in range(100):
+    with torch.no_grad():
+        batch = critic(env.rollout(4, actor, break_when_any_done=False).reshape(-1))
+        batch["value_target"] = batch["next", "reward"]  # an episode is one slot
+        batch["advantage"] = batch["value_target"] - batch["state_value"]
+    for _ in range(4):
+        terms = loss(batch)
+        optimiser.zero_grad()
+        (terms["loss_objective"] + terms["loss_critic"]).backward()
+        optimiser.step()
+
+
+@torch.no_grad()
+def act(observations: object) -> object:
+    return 0.5 + 0.5 * network(torch.as_tensor(observations))[0].tanh().numpy()
+
+
+print(rsma_eval.evaluate({"PPO": act}))

@@ -1,0 +1,69 @@
+"""Each example trains for real, and must beat the best constant t."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import rsma_env
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def output_of(folder, *arguments):
+    environment = os.environ | {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+    }  # loopback only
+    result = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr[-3000:]
+    return result.stdout
+
+
+def gap_closed(table):
+    line = re.search(r"^oracle .*\n(.*)", table, re.M)[1]
+    print(line)
+    return float(line.split()[-3])
+
+
+@pytest.mark.integration
+@pytest.mark.parametrize("name", ["sb3_plain", "sb3_subprocess", "torchrl_ppo", "rllib_ppo", "gymnasium_tools"])
+def test_a_script(tmp_path, name):
+    assert gap_closed(output_of(tmp_path, EXAMPLES / f"{name}.py")) > 10
+    assert name != "gymnasium_tools" or next(tmp_path.glob("videos/*.mp4")).stat().st_size > 5000
+
+
+@pytest.mark.integration
+def test_rl_zoo(tmp_path):
+    command = (EXAMPLES / "rl_zoo.yml").read_text().splitlines()[0].split()[2:-1]
+    output_of(tmp_path, *command, EXAMPLES / "rl_zoo.yml", "--seed", "0")
+    model = next(tmp_path.glob("logs/ppo/*/RSMA-PowerSplit-v0.zip"))
+    assert gap_closed(output_of(tmp_path, "-m", "rsma_eval", "eval", model, "--allow-pickle")) > 10
+
+
+def test_gymnasiums_async_env_plays_the_same_episodes_as_one_env():
+    envs = gym.make_vec("rsma_env:RSMA-PowerSplit-v0", 1, "async", vector_kwargs={"context": "spawn"})
+    env = rsma_env.RsmaEnv()
+    np.testing.assert_array_equal(envs.reset(seed=3)[0][0], env.reset(seed=3)[0])
+    assert envs.step([[0.4]])[1][0] == env.step([0.4])[1]
+    envs.close()
+
+
+@pytest.mark.parametrize(("mode", "length"), [("NextStep", 1), ("NextStep", 3), ("SameStep", 1), ("SameStep", 3)])
+def test_gymnasiums_episode_statistics_on_the_native_vector_env(mode, length):
+    if mode == "SameStep" and tuple(map(int, gym.__version__.split(".")[:2])) < (1, 4):
+        pytest.skip("before 1.4, Gymnasium's wrapper drops a reward in this mode")
+    envs = gym.make_vec("RSMA-PowerSplit-v0", 3, autoreset_mode=mode, episode_length=length)
+    envs, returns = gym.wrappers.vector.RecordEpisodeStatistics(envs), np.zeros(3)
+    envs.reset(seed=0)
+    for _ in range(9):
+        _, rewards, terminated, truncated, info = envs.step(np.full((3, 1), 0.4))
+        returns += rewards
+        if (terminated | truncated).all():
+            np.testing.assert_allclose(info["episode"]["r"], returns)
+            returns[:] = 0

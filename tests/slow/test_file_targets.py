@@ -1,0 +1,59 @@
+import contextlib
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from channel_files import FORMATS, damaged_copies
+from reference import rayleigh
+from rsma_env import InputError, load_channels
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_damage_gives_a_result_or_our_error(tmp_path, name):
+    write, options = FORMATS[name]
+    write(tmp_path / name, rayleigh(0, 7, 3))
+    for _ in damaged_copies(tmp_path / name, 45 if name.endswith((".mat", ".h5", ".hdf5")) else 3000, seed=99):
+        with contextlib.suppress(InputError):
+            assert np.isfinite(load_channels(tmp_path / name, **options)).all()
+
+
+def resident_bytes(pid):
+    """Of a process and of the reader that it may have started."""
+    try:
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return 4096 * int(Path(f"/proc/{pid}/statm").read_text().split()[1]) + sum(map(resident_bytes, children))
+    except OSError:
+        return 0
+
+
+def peak_memory(*arguments):
+    peak = 0
+    with subprocess.Popen([sys.executable, "-m", "rsma_eval", *arguments], stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak = max(peak, resident_bytes(process.pid))
+            time.sleep(0.003)
+    assert process.returncode == 0
+    return peak
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("name", ["own.npy", "v5.mat", "wide.tsv"])
+def test_a_million_samples_take_at_most_three_times_their_size(tmp_path, name):
+    peaks = []
+    for count in 100, 1_000_000:
+        h, path, out = rayleigh(0, count), tmp_path / f"{count}-{name}", tmp_path / f"run-{count}"
+        write, options = FORMATS[name]
+        write(path, h)
+        file = ["--channel", path, "--axes", options.get("axes", "sample,user,antenna")]
+        peaks.append(
+            [peak_memory("train", *file, "--steps", "20000", "--out", out), peak_memory("eval", out, "--all-samples")]
+        )
+    extra = np.subtract(peaks[1], peaks[0]) / h.nbytes
+    print(f"above an idle run: {extra[0]:.2f} times the data to train, {extra[1]:.2f} to evaluate")
+    assert (extra <= 3).all()

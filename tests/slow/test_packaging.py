@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, **options):
+    result = subprocess.run(command, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_trains_from_another_folder(tmp_path, source):
+    target, requirement = tmp_path / "site", f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT)
+        requirement = next(tmp_path.glob("*.whl"))
+        with zipfile.ZipFile(requirement) as wheel:
+            top_level = {name.partition("/")[0] for name in wheel.namelist() if ".dist-info" not in name}
+        assert top_level == {"rsma_env", "rsma_agents", "rsma_eval"}
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", target, requirement)
+    there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}
+    assert run(sys.executable, "-c", "import rsma_agents; print(rsma_agents.__file__)", **there).startswith(str(target))
+    assert "PPO" in run(target / "bin" / "rsma", "train", "--steps", "5000", **there)
+    assert "PPO" in run(target / "bin" / "rsma", "eval", "RSMA-PowerSplit-v0", **there)
+    assert len(list(target.glob("*/py.typed"))) == 3
