@@ -7,17 +7,21 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rsma_agents._agent import Agent
 from rsma_agents._network import Network, read_network
 from rsma_agents._storage import PARTIAL_SUFFIX, read_versioned, to_json, write_atomically
 from rsma_agents._streams import stream
 from rsma_env._checks import InputError, suggestion
+from rsma_env._files.text import read_text
 from rsma_env._types import Array
 
 RUN_FORMAT, RUN_VERSION = "rsma-run", 1
 CONFIG, WEIGHTS, SB3_ZIP, CHECKPOINT, CURVE = ("config.json", "weights.npz", "model.zip", "checkpoint.pt", "curve.csv")
 RUN_FILES = (WEIGHTS, SB3_ZIP, CURVE, CHECKPOINT, CONFIG)
 CURVE_COLUMNS = ("steps", "validation_rate", "validation_ratio", "seconds")
+_MAX_CURVE_BYTES = 2**27
 PRETRAINED = Path(__file__).parent / "pretrained"
 
 PathLike = str | os.PathLike[str]
@@ -89,12 +93,18 @@ def write_curve(folder: Path, rows: list[list[float]]) -> None:
 
 
 def read_curve(folder: Path) -> dict[str, list[float]]:
+    """Through the reader of channel tables, since this is the file that people open and save in a spreadsheet."""
     path = folder / CURVE
+    if not path.exists():
+        return {name: [] for name in CURVE_COLUMNS}
     try:
-        rows = list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines())) if path.exists() else []
-        return {name: [float(row[name]) for row in rows] for name in CURVE_COLUMNS}
-    except (KeyError, TypeError, ValueError, csv.Error):
-        raise InputError(f"{path} must be a comma-separated table of {', '.join(CURVE_COLUMNS)}.") from None
+        header, matrix = read_text(path, _MAX_CURVE_BYTES, lambda name: name.lower() not in CURVE_COLUMNS)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    columns = dict(zip(map(str.lower, header or ()), matrix.real.T.tolist(), strict=False))
+    if not columns.keys() >= set(CURVE_COLUMNS) or not np.isfinite(matrix).all():
+        raise InputError(f"{path} must be a table of finite numbers under the header {','.join(CURVE_COLUMNS)}.")
+    return {name: columns[name] for name in CURVE_COLUMNS}
 
 
 class TrainedAgent(Agent):

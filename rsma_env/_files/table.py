@@ -56,6 +56,11 @@ def _value_column(position: int, name: str) -> _Column:
     )
 
 
+def _may_be_remarks(name: str) -> bool:
+    column = _value_column(0, name)
+    return not column.numbers and column.part is None and _index_name(name) not in _INDEX_COLUMNS
+
+
 def _grid(keys: Array, what: str) -> Array:
     """The positions of `keys` (count, axes), laid out by their values. Every combination must occur once."""
     ranks = [np.unique(column, return_inverse=True)[1] for column in keys.T]
@@ -79,6 +84,10 @@ def _variable(matrix: Array, rows: Array, row_axes: list[str], columns: list[_Co
     if has_parts and {column.part for column in columns} != {0, 1}:
         raise InputError(f"The columns {first.pattern} need a real and an imaginary part each.")
     keys = np.array([[*column.numbers, *[column.part] * has_parts] for column in columns])
+    if len(columns) > 1 and not keys.size:
+        raise InputError(
+            f"{len(columns)} columns have no name or the same one. The header must be just above the numbers."
+        )
     positions = np.array([column.position for column in columns])[_grid(keys, f"columns {first.pattern}")]
     names: list[str | None] = [*row_axes, *first.labels]
     if names.count(None) == 1 and "user" in names and "antenna" not in names:
@@ -93,7 +102,7 @@ def _variable(matrix: Array, rows: Array, row_axes: list[str], columns: list[_Co
 
 @contextmanager
 def open_table(path: Path, max_bytes: float, variable: str | None) -> Iterator[list[Variable]]:
-    header, matrix = read_text(path, max_bytes)
+    header, matrix = read_text(path, max_bytes, _may_be_remarks)
     if header is None:
         yield [Variable("", matrix.shape, matrix.dtype, lambda: matrix, ("sample", None))]
         return

@@ -5,7 +5,7 @@ import csv
 import math
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
@@ -42,6 +42,8 @@ def parse_number(cell: str) -> complex | None:
     try:
         value = complex(text[:-1] + "j" if text.endswith("i") else text)
     except ValueError:
+        return None
+    if "(" in text and "j" not in text:  # a spreadsheet's way to write a negative number
         return None
     return value if _HAS_VALUE.search(text) and not _SPLIT_NUMBER.search(cell) else None
 
@@ -115,7 +117,7 @@ class _DecimalMarks:
             raise InputError(f"The comma in {self.comma} may mark decimals or thousands. Save it with decimal points.")
 
 
-def _read_matrix(rows: Iterator[Row], width: int, max_bytes: float) -> Array:
+def _read_matrix(rows: Iterable[Row], width: int, kept: list[int], max_bytes: float) -> Array:
     """Real unless some cell is complex, which halves the memory of tables with separate parts."""
     real, imaginary, marks = array("d"), array("d"), _DecimalMarks()
     for line, cells in rows:
@@ -124,13 +126,14 @@ def _read_matrix(rows: Iterator[Row], width: int, max_bytes: float) -> Array:
                 f"Line {line} has {_filled_width(cells)} values where the table has {width} columns. "
                 "Is the file cut short, or are commas both its separator and its decimal mark?"
             )
-        for column, cell in enumerate(cells[:width], start=1):
+        for column in kept:
+            cell = cells[column]
             try:
                 value: complex | None = None if "_" in cell else float(cell)
             except ValueError:
                 value = parse_number(cell) if cell.strip() else math.nan
             if value is None:
-                raise InputError(f"Line {line}, column {column}: {show(cell)} is not a number.")
+                raise InputError(f"Line {line}, column {column + 1}: {show(cell)} is not a number.")
             marks.see(line, cell)
             if value.imag or imaginary:
                 imaginary.frombytes(bytes(8 * (len(real) - len(imaginary))))
@@ -138,14 +141,15 @@ def _read_matrix(rows: Iterator[Row], width: int, max_bytes: float) -> Array:
             real.append(value.real)
         check_size(f"The table up to line {line}", 8 * (len(real) + len(imaginary)), max_bytes)
     marks.check()
-    matrix = np.frombuffer(real).reshape(-1, width)
+    matrix = np.frombuffer(real).reshape(-1, len(kept))
     if imaginary:
         matrix = matrix.astype(np.complex128)
-        matrix.imag = np.frombuffer(imaginary).reshape(-1, width)
+        matrix.imag = np.frombuffer(imaginary).reshape(-1, len(kept))
     return matrix
 
 
-def read_text(path: Path, max_bytes: float) -> tuple[list[str] | None, Array]:
+def read_text(path: Path, max_bytes: float, may_skip: Callable[[str], bool]) -> tuple[list[str] | None, Array]:
+    """A column that starts with no number is left out, if `may_skip` allows it for the column's name."""
     with path.open("rb") as binary:
         encoding = _encoding(binary.read(512))
     # Numbers are ASCII in every code page, so a title's other characters may be lost.
@@ -153,4 +157,6 @@ def read_text(path: Path, max_bytes: float) -> tuple[list[str] | None, Array]:
         lines = iter(lambda: file.readline(_MAX_LINE), "")
         head = list(islice(lines, _HEAD_LINES))
         header, width, rows = _split_header(_rows(chain(head, lines), _delimiter(head)))
-        return header, _read_matrix(rows, width, max_bytes)
+        first = next(rows)
+        kept = [i for i in range(width) if not (header and may_skip(header[i]) and parse_number(first[1][i]) is None)]
+        return header and [header[i] for i in kept], _read_matrix(chain([first], rows), width, kept, max_bytes)

@@ -202,3 +202,9 @@ def test_missing_extras_give_the_install_line(tmp_path, monkeypatch):
     with pytest.raises(ImportError, match=r"\.\[tensorboard\]"):
         rsma_agents.train(tmp_path, tensorboard=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_curve_saved_by_a_spreadsheet_still_reads(tmp_path, small_run):
+    text = (small_run / "curve.csv").read_text()
+    (tmp_path / "curve.csv").write_text(text.replace(",", ";").replace(".", ",").upper(), "utf-16")
+    assert read_curve(tmp_path) == read_curve(small_run)

@@ -49,6 +49,7 @@ def test_every_format_gives_the_same_channels_and_survives_damage(tmp_path, name
         (lambda text: text.replace("\n", "\r\n,,\r\n\r\n"), "utf-8"),
         (lambda text: text.replace("\n", ",\r"), "utf-8"),
         (lambda text: text.upper().replace(",", " , "), "utf-8"),
+        (lambda text: text.replace("\n", ",,fine\n"), "utf-8"),
         (lambda text: "# " + text.replace("-", "−"), "utf-8"),
     ],
 )
@@ -71,6 +72,7 @@ def test_a_csv_reads_the_same_however_it_was_saved(tmp_path, rows, change, encod
         ("1 000;2;3;4\n", "'1 000' is not a number"),
         ("sample,user,antenna,h\n0,0,0,1\n0,1,0,1\n1,0,0,1\n", "missing or repeated"),
         ("u1a1_re,u2a1_re\n1,2\n", "real and an imaginary"),
+        ("1+1j,(2.5),3,4\n", r"'\(2.5\)' is not a number"),
         ("just words\n", "no row of numbers"),
     ],
 )

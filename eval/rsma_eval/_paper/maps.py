@@ -19,11 +19,14 @@ Columns = dict[str, Array]  # grids of one shape, which flatten into a CSV
 _RULES = {"paper": "Paper's rule", "exact": "Exact rule"}
 _RIVALS = {"sdma": "SDMA", "noma": "NOMA", "multicast": "multicast"}
 _LABEL = {"ha": "center", "va": "center", "fontsize": 8, "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5}}
+_ARROW = {"arrowstyle": "->", "color": look.ORANGE, "shrinkB": 0}
 _MARKED = ((0.2, -3.0), (0.75, -6.0), (0.3, -10.0), (0.7, -14.0), (0.2, -18.0))  # (ρ, γ in dB)
 
 
 def _plane(resolution: int) -> tuple[Columns, Array]:
-    rho, gamma_db = np.meshgrid(np.linspace(0.0, 1.0, resolution + 1)[1:], np.linspace(-20.0, 0.0, resolution + 1))
+    """The centres of the cells, since on the edges ρ = 0 and ρ = 1 many t tie."""
+    centres = (np.arange(resolution) + 0.5) / resolution
+    rho, gamma_db = np.meshgrid(centres, 20.0 * (centres - 1.0))
     return {"rho": rho, "gamma_db": gamma_db}, pair_channels(gamma_db, np.degrees(2.0 * np.arcsin(np.sqrt(rho))))
 
 
@@ -66,9 +69,15 @@ def _paint(axes: Any, plane: Columns, values: Array, title: str, **scale: Any) -
 def _outline(axes: Any, plane: Columns, region: Array, label: str) -> None:
     if region.any() and not region.all():
         axes.contour(plane["rho"], plane["gamma_db"], region.astype(float), [0.5], colors="white", linewidths=0.9)
-    if region.mean() > 0.012:
-        deepest = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1].argmax()
-        axes.text(np.clip(plane["rho"].flat[deepest], 0.12, 0.9), plane["gamma_db"].flat[deepest], label, **_LABEL)
+    if region.any():
+        depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1] / len(region)
+        deepest = np.flatnonzero(depth == depth.max())
+        rho, gamma_db = (plane[name].flat[deepest[len(deepest) // 2]] for name in ("rho", "gamma_db"))
+        if depth.max() > 0.1:
+            axes.text(rho, gamma_db, label, **_LABEL)
+        else:  # too thin to hold its name
+            beside = (0.3, -1.0) if label == "multicast" else (min(rho + 0.25, 0.85), max(gamma_db - 4.0, -19.0))
+            axes.annotate(label, (rho, gamma_db), beside, arrowprops=_ARROW, **_LABEL)
 
 
 def draw_best_t(columns: Columns) -> Figure:

@@ -22,7 +22,7 @@ class Drawing(NamedTuple):
 def _line_styles(result: Result) -> dict[str, dict[str, Any]]:
     agents = zip(cycle([look.VERMILION, look.BLUE, look.GREEN, look.PURPLE]), cycle("osD^v"))
     references = zip(cycle([look.BLACK, look.SKY, look.ORANGE]), cycle(["-", "--", "-."]))
-    baselines = zip(cycle([look.GREY, look.ORANGE, look.SKY, look.GREY]), cycle("x+1234"))
+    baselines = zip(cycle([look.GREY, look.ORANGE, look.SKY, look.PURPLE, look.GREEN, look.BLACK]), cycle("x+<>p*"))
     styles = {}
     for policy in result.policies:
         if policy["kind"] == "reference":

@@ -1,0 +1,49 @@
+"""What users have saved, or rely on, must not change. Add to these values, and never edit them."""
+
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+from stable_baselines3 import PPO
+
+import rsma_agents
+import rsma_eval
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
+
+
+def test_a_run_of_format_1_predicts_evaluates_and_resumes(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+    for agent in rsma_agents.load(folder), PPO.load(folder / "model.zip"):
+        assert agent.predict([0.5, -1, 0, 1, 0.25], deterministic=True)[0] == pytest.approx([0.48373049], abs=1e-6)
+    result = rsma_eval.evaluate(folder, episodes=40, snr_points=[10])
+    assert result.row("PPO")["mean_rate"] == pytest.approx(1.49119214, abs=1e-6)
+    steps = []
+    rsma_agents.resume(folder, progress=lambda done, *_: steps.append(done))
+    assert (steps[0], steps[-1]) == (1024, 2048)
+
+
+def test_a_result_of_format_1_gives_its_report(tmp_path):
+    result = rsma_eval.load_result(FORMAT_1 / "result.json")
+    assert result.row("PPO", snr_db=10)["mean_rate"] == pytest.approx(1.49119214)
+    assert "1.491192" in rsma_eval.write_report(result, tmp_path).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("env_id", "observation_size", "single_reward", "vector_reward"),
+    [
+        ("RSMA-PowerSplit-v0", 5, 2.4990818556639742, 2.584666892192315),
+        ("RSMA-ImperfectCSIT-v0", 7, 6.925623437382695, 4.6435635072110575),
+        ("RSMA-Beamforming-v0", 5, 2.2932131324991456, 2.194748994287244),
+    ],
+)
+def test_an_env_id_keeps_its_seeded_stream(env_id, observation_size, single_reward, vector_reward):
+    env, envs = gym.make(env_id), gym.make_vec(env_id, 3, episode_length=2)
+    action = [0.4] * env.action_space.shape[0]
+    env.reset(seed=0), envs.reset(seed=0)
+    for _ in range(300):
+        env.reset()
+    assert env.observation_space.shape == (observation_size,)
+    assert env.step(action)[1] == pytest.approx(single_reward, abs=1e-10)
+    assert [envs.step([action] * 3) for _ in range(3)][-1][1][2] == pytest.approx(vector_reward, abs=1e-10)

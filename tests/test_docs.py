@@ -1,0 +1,86 @@
+"""The README's and the docs' snippets run, and their links lead somewhere."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from stable_baselines3 import PPO
+
+import rsma_agents
+from channel_files import FORMATS, write_hdf5
+from reference import rayleigh
+from rsma_agents._recipe import resolve_recipe
+from rsma_eval._cli.main import _parse
+from small_runs import SMALL, SMALL_FLAGS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rsma ")]
+
+
+def pages_with(content):
+    return pytest.mark.parametrize("page", [page for page in PAGES if content(page)], ids=lambda page: page.name)
+
+
+@pytest.fixture
+def example_files(tmp_path, monkeypatch):
+    """Stand-ins, in the layouts that the docs describe."""
+    monkeypatch.chdir(tmp_path)
+    h = rayleigh(0, 24)
+    scipy.io.savemat("channels.mat", {"channel": h.T})
+    scipy.io.savemat("intel5300.mat", {"csi": 30 * h.reshape(3, 8, 4), "other": h})
+    scipy.io.savemat("isac_cell.mat", {"H_total": np.array([h.reshape(-1, 4)[:n] for n in (8, 16)], object)})
+    scipy.io.savemat("miso_2cell.mat", {"channel": h.reshape(1, 12, 4, 2)})
+    np.save("deepmimo.npy", 1e-5 * h.reshape(12, 1, 4, 2))
+    write_hdf5(Path("sionna.h5"), h_freq=h.reshape(3, 2, 1, 1, 4, 1, 4))
+    FORMATS["long.csv"][0](Path("long.csv"), h)
+    np.savetxt("plain.csv", h.reshape(24, 4), delimiter=",")
+
+
+@pages_with(lambda page: blocks(page, "python"))
+def test_python_snippets_run(page, example_files, monkeypatch):
+    monkeypatch.setattr(
+        PPO,
+        "learn",
+        lambda self, steps, *args, learn=PPO.learn, **options: learn(self, min(steps, 2048), *args, **options),
+    )
+    namespace = {"__name__": __name__}
+    for snippet in blocks(page, "python"):
+        exec(compile(snippet, page.name, "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_and_recipes_parse_and_links_resolve(page):
+    for name, *words in commands(page):
+        _parse(name, words)
+    for recipe in blocks(page, "toml"):
+        resolve_recipe("RSMA-PowerSplit-v0", "ppo", tomllib.loads(recipe))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.slow
+@pages_with(commands)
+def test_commands_run(page, example_files, rsma):
+    if page.name == "evaluation.md":
+        for seed, folder in enumerate(["runs/first", "runs/five/seed-1", "runs/five/seed-2"]):
+            rsma_agents.train(folder, seed=seed, recipe=SMALL)
+    shorter = {"train": SMALL_FLAGS, "paper": ["--samples", "1", "--overwrite"], "bench": ["--only", "env"]}
+    for name, *words in commands(page):
+        assert rsma(name, *words, *shorter.get(name, [])).out
