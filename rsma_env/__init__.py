@@ -19,5 +19,7 @@ for _env_id, _task in {
             _env_id,
             entry_point="rsma_env:RsmaEnv",
             vector_entry_point="rsma_env:RsmaVectorEnv",
+            # Gymnasium's passive checker breaks for good if the first reset raises. The tests run the full one.
+            disable_env_checker=True,
             kwargs={"task": f"rsma_env._tasks.{_task}"},
         )

@@ -20,6 +20,11 @@ from rsma_env._types import Array
 RUN_FORMAT, RUN_VERSION = "rsma-run", 1
 CONFIG, WEIGHTS, SB3_ZIP, CHECKPOINT, CURVE = ("config.json", "weights.npz", "model.zip", "checkpoint.pt", "curve.csv")
 RUN_FILES = (WEIGHTS, SB3_ZIP, CURVE, CHECKPOINT, CONFIG)
+REPORT = "report"
+REPORT_FILES = (
+    "report.html", "result.json", "table.csv", "table.tex", "rate_vs_snr.png",
+    "rate_vs_snr.pdf", "regret.pdf", "learned_t.pdf", "loss_map.pdf", "learning_curves.pdf",
+)  # fmt: skip
 CURVE_COLUMNS = ("steps", "validation_rate", "validation_ratio", "seconds")
 _MAX_CURVE_BYTES = 2**27
 PRETRAINED = Path(__file__).parent / "pretrained"
@@ -64,6 +69,8 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
         if not overwrite:
             raise InputError(f"{folder} already holds a run. Choose another --out, --resume it, or --overwrite it.")
         read_config(folder)  # another program's config.json is not ours to replace
+    elif seed_folders(folder):
+        raise InputError(f"{folder} holds the runs of several seeds. Give --seeds, or choose another --out.")
     elif folder.exists() and (not folder.is_dir() or any((folder / name).exists() for name in RUN_FILES)):
         raise InputError(f"{folder} is not a run, and a run there would replace files. Choose another --out.")
 
@@ -74,7 +81,7 @@ def start_run(folder: Path, config: RunConfig) -> None:
     if is_run(folder):
         # Results of the old run must not pass for the new one's. The config stays until the new one replaces it.
         stale = [folder / name for name in reversed(RUN_FILES[:-1])]
-        for path in [*stale, *folder.glob("report/*"), *folder.glob("tensorboard/events.*")]:
+        for path in [*stale, *(folder / REPORT / name for name in REPORT_FILES), *folder.glob("tensorboard/events.*")]:
             if path.is_file():
                 path.unlink()
     write_atomically(folder / CONFIG, text)

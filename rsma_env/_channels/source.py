@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rsma_env import _checks as checks
-from rsma_env._channels.model import PluggedIn, Process, uniform
+from rsma_env._channels.model import PluggedIn, uniform
 from rsma_env._channels.samples import ChannelSet
-from rsma_env._channels.spec import open_channel
+from rsma_env._channels.spec import is_built_in, open_channel
 from rsma_env._kernels.draws import weaken_second_user
 from rsma_env._types import Array, Slots
 
@@ -51,7 +51,7 @@ class ChannelSource:
         if num_antennas is not None:
             num_antennas = checks.integer("num_antennas", num_antennas, 1, checks.MAX_ANTENNAS)
         model = open_channel(channel)
-        self.process = model if isinstance(model, Process) else PluggedIn(model, num_antennas or _DEFAULT_ANTENNAS)
+        self.process = model if is_built_in(model) else PluggedIn(model, num_antennas or _DEFAULT_ANTENNAS)
         self.num_antennas = self.process.num_antennas or num_antennas or _DEFAULT_ANTENNAS
         if num_antennas not in (None, self.num_antennas):
             raise checks.InputError(f"num_antennas is {num_antennas}, but the channels have {self.num_antennas}.")

@@ -7,14 +7,14 @@ import pkgutil
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from rsma_env import _checks as checks
 from rsma_env._channels.cell import Cell
 from rsma_env._channels.fading import Nakagami, Rayleigh, Rician
-from rsma_env._channels.model import ChannelModel
+from rsma_env._channels.model import ChannelModel, Process
 from rsma_env._channels.pair import Pair
 from rsma_env._channels.samples import ChannelSet, pair_up
 
@@ -101,6 +101,11 @@ def open_channel(channel: Any) -> ChannelModel:
     if isinstance(channel, type):
         raise checks.InputError(f"channel must be an instance: write {channel.__name__}(), not the class.")
     return channel if isinstance(channel, ChannelModel) else _from_array(channel)
+
+
+def is_built_in(model: ChannelModel) -> TypeGuard[Process]:
+    """A subclass with its own `sample` is a user's model: the episodes of its base would ignore that method."""
+    return isinstance(model, Process) and type(model).sample.__module__.startswith("rsma_env.")
 
 
 def as_plain(channel: Any) -> dict[str, Any] | None:

@@ -62,10 +62,11 @@ def _join_parts(variables: Sequence[Variable]) -> list[Variable]:
         for real, imaginary in _PART_NAMES:
             for match in re.finditer(real, name):
                 partner = by_name.get(name[: match.start()] + imaginary + name[match.end() :])
-                if partner and variable.name not in used and (whole := _joined(variable, partner)):
-                    joined.append(whole)
+                if partner and variable.name not in used and (pair := _joined(variable, partner)):
+                    joined.append(pair)
                     used |= {variable.name, partner.name}
-    return joined + [variable for variable in variables if variable.name not in used]
+    whole = joined + [variable for variable in variables if variable.name not in used]
+    return sorted(whole, key=lambda variable: -math.prod(variable.shape))  # a long listing is cut, so largest first
 
 
 def _listing(variables: Sequence[Variable]) -> str:

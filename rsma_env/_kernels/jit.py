@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from rsma_env._checks import InputError
 from rsma_env._types import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -46,7 +47,7 @@ def thread_count() -> int:
     if setting is None:
         return min(int(numba.config.NUMBA_NUM_THREADS), _MAX_DEFAULT_THREADS)
     if not setting.isdecimal() or int(setting) < 1:
-        raise ValueError(f"RSMA_THREADS must be a whole number of at least 1, got {setting!r}.")
+        raise InputError(f"RSMA_THREADS must be a whole number of at least 1, got {setting!r}.")
     return int(setting)
 
 

@@ -101,14 +101,16 @@ def test_a_full_disk_loses_nothing_that_was_saved(tmp_path, small_run, monkeypat
 
 def test_a_run_is_replaced_only_when_asked_and_only_by_a_sound_one(tmp_path, small_run):
     folder = shutil.copytree(small_run, tmp_path / "run")
-    (folder / "notes.txt").write_text("mine")
+    (folder / "report").mkdir()
+    for name in "notes.txt", "result.json":
+        (folder / "report" / name).write_text("old")
     with pytest.raises(InputError, match="already holds a run"):
         rsma_agents.train(folder, recipe=SMALL)
     with pytest.raises(InputError, match="num_antennas"):
         rsma_agents.train(folder, recipe=SMALL, overwrite=True, num_antennas=0)
     assert (folder / "weights.npz").read_bytes() == (small_run / "weights.npz").read_bytes()
     assert rsma_agents.train(folder, seed=4, recipe=SMALL, overwrite=True).config.seed == 4
-    assert (folder / "notes.txt").read_text() == "mine"
+    assert [path.name for path in (folder / "report").iterdir()] == ["notes.txt"]
     (tmp_path / "config.json").write_text("{}")
     with pytest.raises(InputError, match="not an rsma-run file"):
         rsma_agents.train(tmp_path, recipe=SMALL, overwrite=True)
@@ -183,6 +185,8 @@ def test_one_failed_seed_does_not_lose_the_others(tmp_path, small_run):
     (tmp_path / "seed-1" / "checkpoint.pt").write_bytes(b"")
     outcomes = rsma_agents.train_seeds(tmp_path, [0, 1], recipe=SMALL, resume=True)
     assert "Cannot resume" in str(outcomes[1])
+    with pytest.raises(InputError, match="several seeds"):
+        rsma_agents.train(tmp_path, recipe=SMALL)
     np.testing.assert_array_equal(actions_of(outcomes[0]), actions_of(rsma_agents.load(small_run)))
 
 

@@ -104,6 +104,14 @@ def test_a_users_model_is_used_as_it_is(channel):
     np.testing.assert_allclose(abs(slots(4, channel=channel, num_antennas=5)["channels"]), np.full((4, 2, 5), 3))
 
 
+def test_a_subclass_of_a_built_in_model_is_asked_for_its_samples():
+    class Mine(Rayleigh):
+        def sample(self, rng, count, num_antennas):
+            return np.sign(super().sample(rng, count, num_antennas).real)
+
+    assert (abs(slots(4, channel=Mine())["channels"]) == 1).all()
+
+
 def test_arrays_and_files_keep_their_values(tmp_path):
     h = rayleigh(0, 6, 3)
     np.save(tmp_path / "h.npy", h)

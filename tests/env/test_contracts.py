@@ -80,6 +80,8 @@ def test_actions_are_clipped_and_may_be_normalised(env_id):
 
 def test_bad_calls_leave_the_env_as_it_was(env_id):
     env, twin = gym.make(env_id, episode_length=2), gym.make(env_id, episode_length=2)
+    with pytest.raises(InputError, match="snr_db"):
+        env.reset(options={"snr_db": np.inf})
     env.reset(seed=0), twin.reset(seed=0)
     action = middle(env.action_space)
     for bad, message in (

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rsma_agents._plan import DEFAULT_ALGORITHM, DEFAULT_ENV_ID, Request, recipe_changes
 from rsma_agents._recipe import merge
-from rsma_agents._run import is_run, seed_folders
+from rsma_agents._run import REPORT, is_run, seed_folders
 from rsma_agents._seeds import Placement, run_seeds
 from rsma_agents._tensorboard import require_tensorboard
 from rsma_agents._train import finish, prepare
@@ -40,8 +40,8 @@ def _seeds(options: Train, out: Path) -> list[int]:
     if options.seeds and options.seed is not None:
         raise checks.InputError("Give either --seed or --seeds.")
     seeds = values.seed_list(options.seeds) if options.seeds else []
-    if options.resume and not seeds and options.seed is None and not is_run(out):
-        seeds = list(seed_folders(out))
+    if options.resume and not seeds and not is_run(out) and (saved := seed_folders(out)):
+        seeds = list(saved) if options.seed is None else [options.seed]
     if options.ray and not seeds:
         return [options.seed or 0]
     if options.jobs is not None and not seeds:
@@ -76,7 +76,7 @@ def run(options: Train, words: list[str]) -> int:
     if options.resume and not has_run:
         say(f"{out} holds no run yet, so this starts one.")
     if not has_run and out.is_dir():
-        claim_report_folder(out / "report", options.overwrite)
+        claim_report_folder(out / REPORT, options.overwrite)
 
     with _resume_hint(out), progress_bars() as update:
         if seeds:
@@ -92,6 +92,6 @@ def run(options: Train, words: list[str]) -> int:
     for seed, error in failures.items():
         say(f"rsma: error: seed {seed} failed: {error} (--resume tries it again)")
     if agents := [outcome for seed, outcome in outcomes.items() if seed not in failures]:
-        score(agents, out / "report", overwrite=True, episodes=options.episodes)
+        score(agents, out / REPORT, overwrite=True, episodes=options.episodes)
         say(f"Run:    {out}")
     return 1 if failures else 0

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jinja2
 
+from rsma_agents._run import REPORT_FILES
 from rsma_agents._storage import write_atomically
 from rsma_env._checks import InputError
 from rsma_eval._csv import write_csv
@@ -17,10 +18,6 @@ from rsma_eval._report.tables import all_tables, headline, remarks
 from rsma_eval._result import Result
 
 PAGE = "report.html"
-REPORT_FILES = (
-    PAGE, "result.json", "table.csv", "table.tex", "rate_vs_snr.png",
-    "rate_vs_snr.pdf", "regret.pdf", "learned_t.pdf", "loss_map.pdf", "learning_curves.pdf",
-)  # fmt: skip
 
 
 def claim_report_folder(folder: Path, overwrite: bool) -> None:

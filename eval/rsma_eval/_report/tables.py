@@ -94,13 +94,17 @@ def all_tables(result: Result) -> list[Table]:
 
 
 def headline(result: Result) -> str:
+    """Every keyword is shown, since some may have been inherited from a run."""
     setting = result.setting
-    channel = setting["env_keywords"].get("channel", {"model": "rayleigh"})
-    source = channel.get("model") or channel["file"] if isinstance(channel, dict) else channel
-    return (
-        f"{setting['env_id']}: {setting['episodes']:,} episodes, {setting['slots']:,} slots, "
-        f"{setting['num_antennas']} antennas, seed {setting['seed']}, channels: {source}"
-    )
+    snr_db = setting["snr_points"] or sorted(set(setting["snr_db"]))
+    facts = {"channel": "rayleigh"} | setting["env_keywords"]
+    if isinstance(channel := facts["channel"], dict):
+        options = [f"{key}={value}" for key, value in channel.items() if key not in ("model", "file")]
+        facts["channel"] = " ".join([channel.get("model") or channel["file"], *options])
+    facts["num_antennas"] = setting["num_antennas"]
+    facts["snr_db"] = (" " if setting["snr_points"] else ":").join(f"{level:g}" for level in snr_db)
+    facts |= {"episodes": f"{setting['episodes']:,}", "seed": setting["seed"]}
+    return f"{setting['env_id']}; " + "; ".join(f"{name} {value}" for name, value in facts.items())
 
 
 def remarks(result: Result) -> list[str]:

@@ -7,9 +7,8 @@ from typing import Any
 from rsma_agents._agent import Agent
 from rsma_agents._data import file_hash, pairs_hash, reopen_samples
 from rsma_agents._run import TrainedAgent, read_curve
-from rsma_env._channels.model import Process
 from rsma_env._channels.samples import ChannelSet
-from rsma_env._channels.spec import as_plain, open_channel
+from rsma_env._channels.spec import as_plain, is_built_in, open_channel
 from rsma_env._checks import InputError, show
 from rsma_env._tasks.task import Task, known_env_id, make_task
 
@@ -60,7 +59,7 @@ def _superseded_by(model: Any, is_training_data: bool) -> set[str]:
     """The inherited keywords that made sense only for the channels that `model` replaces."""
     if is_training_data:
         return set()
-    if not isinstance(model, Process):
+    if not is_built_in(model):
         return {"weak_user_db", *_DBM}
     names = {"snr_db"} if model.link_budget_dbm else set(_DBM)
     names |= {"num_antennas"} if model.num_antennas else set()
