@@ -10,14 +10,13 @@ from torchrl.objectives import ClipPPOLoss
 import rsma_eval
 
 torch.manual_seed(0)
-env = GymWrapper(gym.make_vec("rsma_env:RSMA-PowerSplit-v0", num_envs=256, reward="ratio"))
+env = GymWrapper(gym.make_vec("rsma_env:RSMA-PowerSplit-v0", num_envs=256, reward="ratio", normalize_action=True))
 env.set_seed(0)
 network = torch.nn.Sequential(MLP(5, 2, num_cells=[64, 64]), NormalParamExtractor())
 actor = ProbabilisticActor(
     TensorDictModule(network, ["observation"], ["loc", "scale"]),
     in_keys=["loc", "scale"],
     distribution_class=TanhNormal,
-    distribution_kwargs={"low": 0.0, "high": 1.0},
     return_log_prob=True,
 )
 critic = ValueOperator(MLP(5, 1, num_cells=[64, 64]))
@@ -38,7 +37,7 @@ for _ in range(100):
 
 @torch.no_grad()
 def act(observations: object) -> object:
-    return 0.5 + 0.5 * network(torch.as_tensor(observations))[0].tanh().numpy()
+    return network(torch.as_tensor(observations))[0].tanh().numpy()
 
 
-print(rsma_eval.evaluate({"PPO": act}))
+print(rsma_eval.evaluate({"PPO": act}, normalize_action=True))

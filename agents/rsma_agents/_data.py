@@ -12,6 +12,8 @@ from rsma_env._channels.spec import open_channel
 from rsma_env._checks import InputError
 from rsma_env._types import Array
 
+_PROBES, _MATCHES, _SAME = 32, 3, 1e-5  # several matches, since one can be chance in a large file
+
 
 def file_hash(path: str) -> str:
     with Path(path).open("rb") as file:
@@ -26,6 +28,17 @@ def pairs_hash(samples: ChannelSet) -> str:
     return digest.hexdigest()
 
 
+def holds_seen_pairs(samples: ChannelSet, data: Mapping[str, Any]) -> bool:
+    """Finds a rounded copy or a slice of a run's training data, which no hash would, by the norms of a few pairs."""
+    probes = np.array(data["seen_norms"]).reshape(-1, 1, 2)
+    found = np.zeros(len(probes), dtype=bool)
+    for chunk in samples.chunks():
+        norms = np.linalg.norm(chunk, axis=-1)
+        probe, row = np.nonzero(np.abs(norms[:, 0] - probes[..., 0]) < _SAME * probes[..., 0])
+        found[probe[np.abs(norms[row, 1] - probes[probe, 0, 1]) < _SAME * probes[probe, 0, 1]]] = True
+    return int(found.sum()) >= min(_MATCHES, len(probes))
+
+
 def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, Any]:
     """Contiguous blocks, because neighbours in a measured file are near copies of each other."""
     total = len(samples)
@@ -38,7 +51,9 @@ def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, 
     cut = total - 2 * held
     split = {"train": [0, cut], "validation": [cut, cut + held], "test": [cut + held, total]}
     hashes = {"sha256": file_hash(path), "pairs_sha256": pairs_hash(samples)}
-    return hashes | {"pairs": total, "holdout": holdout, "split": split}
+    seen = samples.part(0, cut)
+    norms = np.linalg.norm(seen.rows(spread_rows(cut, _PROBES)), axis=-1).ravel().tolist()
+    return hashes | {"pairs": total, "holdout": holdout, "split": split, "seen_norms": norms}
 
 
 def reopen_samples(channel: Mapping[str, Any], data: Mapping[str, Any]) -> ChannelSet:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -52,31 +52,35 @@ def plan_run(request: Request) -> tuple[run.RunConfig, ChannelSet | None]:
                 "or {'model': 'module:Class', ...}."
             )
     samples = make_task(env_id, **keywords).source.samples
+    if request.holdout is not None and not samples:
+        raise checks.InputError("holdout is for a channel file. A fading model gives fresh channels for every use.")
     data = describe_split(keywords["channel"]["file"], samples, holdout) if samples else None
     keywords, recipe = json.loads(to_json([keywords, recipe]))
     return run.RunConfig(env_id, keywords, algorithm, seed, recipe, data, library_versions(), request.command), samples
 
 
-def plan_resumption(folder: Path, request: Request) -> tuple[run.RunConfig, ChannelSet | None]:
-    """The saved config, once it is clear that neither the request nor the data departs from it."""
-    saved = run.read_config(folder)
-    asked, samples = plan_run(
-        Request(
-            request.env_id or saved.env_id,
-            request.algorithm or saved.algorithm,
-            saved.seed if request.seed is None else request.seed,
-            request.holdout or (saved.data or {}).get("holdout"),
-            merge(saved.recipe | {"env": saved.env_keywords}, request.changes),
-        )
+def inherit(saved: run.RunConfig, request: Request) -> Request:
+    """`request`, with what it leaves open taken from a run."""
+    return Request(
+        request.env_id or saved.env_id,
+        request.algorithm or saved.algorithm,
+        saved.seed if request.seed is None else request.seed,
+        request.holdout or (saved.data or {}).get("holdout"),
+        merge(saved.recipe | {"env": saved.env_keywords}, request.changes),
+        request.command,
     )
-    for name, new in vars(replace(asked, versions=saved.versions, command=saved.command)).items():
-        old = getattr(saved, name)
-        if isinstance(new, dict) and isinstance(old, dict) and new != old:
-            name = next(key for key in new | old if new.get(key) != old.get(key))
-            new, old = new.get(name), old.get(name)
-        if new != old:
-            raise checks.InputError(
-                f"{folder} was started with {name}={checks.show(old)}, not {checks.show(new)}. "
-                "A run resumes only with the options and the channel file that started it."
-            )
-    return saved, samples
+
+
+def _substance(config: run.RunConfig) -> dict[str, Any]:
+    """What decides the result. A file counts by its channels, so it may move."""
+    data = {key: value for key, value in (config.data or {}).items() if key in ("pairs_sha256", "split")}
+    keywords = {key: value for key, value in config.env_keywords.items() if not (data and key == "channel")}
+    return {"env": config.env_id, "algorithm": config.algorithm, "seed": config.seed} | keywords | config.recipe | data
+
+
+def require_same(folder: Path, asked: run.RunConfig, remedy: str) -> None:
+    old, new = _substance(run.read_config(folder)), _substance(asked)
+    for name in old | new:
+        if old.get(name) != new.get(name):
+            was, now = (checks.show(one[name]) if name in one else "the default" for one in (old, new))
+            raise checks.InputError(f"{folder} was started with {name}={was}, not {now}. {remedy}")

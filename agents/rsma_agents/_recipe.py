@@ -80,7 +80,9 @@ def resolve_recipe(env_id: str, algorithm: str, changes: Mapping[str, Any]) -> R
         tables = read_toml(path) if path.exists() else {}
         recipe = merge(merge(recipe, tables.get("all", {})), tables.get(algorithm, {}))
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, set(recipe) | sb3_keys(algorithm))
-    recipe = merge(recipe, changes)
-    for key, value in recipe.items():
+    for key, value in changes.items():
         _check_value(algorithm, key, value)
-    return recipe
+    # A schedule keeps its shape when only its start is changed.
+    starts = [key for key in changes if f"final_{key}" in recipe and changes[key] != recipe[key]]
+    ends = {f"final_{key}": max(recipe[f"final_{key}"] * changes[key] / recipe[key], _RANGES[key][0]) for key in starts}
+    return merge(recipe | ends, changes)

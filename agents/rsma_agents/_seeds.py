@@ -11,7 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from rsma_agents import _run as run
-from rsma_agents._plan import DEFAULT_ALGORITHM, DEFAULT_ENV_ID, DEFAULT_HOLDOUT, Request, recipe_changes
+from rsma_agents._plan import (
+    DEFAULT_ALGORITHM,
+    DEFAULT_ENV_ID,
+    Request,
+    inherit,
+    plan_run,
+    recipe_changes,
+    require_same,
+)
 from rsma_agents._ray import connected, train_on_ray
 from rsma_agents._tensorboard import require_tensorboard
 from rsma_agents._train import finish, prepare, reopen
@@ -96,6 +104,13 @@ def run_seeds(
     for folder in [] if resume else folders.values():
         run.claim_folder(folder, overwrite)
 
+    for seed, sibling in run.seed_folders(out).items():
+        if not (overwrite and seed in folders):  # the seeds that stay must all be the same experiment
+            request = inherit(run.read_config(sibling), request) if resume else request
+            remedy = "The seeds in one folder share their options, so choose another --out."
+            require_same(sibling, plan_run(replace(request, seed=seed))[0], remedy)
+            break
+
     def report() -> None:
         for seed, folder in folders.items():
             curve = run.read_curve(folder)
@@ -126,7 +141,7 @@ def train_seeds(
     algorithm: str = DEFAULT_ALGORITHM,
     steps: int | None = None,
     recipe: run.PathLike | Mapping[str, Any] | None = None,
-    holdout: float = DEFAULT_HOLDOUT,
+    holdout: float | None = None,
     jobs: int | None = None,
     ray: str | None = None,
     resume: bool = False,

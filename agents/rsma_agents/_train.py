@@ -1,6 +1,7 @@
 """Starting and resuming one run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,13 @@ from rsma_agents._data import reopen_samples
 from rsma_agents._plan import (
     DEFAULT_ALGORITHM,
     DEFAULT_ENV_ID,
-    DEFAULT_HOLDOUT,
     Request,
-    plan_resumption,
+    inherit,
     plan_run,
     recipe_changes,
+    require_same,
 )
+from rsma_agents._storage import write_atomically
 from rsma_agents._tensorboard import mirrored, require_tensorboard
 from rsma_agents._trainer import Progress, Trainer
 from rsma_env._checks import InputError
@@ -25,7 +27,13 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
     if resume and overwrite:
         raise InputError("Choose either to resume or to overwrite.")
     if resume and run.is_run(folder):
-        return Trainer(*plan_resumption(folder, request))
+        saved = run.read_config(folder)
+        asked, samples = plan_run(inherit(saved, request))
+        require_same(folder, asked, "A run resumes only with the options and the channels that started it.")
+        if asked.env_keywords != saved.env_keywords:  # the channel file has moved
+            saved = replace(saved, env_keywords=asked.env_keywords, data=asked.data)
+            write_atomically(folder / run.CONFIG, saved.to_json())
+        return Trainer(saved, samples)
     run.claim_folder(folder, overwrite)
     config, samples = plan_run(request)
     trainer = Trainer(config, samples)
@@ -55,7 +63,7 @@ def train(
     seed: int = 0,
     steps: int | None = None,
     recipe: run.PathLike | Mapping[str, Any] | None = None,
-    holdout: float = DEFAULT_HOLDOUT,
+    holdout: float | None = None,
     overwrite: bool = False,
     tensorboard: bool = False,
     progress: Progress | None = None,
@@ -67,7 +75,7 @@ def train(
         algorithm: "ppo", "sac" or "td3".
         steps: env steps, rounded up to whole rollouts. The recipe's by default.
         recipe: changes to the shipped recipe, as a dict or a TOML file.
-        holdout: the share of a channel file that is set aside, half for validation and half for testing.
+        holdout: the share of a channel file that is set aside, half to validate and half to test. 0.2 by default.
         overwrite: replace a run that is already at `out`.
         tensorboard: also write the learning curve for TensorBoard.
         progress: called with the steps done, the steps in all and the latest validation ratio.

@@ -61,7 +61,7 @@ class Process:
             warnings.warn(
                 f"The channels' typical gain is {self.typical_gain_db:.0f} dB, so at snr_db={snr_db:g} the "
                 f"received SNR is about {received_db:.0f} dB. For physical gains give tx_power_dbm and "
-                "noise_power_dbm (--tx-power-dbm, --noise-power-dbm), or scale the data with normalize "
+                "noise_power_dbm (--tx-power-dbm, --noise-power-dbm), or scale a file with normalize "
                 "(--normalize).",
                 stacklevel=2,
             )

@@ -68,6 +68,17 @@ class ChannelSet(Process):
         return self._summary[2]
 
 
+class PositionPairs(ChannelSet):
+    """Pairs of samples from anywhere in the data."""
+
+    def part(self, start: int, stop: int) -> ChannelSet:
+        """A contiguous block of the *positions*, paired among themselves, so that parts share no neighbours."""
+        assert self.members is not None
+        ranks = self.members[..., 0].ravel().argsort().argsort()
+        inside = (ranks >= 2 * start) & (ranks < 2 * stop)
+        return ChannelSet(self.channels.reshape(len(ranks), -1)[inside].reshape(stop - start, 2, -1))
+
+
 def pair_up(channels: Array, pair_positions: bool = False, pair_seed: int = 0) -> ChannelSet:
     """Two users for each row, from (samples, users, antennas). No channel is used twice."""
     samples, users, antennas = channels.shape
@@ -90,4 +101,5 @@ def pair_up(channels: Array, pair_positions: bool = False, pair_seed: int = 0) -
         everyone = np.arange(samples * users).reshape(samples, users)
         flat = rng.permuted(everyone, axis=1)[:, : users // 2 * 2]
     sample, user = np.divmod(flat.reshape(math.prod(flat.shape) // 2, 2), users)
-    return ChannelSet(channels[sample, user].reshape(-1, 2, antennas), np.stack([sample, user], axis=-1))
+    kind = PositionPairs if pair_positions else ChannelSet
+    return kind(channels[sample, user].reshape(-1, 2, antennas), np.stack([sample, user], axis=-1))

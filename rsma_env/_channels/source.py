@@ -123,11 +123,9 @@ class ChannelSource:
         return variance
 
 
-def pinned_numbers(name: str, value: Any, count: int, low: float, high: float) -> Array:
-    """A reset option that holds a number, with one row for each env."""
+def pinned_numbers(name: str, value: Any, count: int, low: float, high: float, each: tuple[int, ...] = ()) -> Array:
+    """A reset option that holds numbers of the shape `each`, with one row for each env."""
     numbers = checks.bounded_array(name, value, low, high)
-    if numbers.shape not in ((), (count,)):
-        raise checks.InputError(
-            f"{name} must be one number, or one for each of {count} envs, got {checks.show(value)}."
-        )
-    return np.full(count, numbers)
+    if numbers.shape not in (each, (count, *each)):
+        raise checks.InputError(f"{name} must have shape {each} or {(count, *each)}, got {checks.show(value)}.")
+    return np.full((count, *each), numbers)

@@ -5,6 +5,7 @@ import inspect
 import os
 import pkgutil
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -77,7 +78,14 @@ def read_pairs(file: Any, **options: Any) -> ChannelSet:
     reading_keys = list(inspect.signature(load_channels).parameters)[1:]
     checks.known_keys("file option", options, [*reading_keys, *_PAIRING_KEYS])
     pairing = {key: options.pop(key) for key in _PAIRING_KEYS if key in options}
-    return pair_up(load_channels(file, **options), **pairing)
+    channels = load_channels(file, **options)
+    if not channels.imag.any():
+        warnings.warn(
+            f"{file}: all values are real. If the imaginary parts are in another variable or along an axis, "
+            "name them with variable='re,im' or the axis 'reim'.",
+            stacklevel=2,
+        )
+    return pair_up(channels, **pairing)
 
 
 def _from_array(channel: Any) -> ChannelSet:

@@ -87,8 +87,8 @@ def fits(layout: Layout | None, variable: Variable) -> bool:
 
 def _possible_orders(variable: Variable) -> list[str]:
     shape = variable.shape
-    if variable.axis_names == ("sample", None):  # a table whose columns have no structure
-        if variable.dtype.kind == "c":
+    if variable.axis_names in (("sample", None), ("sample", None, "reim")):  # columns with no structure
+        if variable.dtype.kind == "c" or len(shape) == 3:
             return ["sample,user*antenna", "sample,antenna*user", "sample*user,antenna"]
         return ["sample,user*antenna*reim", "sample,reim*user*antenna", "sample*user,antenna*reim"]
     parts = ["reim"] if len(shape) == 4 and shape[-1] == 2 and variable.dtype.kind != "c" else []
@@ -111,8 +111,8 @@ def _ask_for_axes(variable: Variable, problem: str) -> InputError:
     orders = _possible_orders(variable)
     options = f" These fit: {'; '.join(orders)}." if orders else ""
     return InputError(
-        f"{variable} {problem}. Name its axes in order with axes= (--axes): 'antenna', 'user', and any name "
-        f"for the others, which count as samples.{options}"
+        f"{variable} {problem}. Name its axes in order with axes= (--axes): 'antenna', 'user', 'reim' for real "
+        f"and imaginary parts, and any name for the others, which count as samples.{options}"
     )
 
 
@@ -133,8 +133,8 @@ def resolve(layout: Layout | None, variable: Variable, from_matlab: bool) -> lis
     if len(layout) != len(shape):
         raise _ask_for_axes(variable, f"has {len(shape)} axes, but axes names {len(layout)}")
     for known, group in zip(named or (), layout, strict=False):
-        if known in ("user", "antenna") and [axis.name for axis in group] != [known]:
-            raise _ask_for_axes(variable, f"has the {known} in another place than axes gives")
+        if known in ("user", "antenna", "reim") and [axis.name for axis in group] != [known]:
+            raise _ask_for_axes(variable, f"has the axis {known!r} in another place than axes gives")
     axes = [axis for group, size in zip(layout, shape, strict=True) for axis in _unpacked(group, size)]
     _check(axes, variable)
     return axes

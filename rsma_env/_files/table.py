@@ -17,7 +17,10 @@ from rsma_env._files.text import read_text
 from rsma_env._files.variables import Variable
 from rsma_env._types import Array
 
-_INDEX_COLUMNS = {"sample", "user", "antenna", "subcarrier", "time", "slot", "packet", "snapshot", "rx_antenna"}
+_INDEX_COLUMNS = {
+    "sample", "user", "antenna", "subcarrier", "time", "slot", "packet", "snapshot", "rx_antenna",
+    "realization", "realisation", "trial", "run", "drop", "frame", "symbol", "batch",
+}  # fmt: skip
 _ROW_LABELS = {"", "index", "id", "row", "unnamed_0"}
 _PARTS = {"re": 0, "real": 0, "im": 1, "imag": 1, "imaginary": 1}
 
@@ -104,6 +107,9 @@ def _variable(matrix: Array, rows: Array, row_axes: list[str], columns: list[_Co
 def open_table(path: Path, max_bytes: float, variable: str | None) -> Iterator[list[Variable]]:
     header, matrix = read_text(path, max_bytes, _may_be_remarks)
     if header is None:
+        counted = matrix[:, 0] - np.arange(len(matrix))
+        if len(matrix) > 2 and matrix.shape[1] > 1 and ((counted == 0).all() or (counted == 1).all()):
+            matrix = matrix[:, 1:]  # row numbers
         yield [Variable("", matrix.shape, matrix.dtype, lambda: matrix, ("sample", None))]
         return
     indices, groups = {}, defaultdict(list)
@@ -117,5 +123,9 @@ def open_table(path: Path, max_bytes: float, variable: str | None) -> Iterator[l
             groups[column.pattern].append(column)
     rows = np.arange(len(matrix))
     if indices:
-        rows = _grid(matrix[:, list(indices.values())].real, f"rows, by their {', '.join(indices)},")
+        try:
+            rows = _grid(matrix[:, list(indices.values())].real, f"rows, by their {', '.join(indices)},")
+        except InputError as error:
+            known = ", ".join(sorted(_INDEX_COLUMNS))
+            raise InputError(f"{error} Or does an index column have another name than {known}?") from None
     yield [_variable(matrix, rows, list(indices) or ["sample"], columns) for columns in groups.values()]

@@ -12,7 +12,8 @@ from rsma_env._checks import InputError, suggestion
 from rsma_env._types import Array
 
 GIB = 2**30
-_PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"))
+_PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+_POLAR = re.compile(r"(^|[\W_])(mag|magnitude|abs|amp|amplitude|phase|angle|arg)($|[\W_])", re.IGNORECASE)
 _MOST_LISTED = 20
 
 
@@ -81,6 +82,8 @@ def _named(variables: Sequence[Variable], name: str) -> Variable:
     parts = [part.strip() for part in name.split(",")]
     if len(parts) == 2 and all(part in by_name for part in parts):
         real, imaginary = (by_name[part] for part in parts)
+        if _POLAR.search(name):
+            raise InputError(f"{name!r} looks like magnitude and phase. Save real and imaginary parts instead.")
         if whole := _joined(real, imaginary):
             return whole
         raise InputError(f"{real} and {imaginary} are not two real arrays of one shape.")
@@ -102,6 +105,6 @@ def choose(variables: Sequence[Variable], name: str | None, fits: Callable[[Vari
     if len(candidates) > 1:
         raise InputError(
             f"Several variables could be the channels: {_listing(candidates)}. "
-            f"Choose one with variable= (--variable), such as --variable '{candidates[0].name}'."
+            "Name one with variable= (--variable), or a real and an imaginary part with a comma between them."
         )
     return candidates[0]

@@ -1,6 +1,7 @@
 """RSMA-ImperfectCSIT-v0."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, ClassVar
@@ -12,6 +13,7 @@ from rsma_env._channels.fading import Rayleigh, jakes_coefficient
 from rsma_env._channels.model import complex_normal, uniform
 from rsma_env._channels.source import pinned_numbers
 from rsma_env._kernels.draws import blend
+from rsma_env._kernels.geometry import MAX_GAIN
 from rsma_env._kernels.hindsight import best_hindsight_splits
 from rsma_env._kernels.interface import ERROR_FLOOR, settle_rounding, write_error_features
 from rsma_env._kernels.jit import over_rows
@@ -22,6 +24,7 @@ from rsma_env._tasks.task import Reference, Task, closed_form_rewards
 from rsma_env._types import Array, Slots
 
 ERROR_DRAWS = 512
+_MIXED_GAINS_DB = 4.0  # Rayleigh fading alone gives 2.5 dB at most
 
 
 @cache
@@ -81,7 +84,7 @@ class ImperfectCsit(Task):
     }
     yardsticks = ("oracle", "best_given_estimate", "closed_form")
     rewards: ClassVar = closed_form_rewards("oracle_rate")
-    reset_options = (*Task.reset_options, "estimate", "csit_error")
+    reset_options = (*Task.reset_options, "estimate", "csit_error", "variance")
     known_channels = "estimate"
     extra_observations = 2
 
@@ -90,9 +93,21 @@ class ImperfectCsit(Task):
     ) -> None:
         self._error_range = _error_range(csit_error)
         super().__init__(**keywords)
+        self._warn_if_gains_are_mixed()
         if report_best is None:
             report_best = self.reward.baseline != "closed_form_rate"
         self._report_best = checks.flag("report_best", report_best) or self.reward.baseline == "oracle_rate"
+
+    def _warn_if_gains_are_mixed(self) -> None:
+        samples = self.source.samples
+        if samples and self._error_range[1] > 0.0 and (means := samples.variance({})).all():
+            excess_db = float(np.mean(10.0 * np.log10(means))) - samples.typical_gain_db
+            if excess_db > _MIXED_GAINS_DB:
+                warnings.warn(
+                    f"csit_error is relative to each user's mean gain over the samples, which is {excess_db:.0f} dB "
+                    "above the typical one here. Most estimates are therefore much worse than it suggests.",
+                    stacklevel=2,
+                )
 
     def _pins(self, options: Mapping[str, Any], count: int) -> Slots:
         pins = super()._pins(options, count)
@@ -100,13 +115,16 @@ class ImperfectCsit(Task):
             pins["estimate"] = self.source.pinned_channels("estimate", options["estimate"], count)
         if "csit_error" in options:
             pins["csit_error"] = pinned_numbers("csit_error", options["csit_error"], count, 0.0, 1.0)
+        if "variance" in options:
+            pins["variance"] = pinned_numbers("variance", options["variance"], count, 0.0, MAX_GAIN, each=(2,))
         return pins
 
     def _begin_episode(self, rng: np.random.Generator, slots: Slots, pins: Slots) -> None:
         (low, high), count = self._error_range, len(slots["snr_db"])
         drawn = np.full(count, low) if low == high else np.exp(uniform(rng, (math.log(low), math.log(high)), count))
         slots["csit_error"] = error = pins.get("csit_error", drawn)
-        slots["error_variance"] = error[:, None] * self.source.variance(slots)
+        slots["variance"] = pins["variance"] if "variance" in pins else self.source.variance(slots)
+        slots["error_variance"] = error[:, None] * slots["variance"]
         slots["error_gains"] = slots["error_variance"] * np.exp(slots["snr_db"] * (math.log(10.0) / 10.0))[:, None]
 
     def _begin_slot(self, rng: np.random.Generator, slots: Slots, pins: Slots) -> None:

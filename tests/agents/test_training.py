@@ -15,6 +15,7 @@ import rsma_agents
 import rsma_env
 from reference import rayleigh
 from rsma_agents import _trainer
+from rsma_agents._recipe import resolve_recipe
 from rsma_agents._run import read_curve
 from rsma_env import InputError
 from small_runs import SMALL, small
@@ -129,6 +130,7 @@ def test_a_run_is_replaced_only_when_asked_and_only_by_a_sound_one(tmp_path, sma
         ({"env_id": "RSMA-PowerSplit-v1"}, "Did you mean 'RSMA-PowerSplit-v0'"),
         ({"channel": rayleigh(0, 9)}, "saves its channel as JSON"),
         ({"seed": -1}, "seed"),
+        ({"holdout": 0.5}, "for a channel file"),
     ],
 )
 def test_a_bad_request_is_named_and_writes_nothing(tmp_path, options, message):
@@ -185,6 +187,8 @@ def test_one_failed_seed_does_not_lose_the_others(tmp_path, small_run):
     (tmp_path / "seed-1" / "checkpoint.pt").write_bytes(b"")
     outcomes = rsma_agents.train_seeds(tmp_path, [0, 1], recipe=SMALL, resume=True)
     assert "Cannot resume" in str(outcomes[1])
+    with pytest.raises(InputError, match="seed-1 was started with snr_db=the default, not 5"):
+        rsma_agents.train_seeds(tmp_path, [0], recipe=SMALL, overwrite=True, snr_db=5)
     with pytest.raises(InputError, match="several seeds"):
         rsma_agents.train(tmp_path, recipe=SMALL)
     np.testing.assert_array_equal(actions_of(outcomes[0]), actions_of(rsma_agents.load(small_run)))
@@ -206,6 +210,11 @@ def test_missing_extras_give_the_install_line(tmp_path, monkeypatch):
     with pytest.raises(ImportError, match=r"\.\[tensorboard\]"):
         rsma_agents.train(tmp_path, tensorboard=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_schedule_keeps_its_shape_when_its_start_is_changed():
+    usual, slower = (resolve_recipe("RSMA-PowerSplit-v0", "ppo", c) for c in ({}, {"learning_rate": 3e-5}))
+    assert slower["final_learning_rate"] / 3e-5 == pytest.approx(usual["final_learning_rate"] / usual["learning_rate"])
 
 
 def test_a_curve_saved_by_a_spreadsheet_still_reads(tmp_path, small_run):

@@ -133,6 +133,22 @@ def test_pairs_come_from_the_seed_and_use_no_channel_twice():
         pair_up(h[:, :1])
 
 
+def test_positions_are_split_before_they_are_paired():
+    pairs = pair_up(np.arange(41.0).reshape(41, 1, 1), pair_positions=True)
+    first, last = pairs.part(0, 16).channels, pairs.part(16, 20).channels
+    assert (first.shape, last.shape) == ((16, 2, 1), (4, 2, 1))
+    assert first.max() < last.min()
+    assert abs(first[:, 0] - first[:, 1]).max() > 10
+
+
+def test_suspicious_data_gets_a_warning(tmp_path):
+    np.save(tmp_path / "h.npy", rayleigh(0, 9, 3).real)
+    with pytest.warns(UserWarning, match="all values are real"):
+        gym.make(ENV, channel=tmp_path / "h.npy")
+    with pytest.warns(UserWarning, match="much worse than it suggests"):
+        gym.make("RSMA-ImperfectCSIT-v0", channel=rayleigh(0, 99) * np.logspace(0, -1.5, 99)[:, None, None])
+
+
 def test_physical_gains_need_physical_powers():
     h = rayleigh(0, 50) * 1e-5
     with pytest.warns(UserWarning, match="tx_power_dbm.*normalize"):

@@ -159,7 +159,7 @@ def test_the_vector_env_behaves_as_gymnasiums_own(env_id, mode, length):
 
 
 def test_a_vector_step_scores_the_slot_that_it_showed(env_id):
-    envs, single = gym.make_vec(env_id, 5, episode_length=2), gym.make(env_id)
+    envs, single = gym.make_vec(env_id, 5, episode_length=2, channel="cell"), gym.make(env_id, channel="cell")
     observations, _ = envs.reset(seed=0)
     for step in range(6):
         slot, actions = envs.slot, envs.action_space.sample()

@@ -88,9 +88,24 @@ def test_an_ambiguous_shape_is_never_guessed(saved, shape):
         load_channels(saved(np.ones(shape, complex)))
 
 
+def test_tables_that_could_be_misread(tmp_path):
+    path, (_, *long), (_, *wide) = tmp_path / "h.csv", long_rows(H), wide_rows(H)
+    write_rows(path, [["trial", "user", "antenna", "I", "Q"], *long])
+    np.testing.assert_array_equal(load_channels(path), H)
+    write_rows(path, [[i, *row] for i, row in enumerate(H.reshape(14, 3))])
+    np.testing.assert_array_equal(load_channels(path, axes="sample*user,antenna"), H)
+    write_rows(path, [["sample", "user", "antenna", "mag", "phase"], *long])
+    with pytest.raises(InputError, match="magnitude and phase"):
+        load_channels(path, "mag,phase")
+    write_rows(path, [wide_rows(H, "h{u}{a}_{part}")[0], *wide])
+    with pytest.raises(InputError, match=r"These fit: sample,user\*antenna"):
+        load_channels(path, **OWN)
+    np.testing.assert_array_equal(load_channels(path, axes="sample,user*antenna"), H)
+
+
 def test_matlab_files_list_their_variables_and_orders(tmp_path):
     scipy.io.savemat(tmp_path / "h.mat", {"H": np.ones((2, 2, 100)), "G": np.ones((100, 2, 4)), "snr": [1, 2]})
-    with pytest.raises(InputError, match=r"'H' \(2, 2, 100\); 'G' \(100, 2, 4\)\. .*--variable"):
+    with pytest.raises(InputError, match=r"'G' \(100, 2, 4\); 'H' \(2, 2, 100\)\. .*--variable"):
         load_channels(tmp_path / "h.mat", **MATLAB)
     with pytest.raises(InputError, match=r"These fit: sample,user,antenna"):
         load_channels(tmp_path / "h.mat", "G")

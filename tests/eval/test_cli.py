@@ -8,10 +8,11 @@ import pytest
 import scipy.io
 
 import reference
+import rsma_agents
 import rsma_env
 from reference import DATA, needs_data, rayleigh
 from rsma_eval._cli import values
-from small_runs import SMALL_FLAGS
+from small_runs import SMALL, SMALL_FLAGS
 
 H = rayleigh(0, 12, 3)
 
@@ -36,6 +37,14 @@ def test_train_saves_scores_plots_and_resumes(rsma):
     assert "already holds a run" in rsma("train", "--out", folder, status=2).err
     assert "started with steps=2048, not 99" in rsma("train", "--out", folder, "--resume", "--steps", 99, status=2).err
     assert rsma("train", "--out", folder, "--resume", *options).out.split("Regret")[0] == printed.out.split("Regret")[0]
+
+
+def test_a_run_resumes_after_its_file_has_moved(rsma):
+    np.save("h.npy", H)
+    rsma_agents.train("run", recipe=SMALL, channel="h.npy")
+    Path("h.npy").rename("moved.npy")
+    assert "no such file" in rsma("train", "--resume", "--out", "run", status=2).err
+    assert "moved.npy" in rsma("train", "--resume", "--out", "run", "--channel", "moved.npy").out
 
 
 @needs_data

@@ -125,6 +125,25 @@ def test_a_run_is_scored_on_the_part_of_its_file_that_it_never_saw(tmp_path):
         assert (result.setting["episodes"], "has seen" in result.notes[0]) == (300, True)
 
 
+def test_a_rounded_copy_or_a_slice_of_the_training_data_is_noticed(tmp_path):
+    np.save(tmp_path / "h.npy", rayleigh(0, 300, 3))
+    agent = rsma_agents.train(tmp_path / "run", recipe=SMALL, channel=tmp_path / "h.npy")
+    for h, is_seen in (rayleigh(0, 300, 3)[:100].round(7), True), (rayleigh(1, 3000, 3), False):
+        assert any("seems to hold" in note for note in evaluate(agent, channel=h).notes) == is_seen
+
+
+def test_inherited_keywords_stay_unless_they_do_not_suit_the_new_channel():
+    def setting(channel, **trained_with):
+        result = evaluate(
+            rsma_agents.baseline("sdma", **trained_with | {"channel": "cell"}), channel=channel, episodes=9
+        )
+        return result.setting["snr_db"], " ".join(result.notes)
+
+    assert setting(rsma_env.Cell(radius_m=400), snr_db=110) == ([110, 110], "")
+    assert setting(H * 1e-5, tx_power_dbm=20, noise_power_dbm=-90) == ([110, 110], "")
+    assert setting(H, tx_power_dbm=20) == ([0, 30], "The agents' tx_power_dbm=20 is not applied to these channels.")
+
+
 def test_zero_users_are_counted_and_one_sample_has_no_interval():
     result = evaluate(channel=H[:4] * np.array([0, 1, 1, 0])[:, None, None])
     assert "All-zero users: 4" in result.notes[0]

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rsma_env._checks import InputError
 from rsma_eval._cli import values
 from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.options import Eval
@@ -28,6 +29,9 @@ def run(options: Eval, words: list[str]) -> None:
     env, snr_points = options.env_options, None
     if env.snr_db and not values.is_range(env.snr_db):
         env, snr_points = replace(env, snr_db=()), values.numbers("--snr-db", env.snr_db)
+    for flag, given in {"--weak-user-db": env.weak_user_db, "--csit-error": env.csit_error}.items():
+        if len(given) > 1 and "=" not in given[0]:  # after --snr-db, the same words would be separate points
+            raise InputError(f"{flag} takes one number or a range LOW:HIGH, got {' '.join(given)!r}.")
     score(
         list(options.agents),
         options.out,

@@ -89,7 +89,7 @@ def run(options: Solve, words: list[str]) -> None:
     WRITERS[out.suffix.lower()](out, arrays, labels)
 
     _, users, antennas = samples.channels.shape
-    print(f"{len(samples):,} channels of {users} users and {antennas} antennas; all-zero users: {samples.zero_users:,}")
+    print(f"channels {len(samples):,}; users {users}; antennas {antennas}; all-zero users {samples.zero_users:,}")
     for snr_db, rates in zip(points, arrays["mmf_rate"].reshape(len(points), -1), strict=True):
         print(f"mean rate at {snr_db:g} dB: {rates.mean():.6f} bit/s/Hz")
     for status, count in Counter(arrays["status"][arrays["status"] != "converged"].tolist()).items():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rsma_agents._agent import Agent
-from rsma_agents._data import file_hash, pairs_hash, reopen_samples
+from rsma_agents._data import file_hash, holds_seen_pairs, pairs_hash, reopen_samples
 from rsma_agents._run import TrainedAgent, read_curve
 from rsma_env._channels.samples import ChannelSet
 from rsma_env._channels.spec import as_plain, is_built_in, open_channel
@@ -55,15 +55,16 @@ def _inherited(agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-def _superseded_by(model: Any, is_training_data: bool) -> set[str]:
-    """The inherited keywords that made sense only for the channels that `model` replaces."""
-    if is_training_data:
-        return set()
-    if not is_built_in(model):
-        return {"weak_user_db", *_DBM}
-    names = {"snr_db"} if model.link_budget_dbm else set(_DBM)
-    names |= {"num_antennas"} if model.num_antennas else set()
-    return names | ({"weak_user_db"} if model.default_weak_user_db == 0.0 else set())
+def _superseded_by(model: Any, old: dict[str, Any] | None, new: dict[str, Any] | None) -> set[str]:
+    """The inherited keywords that made sense only for the `old` channels, which `model` replaces."""
+    built_in = is_built_in(model)
+    names = {"num_antennas"} if built_in and model.num_antennas else set()
+    if built_in and not model.has_physical_gains:
+        names |= set(_DBM)
+    if (old or {}).get("model") != (new or {}).get("model"):
+        names |= {"snr_db"} if built_in and model.link_budget_dbm else set()
+        names |= {"weak_user_db"} if not built_in or model.default_weak_user_db == 0.0 else set()
+    return names
 
 
 def _unseen_part(
@@ -78,8 +79,10 @@ def _unseen_part(
         )
     elif start or any(one["sha256"] == data["sha256"] for one in seen):
         notes.append("An agent was trained on this file, so these figures include channels that it has seen.")
+    elif any(holds_seen_pairs(samples, one) for one in seen):
+        notes.append("This data seems to hold channels that an agent was trained on, and they are scored too.")
     first = 0 if all_samples else start
-    return data | {"pairs": len(samples), "scored": [first, len(samples)], "is_training_data": bool(start)}
+    return data | {"pairs": len(samples), "scored": [first, len(samples)]}
 
 
 def resolve_setting(members: list[Any], env_id: str | None, given: Mapping[str, Any], all_samples: bool) -> Setting:
@@ -92,15 +95,19 @@ def resolve_setting(members: list[Any], env_id: str | None, given: Mapping[str, 
     model = reopen_samples(channel, trained_on) if trained_on else open_channel(channel)
     if isinstance(model, ChannelSet):
         data = _unseen_part(model, plain_channel, runs, all_samples, notes)
-    if "channel" in given:
-        dropped = _superseded_by(model, bool(data and data["is_training_data"]))
-        keywords = {name: value for name, value in keywords.items() if name not in dropped}
+    if "channel" in given and agents:
+        old_channel = as_plain(agents[0].env_keywords.get("channel"))
+        for name in sorted(_superseded_by(model, old_channel, plain_channel) & keywords.keys()):
+            notes.append(f"The agents' {name}={keywords.pop(name)} is not applied to these channels.")
+        if runs and old_channel != plain_channel and not (data and data["scored"][0]):
+            notes.append("The agents were trained on other channels. Far from those, they can do much worse.")
     keywords |= given
     recorded = keywords | ({} if channel is None else {"channel": plain_channel or repr(model)})
     if isinstance(model, ChannelSet) and data:
         model = model.part(*data["scored"])
         data["zero_users"] = model.zero_users
-        keywords["episode_length"] = 1  # each sample is played once
+        if keywords.pop("episode_length", 1) != 1:
+            notes.append("Each pair is played once, in an episode of one slot, whatever episode_length is.")
     for run in runs:
         steps = max(read_curve(run.folder)["steps"], default=0)
         if steps < run.config.recipe["steps"]:
