@@ -2,6 +2,9 @@
 
 import os
 
+os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # keeps Ray on loopback; it is read on import
+
 import gymnasium as gym
 import ray
 import torch
@@ -10,8 +13,7 @@ from ray.tune import register_env
 
 import rsma_eval
 
-os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-ray.init("local", include_dashboard=False)
+ray.init("local", include_dashboard=False, object_store_memory=200_000_000)
 register_env("rsma", lambda keywords: gym.make("rsma_env:RSMA-PowerSplit-v0", **keywords))
 algorithm = (
     PPOConfig()

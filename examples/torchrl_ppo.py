@@ -3,7 +3,7 @@
 import gymnasium as gym
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule
-from torchrl.envs import GymWrapper
+from torchrl.envs import ExplorationType, GymWrapper, set_exploration_type
 from torchrl.modules import MLP, ProbabilisticActor, TanhNormal, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 
@@ -12,7 +12,7 @@ import rsma_eval
 torch.manual_seed(0)
 env = GymWrapper(gym.make_vec("rsma_env:RSMA-PowerSplit-v0", num_envs=256, reward="ratio", normalize_action=True))
 env.set_seed(0)
-network = torch.nn.Sequential(MLP(5, 2, num_cells=[64, 64]), NormalParamExtractor())
+network = torch.nn.Sequential(MLP(5, 2, num_cells=[64, 64]), NormalParamExtractor("biased_softplus_0.3"))
 actor = ProbabilisticActor(
     TensorDictModule(network, ["observation"], ["loc", "scale"]),
     in_keys=["loc", "scale"],
@@ -21,12 +21,12 @@ actor = ProbabilisticActor(
 )
 critic = ValueOperator(MLP(5, 1, num_cells=[64, 64]))
 loss = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
-optimiser = torch.optim.Adam(loss.parameters(), lr=2e-3)
+optimiser = torch.optim.Adam(loss.parameters(), lr=1e-3)
 
 for _ in range(100):
-    with torch.no_grad():
+    with torch.no_grad(), set_exploration_type(ExplorationType.RANDOM):  # a rollout does not explore by default
         batch = critic(env.rollout(4, actor, break_when_any_done=False).reshape(-1))
-        batch["value_target"] = batch["next", "reward"]  # an episode is one slot
+        batch["value_target"] = 10.0 * (batch["next", "reward"] - 1.0)  # an episode is one slot
         batch["advantage"] = batch["value_target"] - batch["state_value"]
     for _ in range(4):
         terms = loss(batch)

@@ -1,6 +1,5 @@
 """Each example trains for real, and must beat the best constant t."""
 
-import os
 import re
 import subprocess
 import sys
@@ -16,11 +15,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def output_of(folder, *arguments):
-    environment = os.environ | {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "RAY_USAGE_STATS_ENABLED": "0",
-    }  # loopback only
-    result = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    result = subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True, timeout=900)
     assert result.returncode == 0, result.stderr[-3000:]
     return result.stdout
 
