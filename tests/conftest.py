@@ -17,6 +17,14 @@ def small_run(tmp_path_factory):
 
 
 @pytest.fixture
+def offline_ray(tmp_path_factory, monkeypatch):
+    """Without this file, a starting Ray asks cloud metadata services where it is, even with usage statistics off."""
+    home = tmp_path_factory.mktemp("home")
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    monkeypatch.setenv("HOME", str(home))
+
+
+@pytest.fixture
 def rsma(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder, checks its exit status, and returns what it printed."""
     from rsma_eval._cli.main import main

@@ -27,6 +27,7 @@ def gap_closed(table):
 
 
 @pytest.mark.integration
+@pytest.mark.usefixtures("offline_ray")
 @pytest.mark.parametrize("name", ["sb3_plain", "sb3_subprocess", "torchrl_ppo", "rllib_ppo", "gymnasium_tools"])
 def test_a_script(tmp_path, name):
     assert gap_closed(output_of(tmp_path, EXAMPLES / f"{name}.py")) > 10

@@ -67,6 +67,7 @@ def test_twenty_kills_lose_no_checkpoint(tmp_path):
         assert not list(folder.glob(".*"))
 
 
+@pytest.mark.usefixtures("offline_ray")
 def test_seeds_on_a_local_ray_come_back_and_fail_alone(tmp_path):
     expected = rsma_agents.train(tmp_path / "local", seed=0, recipe=SMALL).folder
     rsma_agents.train(tmp_path / "ray" / "seed-1", seed=1, recipe=SMALL)
