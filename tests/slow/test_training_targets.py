@@ -39,6 +39,15 @@ def test_unmodified_ppo_beats_the_best_constant():
     assert row["gap_closed_low"] > 0
 
 
+@pytest.fixture
+def heeding_ctrl_c():
+    """A shell's background job ignores SIGINT, and its children would inherit that."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("heeding_ctrl_c")
 def test_twenty_kills_lose_no_checkpoint(tmp_path):
     """Checkpoints are so frequent here that most kills land while one is being written."""
     recipe, rng = SMALL | {"steps": 6400, "checkpoints": 50}, random.Random(0)
