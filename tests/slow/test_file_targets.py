@@ -1,4 +1,5 @@
 import contextlib
+import mmap
 import subprocess
 import sys
 import time
@@ -23,11 +24,15 @@ def test_damage_gives_a_result_or_our_error(tmp_path, name):
             assert np.isfinite(load_channels(tmp_path / name, **options)).all()
 
 
-def resident_bytes(pid):
+def resident_bytes(pid, parents_command=None):
     """Of a process and of the reader that it may have started."""
     try:
+        command = Path(f"/proc/{pid}/cmdline").read_bytes()
+        if command == parents_command:  # until its exec, a child reports its parent's memory as its own
+            return 0
         children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-        return 4096 * int(Path(f"/proc/{pid}/statm").read_text().split()[1]) + sum(map(resident_bytes, children))
+        own = mmap.PAGESIZE * int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        return own + sum(resident_bytes(child, command) for child in children)
     except OSError:
         return 0
 
@@ -56,4 +61,4 @@ def test_a_million_samples_take_at_most_three_times_their_size(tmp_path, name):
         )
     extra = np.subtract(peaks[1], peaks[0]) / h.nbytes
     print(f"above an idle run: {extra[0]:.2f} times the data to train, {extra[1]:.2f} to evaluate")
-    assert (extra <= 3).all()
+    assert ((extra > 0.5) & (extra <= 3)).all()  # much less than the data itself would be a broken measurement
