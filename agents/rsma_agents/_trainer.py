@@ -77,6 +77,10 @@ class _BetweenRollouts(BaseCallback):
     def _on_step(self) -> bool:
         return self._going_on
 
+    def _on_training_end(self) -> None:
+        # SB3's locals hold this callback, and that cycle would keep the trainer and a file's channels in memory.
+        self.locals = {}
+
 
 @contextmanager
 def one_torch_thread() -> Iterator[None]:

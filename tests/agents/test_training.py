@@ -1,4 +1,5 @@
 import errno
+import gc
 import json
 import os
 import pickle
@@ -18,6 +19,7 @@ from rsma_agents import _trainer
 from rsma_agents._recipe import resolve_recipe
 from rsma_agents._run import read_curve
 from rsma_env import InputError
+from rsma_env._channels.samples import ChannelSet
 from small_runs import SMALL, small
 
 OBSERVATIONS = gym.make_vec("RSMA-PowerSplit-v0", 200).reset(seed=0)[0]
@@ -221,3 +223,22 @@ def test_a_curve_saved_by_a_spreadsheet_still_reads(tmp_path, small_run):
     text = (small_run / "curve.csv").read_text()
     (tmp_path / "curve.csv").write_text(text.replace(",", ";").replace(".", ",").upper(), "utf-16")
     assert read_curve(tmp_path) == read_curve(small_run)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3"])
+def test_a_finished_run_lets_go_of_its_files_channels(tmp_path, algorithm):
+    """Without waiting for the garbage collector, or the next reading of a large file would double the memory."""
+    np.save(tmp_path / "channels.npy", rayleigh(0, 200, 3))
+
+    def channel_sets():
+        return sum(type(thing) is ChannelSet for thing in gc.get_objects())
+
+    options = {"algorithm": algorithm, "recipe": small(algorithm), "channel": str(tmp_path / "channels.npy")}
+    rsma_agents.train(tmp_path / "imports", **options)  # torch's first use leaves cycles of its own
+    gc.disable()
+    try:
+        before = channel_sets()
+        rsma_agents.train(tmp_path / "run", **options)
+        assert channel_sets() == before
+    finally:
+        gc.enable()

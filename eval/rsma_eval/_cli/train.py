@@ -1,6 +1,5 @@
 """`rsma train`."""
 
-import gc
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -89,7 +88,6 @@ def run(options: Train, words: list[str]) -> int:
             trainer = prepare(out, request, options.resume, options.overwrite)
             outcomes = {0: finish(trainer, out, partial(_show, update, "training"), options.tensorboard)}
             del trainer  # it holds a file's channels, which the evaluation reads again
-            gc.collect()  # SB3's objects refer to each other, so `del` alone frees nothing
     failures = {seed: outcome for seed, outcome in outcomes.items() if isinstance(outcome, Exception)}
     for seed, error in failures.items():
         say(f"rsma: error: seed {seed} failed: {error} (--resume tries it again)")
