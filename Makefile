@@ -9,7 +9,8 @@ train: .venv/.base
 	$(BIN)/python train.py $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 $(ARGS)
+	@# Tests start many processes; without cached bytecode each would compile torch again.
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
