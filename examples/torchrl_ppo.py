@@ -26,7 +26,8 @@ optimiser = torch.optim.Adam(loss.parameters(), lr=1e-3)
 for _ in range(100):
     with torch.no_grad(), set_exploration_type(ExplorationType.RANDOM):  # a rollout does not explore by default
         batch = critic(env.rollout(4, actor, break_when_any_done=False).reshape(-1))
-        batch["value_target"] = 10.0 * (batch["next", "reward"] - 1.0)  # an episode is one slot
+        # An episode is one slot. Its reward, a share of the optimum, lies just below 1, so centre and stretch it.
+        batch["value_target"] = 10.0 * (batch["next", "reward"] - 1.0)
         batch["advantage"] = batch["value_target"] - batch["state_value"]
     for _ in range(4):
         terms = loss(batch)
