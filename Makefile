@@ -3,14 +3,16 @@ BIN := .venv/bin
 OTHER := .venv-integrations/bin
 INSTALL := -m pip install -qq --no-compile --disable-pip-version-check -c constraints.txt
 
+# Tests start many processes; without cached bytecode each would compile torch again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: train test lint test-slow test-integrations results
 
 train: .venv/.base
 	$(BIN)/python train.py $(ARGS)
 
 test: .venv/.dev
-	@# Tests start many processes; without cached bytecode each would compile torch again.
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 $(ARGS)
+	$(BIN)/pytest -q -n 2 $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
