@@ -81,6 +81,11 @@ class Tally:
             self._row(group, i) for group in self._groups if group.moments.episodes for i in range(len(self.columns))
         ]
 
+    def cautions(self) -> list[str]:
+        """Where the intervals may cover less than they say, as sentences."""
+        episodes = self._groups[0].moments.episodes
+        return [f"With {episodes} episodes, the intervals may cover less than 95%. Use 400 or more."] * (episodes < 400)
+
     def _row(self, group: _Group, index: int) -> dict[str, Any]:
         pick = np.eye(len(group.moments.totals))
         by_key = {policy.key: pick[columns.start] for policy, columns in zip(self._policies, self.columns, strict=True)}
