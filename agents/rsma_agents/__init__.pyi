@@ -1,5 +1,6 @@
 from ._agent import Agent as Agent
 from ._baselines import baseline as baseline
+from ._local_ray import local_ray as local_ray
 from ._run import load as load
 from ._seeds import train_seeds as train_seeds
 from ._train import resume as resume

@@ -4,13 +4,14 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from rsma_agents import _run as run
+from rsma_agents._local_ray import import_ray, local_ray
 from rsma_agents._storage import write_atomically
 from rsma_agents._train import reopen
-from rsma_env._checks import InputError, MissingExtraError
+from rsma_env._checks import InputError
 
 Files = dict[str, bytes]
 
@@ -21,25 +22,23 @@ def connected(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
-    if address == "local":
-        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # Ray's switch for loopback, on Linux too
-    try:
-        import ray
-    except ImportError:
-        raise MissingExtraError("Ray is not installed.", "ray") from None
-    is_ours = not ray.is_initialized()
-    if is_ours:
-        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-        local_options = {"include_dashboard": False} if address == "local" else {}
+    ray = import_ray()
+    if ray.is_initialized():
+        yield
+        return
+    with ExitStack() as stack:
         try:
-            ray.init(address, logging_level=logging.ERROR, **local_options)
+            if address == "local":
+                stack.enter_context(local_ray(logging_level=logging.ERROR))
+            else:
+                os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+                ray.init(address, logging_level=logging.ERROR)
+                stack.callback(ray.shutdown)
+        except InputError:
+            raise
         except (ConnectionError, ValueError) as error:
             raise InputError(f"Cannot reach Ray at {address!r}: {error}") from None
-    try:
         yield
-    finally:
-        if is_ours:
-            ray.shutdown()
 
 
 def _read(folder: Path, names: tuple[str, ...]) -> Files:
