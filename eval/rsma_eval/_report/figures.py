@@ -56,12 +56,11 @@ def _rate_against_snr(result: Result) -> Figure:
     for policy in result.policies:
         name = policy["name"]
         rows = [row for row in result.rows if row["group"] == "snr" and row["policy"] == name]
-        snr_db, rate, ratio, high = (
-            np.array([row[key] for row in rows], float) for key in ("snr_db", "mean_rate", "ratio", "ratio_high")
-        )
+        keys = ("snr_db", "mean_rate", "ratio", "ratio_low", "ratio_high")
+        snr_db, rate, ratio, low, high = (np.array([row[key] for row in rows], float) for key in keys)
         (lines[name],) = rates.plot(snr_db, rate, **styles[name])
         if _is_central(policy):
-            ratios.errorbar(snr_db, 100 * ratio, 100 * np.nan_to_num(high - ratio), **styles[name])
+            ratios.errorbar(snr_db, 100 * ratio, 100 * np.nan_to_num([ratio - low, high - ratio]), **styles[name])
     rates.set(xlabel="SNR (dB)", ylabel="mean MMF rate (bit/s/Hz)")
     ratios.set(xlabel="SNR (dB)", ylabel=f"% of the {result.policies[0]['name']}")
     _legend(figure, lines)

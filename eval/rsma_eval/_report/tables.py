@@ -8,6 +8,7 @@ from typing import Any
 from rsma_eval._result import Result
 
 Row = dict[str, Any]
+_NEARLY_EQUAL = 0.8  # margins this close are shown as ± the larger
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,15 @@ def _with_interval(row: Row, name: str, scale: float, decimals: int) -> str:
     if row[name] is None:
         return "n/a"
     value = f"{scale * row[name]:z.{decimals}f}"
-    if row[f"{name}_high"] is None or (margin := scale * (row[f"{name}_high"] - row[name])) < 1e-9:
+    if row[f"{name}_high"] is None:
         return value
-    return f"{value} ±{math.ceil(margin * 10**decimals) / 10**decimals:.{decimals}f}"  # rounded outwards
+    margins = scale * (row[name] - row[f"{name}_low"]), scale * (row[f"{name}_high"] - row[name])
+    if max(margins) < 1e-9:
+        return value
+    below, above = (math.ceil(margin * 10**decimals) / 10**decimals for margin in margins)  # rounded outwards
+    if below == above or min(margins) >= _NEARLY_EQUAL * max(margins):
+        return f"{value} ±{max(below, above):.{decimals}f}"
+    return f"{value} +{above:.{decimals}f}/-{below:.{decimals}f}"
 
 
 def _percent(row: Row, name: str) -> str:

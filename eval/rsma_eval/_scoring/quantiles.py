@@ -10,7 +10,7 @@ _HALF_BINS = int(np.arcsinh(1e3 / _SMALLEST) / _RESOLUTION)
 
 
 def bin_of(values: Array) -> Array:
-    return np.rint(np.arcsinh(values / _SMALLEST) / _RESOLUTION).clip(-_HALF_BINS, _HALF_BINS).astype(np.intp)
+    return np.rint(np.arcsinh(values / _SMALLEST) / _RESOLUTION).clip(-_HALF_BINS, _HALF_BINS).astype(np.int64)
 
 
 class Histogram:
@@ -24,7 +24,7 @@ class Histogram:
 
     def quantiles(self, levels: Array | list[float]) -> Array:
         """Interpolated between neighbouring values, as `numpy.quantile` does."""
-        cumulative = self._counts.cumsum()
+        cumulative = self._counts.cumsum(dtype=np.int64)
         ranks = np.asarray(levels) * (cumulative[-1] - 1)
         below, above = (
             np.sinh((np.searchsorted(cumulative, rank, side="right") - _HALF_BINS) * _RESOLUTION) * _SMALLEST
