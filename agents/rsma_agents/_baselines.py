@@ -6,6 +6,7 @@ import numpy as np
 
 from rsma_agents._agent import Agent
 from rsma_agents._streams import stream
+from rsma_agents._wrappers import OpaqueWrapperError, trace
 from rsma_env import _checks as checks
 from rsma_env._tasks.task import Reference, Task, make_task
 from rsma_env._types import Array, Slots
@@ -55,15 +56,32 @@ class Baseline(Agent):
         return self._task.box_actions(self._reference.act(self._task.reconstruct(observations)))
 
 
-def baseline(name: str, env_id: str = "RSMA-PowerSplit-v0", *, seed: int = 0, **env_keywords: Any) -> Agent:
-    """A baseline for the env that `gym.make(env_id, **env_keywords)` gives.
+def _settings_of(env: Any) -> tuple[str, dict[str, Any]]:
+    try:
+        chain = trace(env)
+        if chain.names:
+            raise OpaqueWrapperError(chain.names[0], "changes the observations or the actions")
+    except OpaqueWrapperError as error:
+        raise checks.InputError(f"A baseline cannot play this env: {error}. Give it the env without that.") from None
+    return chain.settings()
+
+
+def baseline(name: str, env_id: Any = "RSMA-PowerSplit-v0", *, seed: int = 0, **env_keywords: Any) -> Agent:
+    """A baseline for an env, whose settings it takes.
 
     Args:
         name: "constant" (the best constant action, fitted on a stream of its own) or "random"; for the
             power-split task also "oracle", "paper", "sdma", "noma" and "multicast"; for imperfect CSIT
             "closed_form" and "best_given_estimate"; for beamforming "closed_form" and "best_found".
+        env_id: the env that it will play: single, vector or SB3's. Or an id, for the env that
+            `gym.make(env_id, **env_keywords)` gives.
         seed: for "constant" and "random".
     """
+    env_id = env_keywords.pop("env", env_id)
+    if not isinstance(env_id, str):
+        if env_keywords:
+            raise checks.InputError(f"Give either an env or keywords such as {next(iter(env_keywords))}, not both.")
+        env_id, env_keywords = _settings_of(env_id)
     task = make_task(env_id, **env_keywords)
     checks.choice("The baseline", name, [*task.references, "constant", "random"])
     if name == "constant":

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import rsma_env
-from rsma_agents import baseline
+from rsma_agents import baseline, make_vec_env
 
 SPLIT, CSIT, BEAMS = "RSMA-PowerSplit-v0", "RSMA-ImperfectCSIT-v0", "RSMA-Beamforming-v0"
 
@@ -66,3 +66,26 @@ def test_mistakes_are_explained():
         baseline("random").predict(np.zeros(9))
     with pytest.raises(rsma_env.InputError, match="finite"):
         baseline("random").predict(np.full(5, np.nan))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        gym.make,
+        lambda *args, **keywords: gym.make_vec(*args, 3, **keywords),
+        lambda *args, **keywords: gym.make_vec(*args, 3, "sync", **keywords),
+        lambda *args, **keywords: make_vec_env(*args, 3, **keywords),
+    ],
+)
+def test_a_baseline_takes_its_settings_from_its_env(make):
+    keywords = {"normalize_action": True, "observation": "csi", "num_antennas": 3}
+    oracle, env = baseline("oracle", make(SPLIT, **keywords)), gym.make(SPLIT, **keywords)
+    for seed in range(20):
+        assert env.step(oracle.predict(env.reset(seed=seed)[0])[0])[4]["regret"] < 1e-3
+
+
+def test_a_baseline_refuses_an_env_that_it_would_misread():
+    with pytest.raises(rsma_env.InputError, match="NormalizeObservation"):
+        baseline("oracle", gym.wrappers.NormalizeObservation(gym.make(SPLIT)))
+    with pytest.raises(rsma_env.InputError, match="one of our env ids"):
+        baseline("oracle", gym.make("Pendulum-v1"))

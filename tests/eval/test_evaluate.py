@@ -135,9 +135,9 @@ def test_a_rounded_copy_or_a_slice_of_the_training_data_is_noticed(tmp_path):
 def test_inherited_keywords_stay_unless_they_do_not_suit_the_new_channel():
     def setting(channel, **trained_with):
         result = evaluate(
-            rsma_agents.baseline("sdma", **trained_with | {"channel": "cell"}), channel=channel, episodes=9
+            rsma_agents.baseline("sdma", **trained_with | {"channel": "cell"}), channel=channel, episodes=400
         )
-        return result.setting["snr_db"], " ".join(result.notes)
+        return result.setting["snr_db"], " ".join(note for note in result.notes if "interval" not in note)
 
     assert setting(rsma_env.Cell(radius_m=400), snr_db=110) == ([110, 110], "")
     assert setting(H * 1e-5, tx_power_dbm=20, noise_power_dbm=-90) == ([110, 110], "")

@@ -128,7 +128,9 @@ class Eval:
     all_samples: Flag = False
     """Also score the part of a file that a run was trained on."""
     allow_pickle: Flag = False
-    """Load SB3 zips. That can run any code, so trust them first."""
+    """Load SB3 zips and their statistics. That can run any code, so trust them first."""
+    vecnormalize: Annotated[Several[Path], arg(metavar="FILE ...")] = ()
+    """What VecNormalize.save wrote, one for each zip (default: where RL Zoo keeps it)."""
     overwrite: Flag = False
     """Replace a report at --out."""
     env_options: EnvGroup

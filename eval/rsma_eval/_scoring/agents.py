@@ -1,40 +1,21 @@
 """Everything that `evaluate` accepts as an agent, sorted into named groups of seeds."""
 
-import json
 import os
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from rsma_agents._agent import Agent
 from rsma_agents._run import TrainedAgent, find_runs, load
-from rsma_env._checks import InputError, show
+from rsma_env._checks import InputError, known_keys, show
+from rsma_eval._scoring.sb3_models import Sb3Model, is_sb3, live_model, load_zip, with_statistics
 
 
 @dataclass(frozen=True)
 class Group:
     name: str
     members: list[Any]  # one agent, SB3 model or callable for each seed
-
-
-def _load_sb3_zip(path: Path, allow_pickle: bool) -> Any:
-    if not allow_pickle:
-        raise InputError(
-            f"Loading {path} unpickles it, which can run any code. If you trust it, add allow_pickle=True "
-            "(--allow-pickle). A run folder needs no such flag."
-        )
-    import stable_baselines3 as sb3
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            saved = json.loads(archive.read("data"))
-        # The zip does not name its algorithm, but each has a setting that those after it lack.
-        marks = {"clip_range": sb3.PPO, "target_entropy": sb3.SAC, "policy_delay": sb3.TD3, "n_steps": sb3.A2C}
-        algorithm: Any = next(algorithm for key, algorithm in marks.items() if key in saved)
-        return algorithm.load(path, device="cpu")
-    except Exception as error:  # unpickling can raise anything
-        raise InputError(f"{path} is not a zip of PPO, A2C, SAC, TD3 or DDPG that loads here: {error!r}.") from None
 
 
 def _open(source: Any, allow_pickle: bool) -> list[tuple[str, Any]]:
@@ -44,10 +25,15 @@ def _open(source: Any, allow_pickle: bool) -> list[tuple[str, Any]]:
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         if path.suffix == ".zip" and path.is_file():
-            return [(str(source), _load_sb3_zip(path, allow_pickle))]
+            return [(str(source), load_zip(path, allow_pickle))]
         return [(str(source), load(folder)) for folder in find_runs(source)]
+    owner = getattr(source, "__self__", None)
+    if getattr(source, "__name__", None) == "predict" and (is_sb3(owner) or isinstance(owner, Agent)):
+        source = owner  # it knows its spaces and its wrappers
     if isinstance(source, TrainedAgent):
         return [(str(source.folder), source)]
+    if is_sb3(source):
+        return [(type(source).__name__, live_model(source))]
     if not callable(source) and not hasattr(source, "predict"):
         raise InputError(
             f"An agent is a run folder, an env id, an SB3 zip or model, or a callable, got {show(source)}."
@@ -63,7 +49,31 @@ def _is_another_seed(agent: Any, members: list[Any]) -> bool:
     return alike and all(agent.config.seed != member.config.seed for member in members)
 
 
-def gather(agents: Any, allow_pickle: bool) -> list[Group]:
+def _with_statistics(groups: list[Group], given: Any, allow_pickle: bool) -> None:
+    """Hand the statistics to the SB3 models in their order."""
+    places = [(g.members, i) for g in groups for i, member in enumerate(g.members) if isinstance(member, Sb3Model)]
+    each = [None] * len(places) if given is None else given if isinstance(given, list | tuple) else [given]
+    if each and len(each) != len(places):
+        raise InputError(
+            f"vecnormalize needs one entry for each SB3 model or zip, in their order: there are {len(places)} of "
+            f"them, and {len(each)} were given. A dict gives statistics to some of them by name."
+        )
+    for (members, i), statistics in zip(places, each or [None] * len(places), strict=True):
+        members[i] = with_statistics(members[i], statistics, allow_pickle)
+
+
+def gather(agents: Any, allow_pickle: bool, vecnormalize: Any = None) -> list[Group]:
+    groups = _grouped(agents, allow_pickle)
+    if isinstance(vecnormalize, Mapping):
+        known_keys("agent in vecnormalize", vecnormalize, [group.name for group in groups])
+        for group in groups:
+            _with_statistics([group], vecnormalize.get(group.name), allow_pickle)
+    else:
+        _with_statistics(groups, vecnormalize, allow_pickle)
+    return groups
+
+
+def _grouped(agents: Any, allow_pickle: bool) -> list[Group]:
     """Runs that differ in their seed alone form one group, as does a list under one name of a mapping."""
     if isinstance(agents, Mapping):
         named = [Group(str(name), [agent for _, agent in _open(given, allow_pickle)]) for name, given in agents.items()]

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
@@ -20,6 +20,7 @@ from rsma_eval._result import Result
 from rsma_eval._scoring.agents import Group, gather
 from rsma_eval._scoring.constant import BestConstant
 from rsma_eval._scoring.details import Details
+from rsma_eval._scoring.notes import noting_warnings
 from rsma_eval._scoring.players import Player, Policy, agent_player
 from rsma_eval._scoring.setting import Setting, resolve_setting
 from rsma_eval._scoring.tally import SnrBin, Tally
@@ -32,14 +33,19 @@ _BATCH_ENTRIES = 2**19
 _SNR_BINS = 6
 
 
-def _policies(groups: list[Group], setting: Setting, task: Task, constant: BestConstant, seed: int) -> list[Policy]:
+def _policies(
+    groups: list[Group], setting: Setting, task: Task, constant: BestConstant, seed: int, batched: Any
+) -> list[Policy]:
     def of_reference(key: str, kind: str) -> Policy:
         reference = task.references[key]
         return Policy(reference.label, kind, [Player(reference.act)], key, reference.is_bound)
 
     policies = [of_reference(key, "reference") for key in task.yardsticks]
+    kinds = batched if isinstance(batched, Mapping) else {group.name: batched for group in groups}
+    checks.known_keys("agent in batched", kinds, [group.name for group in groups])
     for group in groups:
-        players = [agent_player(group.name, member, setting) for member in group.members]
+        kind = None if kinds.get(group.name) is None else checks.flag("batched", kinds[group.name])
+        players = [agent_player(group.name, member, setting, kind) for member in group.members]
         runs = [member for member in group.members if isinstance(member, TrainedAgent)]
         policies.append(Policy(group.name, "agent", players, runs=runs))
     policies.append(Policy(constant_label(task), "baseline", [Player(constant)], "constant"))
@@ -70,7 +76,7 @@ def _batches(task: Task, episodes: int, points: list[float | None], seed: int) -
     size, samples = min(_BATCH_EPISODES, _BATCH_ENTRIES // task.source.num_antennas), task.source.samples
 
     def slots_of(index: int) -> Iterator[Slots]:
-        numbers = np.arange(index * size, min((index + 1) * size, episodes))
+        numbers = np.arange(index * size, min((index + 1) * size, episodes), dtype=np.int64)
         if samples:
             numbers = numbers * len(samples) // episodes
         for point in points:
@@ -89,6 +95,7 @@ def _notes(policies: list[Policy], setting: Setting) -> list[str]:
     if zeros := (setting.record["data"] or {}).get("zero_users"):
         notes.append(f"All-zero users: {zeros:,}. Their pairs count with rate 0 for every policy.")
     for policy in policies:
+        notes += dict.fromkeys(remark for player in policy.players for remark in player.remarks())
         if clipped := sum(player.clipped for player in policy.players):
             share = clipped / sum(player.decisions for player in policy.players)
             notes.append(f"{share:.1%} of the actions of {policy.name} were outside the action space and were clipped.")
@@ -110,6 +117,8 @@ def evaluate(
     outage_rate: float = 1.0,
     all_samples: bool = False,
     allow_pickle: bool = False,
+    vecnormalize: Any = None,
+    batched: bool | Mapping[str, bool] | None = None,
     progress: Callable[[int, int], None] | None = None,
     **env_keywords: Any,
 ) -> Result:
@@ -125,7 +134,11 @@ def evaluate(
         snr_points: play every channel at each of these SNRs in dB, instead of at the env's `snr_db`.
         outage_rate: a slot with a lower rate, in bit/s/Hz, is an outage.
         all_samples: also score the part of a file that a run was trained and validated on.
-        allow_pickle: load SB3 zips, which can run any code.
+        allow_pickle: load SB3 zips and their statistics, which can run any code.
+        vecnormalize: the `VecNormalize` of a saved SB3 model, or its file; a list with one for each model; or a
+            dict from agents' names. By default a model's own, or the file that RL Zoo keeps beside a zip.
+        batched: whether callables take a batch (True) or one observation (False), for all of them or as a dict
+            from names. By default they get batches only if that changes no action.
         progress: called with the slots done and the slots in all.
     """
     outage_rate = checks.number("outage_rate", outage_rate, 0.0)
@@ -139,13 +152,15 @@ def evaluate(
         if "snr_db" in given:
             raise checks.InputError("Give either snr_points or snr_db, not both.")
         given["snr_db"], points = (levels[0], levels[-1]), levels
-    groups = gather(agents, checks.flag("allow_pickle", allow_pickle))
-    members = [member for group in groups for member in group.members]
-    setting = resolve_setting(members, env_id, given, checks.flag("all_samples", all_samples))
-    task = setting.task()
-    episodes = _episode_count(task, episodes)
+    warned: list[str] = []
+    with noting_warnings(warned):
+        groups = gather(agents, checks.flag("allow_pickle", allow_pickle), vecnormalize)
+        members = [member for group in groups for member in group.members]
+        setting = resolve_setting(members, env_id, given, checks.flag("all_samples", all_samples))
+        task = setting.task()
+        episodes = _episode_count(task, episodes)
+        policies = _policies(groups, setting, task, BestConstant(setting, task, points, seed), seed, batched)
     total = episodes * task.episode_length * len(points)
-    policies = _policies(groups, setting, task, BestConstant(setting, task, points, seed), seed)
     players = [player for policy in policies for player in policy.players]
     tally = Tally(policies, _snr_bins(task, points), outage_rate)
     reachable = next(i for i, key in enumerate(task.yardsticks) if task.references[key].is_causal)
@@ -154,15 +169,18 @@ def evaluate(
     warm_up = next(next(_batches(task, 1, points, seed)))
     for reference in task.references.values():
         reference.act(warm_up)  # loading a kernel is no part of a decision's time
-    for batch in _batches(task, episodes, points, seed):
-        for slots in batch:
-            actions = [player.play(slots) for player in players]
-            rates = np.column_stack([task.rates(slots, chosen) for chosen in actions])
-            tally.add_slots(rates, slots["snr_db"], task.strategies(slots, actions[0]))
-            details.add_slots(slots["geometry"], np.column_stack([chosen[:, 0] for chosen in actions]), rates)
-            if progress:
-                progress(players[0].decisions, total)
-        tally.end_episodes()
+    with noting_warnings(warned):
+        for batch in _batches(task, episodes, points, seed):
+            for slots in batch:
+                actions = [player.play(slots) for player in players]
+                rates = np.column_stack([task.rates(slots, chosen) for chosen in actions])
+                tally.add_slots(rates, slots["snr_db"], task.strategies(slots, actions[0]))
+                details.add_slots(slots["geometry"], np.column_stack([chosen[:, 0] for chosen in actions]), rates)
+                if progress:
+                    progress(players[0].decisions, total)
+            tally.end_episodes()
+        timed = next(next(_batches(task, episodes, points, seed)))
+        seconds = {p.name: float(np.mean([one.decision_seconds(timed) for one in p.players])) for p in policies}
 
     record = {
         "env_id": setting.env_id, **setting.record, "num_antennas": task.source.num_antennas,
@@ -173,7 +191,7 @@ def evaluate(
         setting=json.loads(to_json(record)),
         policies=[_describe(policy) for policy in policies],
         rows=tally.rows(),
-        notes=_notes(policies, setting),
-        microseconds={p.name: 1e6 * float(np.mean([one.seconds for one in p.players])) / total for p in policies},
+        notes=_notes(policies, setting) + warned + tally.cautions(),
+        microseconds={name: 1e6 * value for name, value in seconds.items()},
         figure_data=details.as_plain(),
     )

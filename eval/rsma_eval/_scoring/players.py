@@ -1,19 +1,27 @@
 """Agents and references as functions from slots to actions, checked against the env that they meet."""
 
+import inspect
+import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rsma_agents._agent import Agent
 from rsma_agents._baselines import Baseline
+from rsma_agents._run import TrainedAgent
+from rsma_env import RsmaEnv
 from rsma_env._checks import InputError
 from rsma_env._tasks.task import Task
 from rsma_env._types import Array, Slots
+from rsma_eval._scoring.callables import Caller
+from rsma_eval._scoring.sb3_models import Sb3Model, remarks_on
 from rsma_eval._scoring.setting import INTERFACE, Setting
+
+_TIMINGS = 7
+_TIMING_BUDGET_S = 0.3
 
 
 @dataclass
@@ -21,16 +29,30 @@ class Player:
     """One seed of a policy."""
 
     act: Callable[[Slots], Array]
-    seconds: float = 0.0
+    decide: Callable[[Slots], Any] | None = None  # `act` without our checks
+    remarks: Callable[[], list[str]] = list
     decisions: int = 0
     clipped: int = 0
+    _seconds: list[float] = field(default_factory=list)  # for one decision, in the first batches
 
     def play(self, slots: Slots) -> Array:
         started = time.perf_counter()
         actions = self.act(slots)
-        self.seconds += time.perf_counter() - started
+        if len(self._seconds) < _TIMINGS:
+            self._seconds.append((time.perf_counter() - started) / len(actions))
         self.decisions += len(actions)
         return actions
+
+    def decision_seconds(self, slots: Slots) -> float:
+        """A median, with the scoring as the warm-up. A slow policy is not played again for it."""
+        count, times = len(slots["snr_db"]), list[float]()
+        if len(self._seconds) >= 3 and min(self._seconds) * count > _TIMING_BUDGET_S / 3:
+            return statistics.median(self._seconds)
+        while not times or (len(times) < _TIMINGS and (len(times) < 3 or sum(times) < _TIMING_BUDGET_S)):
+            started = time.perf_counter()
+            (self.decide or self.act)(slots)
+            times.append(time.perf_counter() - started)
+        return statistics.median(times) / count
 
 
 @dataclass
@@ -60,6 +82,10 @@ def _view_for(name: str, member: Any, setting: Setting) -> Task:
             )
         return view
     view = setting.task()
+    if isinstance(member, Sb3Model):
+        member = member.chain.core if member.chain.core is not None and member.chain.names else member.model
+        if isinstance(member, RsmaEnv):  # its wrappers expect this env's range of actions
+            view = setting.task(normalize_action=bool(member.action_space.low[0] < 0))
     for kind, ours in {"observation": view.observation_space(), "action": view.action_space()}.items():
         theirs = getattr(member, f"{kind}_space", ours)
         if theirs != ours:
@@ -70,35 +96,35 @@ def _view_for(name: str, member: Any, setting: Setting) -> Task:
     return view
 
 
-def _predict(agent: Any, observations: Array) -> Any:
-    return agent.predict(observations, deterministic=True)[0]
+def _prediction(agent: Any) -> Callable[[Array], Any]:
+    def predict(observations: Array) -> Any:
+        result = agent.predict(observations, **({"deterministic": True} if takes_flag else {}))
+        return result[0] if isinstance(result, tuple) else result
+
+    parameters = inspect.signature(agent.predict).parameters
+    takes_flag = "deterministic" in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return predict
 
 
-def _one_by_one(function: Callable[[Array], Any], observations: Array) -> Any:
-    return [function(observation) for observation in observations]
+def _caller(member: Any, view: Task, batched: bool | None) -> Caller:
+    if isinstance(member, Sb3Model):
+        return Caller(member.chain.around(_prediction(member.model)), view.action_size, batched=True)
+    function = _prediction(member) if hasattr(member, "predict") else member
+    caller = Caller(function, view.action_size, True if isinstance(member, TrainedAgent) else batched)
+    count = view.observation_space().shape[0] + view.action_size + 1  # no other axis is this long
+    caller.settle(view.observe(view.begin(np.random.default_rng(0), count)))
+    return caller
 
 
-def _batched(function: Callable[[Array], Any], view: Task) -> Callable[[Array], Any]:
-    """`function` if it gives a batch of actions for a batch of observations, and otherwise a loop over it."""
-    size = view.observation_space().shape[0]
-    count = size + view.action_size + 1  # no other axis is this long
-    probe = view.observe(view.begin(np.random.default_rng(0), count))
-    try:
-        shape = np.shape(function(probe))
-    except Exception:  # a function of one observation may fail in any way; its real faults recur in the loop
-        shape = ()
-    return function if shape[:1] == (count,) else partial(_one_by_one, function)
-
-
-def agent_player(name: str, member: Any, setting: Setting) -> Player:
+def agent_player(name: str, member: Any, setting: Setting, batched: bool | None) -> Player:
     view = _view_for(name, member, setting)
     if isinstance(member, Baseline):
         return Player(member._reference.act)
-    decide = partial(_predict, member) if hasattr(member, "predict") else _batched(member, view)
-    low = view.action_space().low
+    caller, low = _caller(member, view, batched), view.action_space().low
+    applied = remarks_on(name, member, view) if isinstance(member, Sb3Model) else []
 
     def act(slots: Slots) -> Array:
-        chosen, count = decide(view.observe(slots)), len(slots["snr_db"])
+        chosen, count = caller(view.observe(slots)), len(slots["snr_db"])
         try:
             actions = view.unit_actions(chosen, count)
         except InputError as error:
@@ -107,5 +133,9 @@ def agent_player(name: str, member: Any, setting: Setting) -> Player:
         player.clipped += int(((given < low) | (given > 1.0)).any(-1).sum())
         return actions
 
-    player = Player(act)
+    def remarks() -> list[str]:
+        remedy = "so it was called with one observation at a time. Say which it takes with batched=True or False."
+        return applied + ([f"{name} {caller.remark}, {remedy}"] if caller.remark else [])
+
+    player = Player(act, lambda slots: caller.unchecked(view.observe(slots)), remarks)
     return player
