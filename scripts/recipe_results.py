@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import rsma_eval
+from rsma_eval._encoding import let_streams_degrade
 
 RECIPES = [
     ("RSMA-PowerSplit-v0", "ppo"),
@@ -27,6 +28,7 @@ def table_line(result: rsma_eval.Result, policy: dict[str, str], label: str) -> 
 
 
 def main() -> None:
+    let_streams_degrade()
     by_env: dict[str, dict[str, object]] = {}
     for env_id, algorithm in RECIPES:
         out = Path("runs", "results", f"{env_id}-{algorithm}")

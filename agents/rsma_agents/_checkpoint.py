@@ -2,6 +2,9 @@
 
 import io
 import pickle
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +17,14 @@ CHECKPOINT_VERSION = 1
 _REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
-def save_checkpoint(path: Path, model: Any, curve: list[list[float]]) -> None:
+def save_checkpoint(path: Path, model: Any, curve: list[list[float]], best: dict[str, bytes]) -> None:
+    """`best` is the files of the best checkpoint so far. A reader can do without that entry."""
     state = {
         "format_version": CHECKPOINT_VERSION,
         "steps": model.num_timesteps,
         "updates": model._n_updates,
         "curve": curve,
+        "best": {name: torch.frombuffer(bytearray(content), dtype=torch.uint8) for name, content in best.items()},
         "parameters": model.get_parameters(),  # with the optimisers' state
         "log_ent_coef": getattr(model, "log_ent_coef", None),
     }
@@ -31,16 +36,37 @@ def save_checkpoint(path: Path, model: Any, curve: list[list[float]]) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-def restore_checkpoint(path: Path, model: Any) -> list[list[float]]:
-    """Put the saved state into a model built from the same recipe, and return the learning curve."""
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
     try:
-        state = torch.load(path, weights_only=True)
-        if state["format_version"] != CHECKPOINT_VERSION:
-            raise ValueError("it has a newer format; upgrade rsma-env")
-        model.set_parameters(state["parameters"])
-    except (pickle.UnpicklingError, RuntimeError, ValueError, LookupError, EOFError, OSError) as error:
+        yield
+    except (
+        pickle.UnpicklingError, zipfile.BadZipFile, RuntimeError, ValueError, LookupError, EOFError, OSError,
+    ) as error:  # fmt: skip
         reason = str(error).partition("\n")[0] or "it is empty"
         raise InputError(f"Cannot resume from {path}: {reason}") from None
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    with _explained(path):
+        state = torch.load(path, weights_only=True)
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip():  # torch does not look at the checksums
+                raise ValueError("it is damaged")
+        if state["format_version"] != CHECKPOINT_VERSION:
+            raise ValueError("it has a newer format; upgrade rsma-env")
+    return state
+
+
+def best_files(state: dict[str, Any]) -> dict[str, bytes]:
+    return {name: content.numpy().tobytes() for name, content in state.get("best", {}).items()}
+
+
+def restore_checkpoint(path: Path, model: Any) -> tuple[list[list[float]], dict[str, bytes]]:
+    """Put the saved state into a model built from the same recipe. Returns the learning curve and the best files."""
+    state = read_checkpoint(path)
+    with _explained(path):
+        model.set_parameters(state["parameters"])
     model.num_timesteps, model._n_updates = state["steps"], state["updates"]
     if state["log_ent_coef"] is not None:
         model.log_ent_coef.data.copy_(state["log_ent_coef"])
@@ -48,4 +74,4 @@ def restore_checkpoint(path: Path, model: Any) -> list[list[float]]:
         model.replay_buffer.pos, model.replay_buffer.full = state["replay_cursor"]
         for name, values in state["replay"].items():
             getattr(model.replay_buffer, name)[: len(values)] = values.numpy()
-    return state["curve"]
+    return state["curve"], best_files(state)

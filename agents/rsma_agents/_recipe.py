@@ -1,6 +1,7 @@
 """Hyperparameters: a shipped recipe for each env id and algorithm, with the user's changes on top."""
 
 import inspect
+import json
 import math
 import os
 import re
@@ -37,12 +38,18 @@ _RANGES = {
 
 
 def read_toml(path: str | os.PathLike[str]) -> Recipe:
-    """Editors on Windows write a byte-order mark or UTF-16, which tomllib alone refuses."""
+    """Editors on Windows write a byte-order mark, UTF-16 or a code page, which tomllib alone refuses."""
     raw = Path(path).read_bytes()
+    encoding = json.detect_encoding(raw)  # like JSON, TOML starts with ASCII
     try:
-        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        text = raw.decode(encoding, "replace")
+        recipe = tomllib.loads(text)
     except ValueError as error:
         raise checks.InputError(f"{path} is not valid TOML in UTF-8: {error}.") from None
+    # A file does not say which code page it is in. That is harmless in a comment, but a value would be a guess.
+    if unreadable := re.search(r"[^'\"]*\ufffd[^'\"]*", repr(recipe)):
+        raise checks.InputError(f"{path} is not in UTF-8, so {unreadable[0]!r} cannot be read. Save it as UTF-8.")
+    return recipe
 
 
 def sb3_keys(algorithm: str) -> set[str]:

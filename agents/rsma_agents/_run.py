@@ -20,6 +20,7 @@ from rsma_env._types import Array
 RUN_FORMAT, RUN_VERSION = "rsma-run", 1
 CONFIG, WEIGHTS, SB3_ZIP, CHECKPOINT, CURVE = ("config.json", "weights.npz", "model.zip", "checkpoint.pt", "curve.csv")
 RUN_FILES = (WEIGHTS, SB3_ZIP, CURVE, CHECKPOINT, CONFIG)
+BEST_FILES = (SB3_ZIP, WEIGHTS)
 REPORT = "report"
 REPORT_FILES = (
     "report.html", "result.json", "table.csv", "table.tex", "rate_vs_snr.png",

@@ -5,12 +5,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rsma_agents import _run as run
+from rsma_agents._lock import all_locked, locked, locked_by_worker
 from rsma_agents._plan import (
     DEFAULT_ALGORITHM,
     DEFAULT_ENV_ID,
@@ -22,11 +25,13 @@ from rsma_agents._plan import (
 )
 from rsma_agents._ray import connected, train_on_ray
 from rsma_agents._tensorboard import require_tensorboard
-from rsma_agents._train import finish, prepare, reopen
+from rsma_agents._train import finish, mend, prepare, reopen
 from rsma_env import _checks as checks
+from rsma_env._cpus import usable_cpus
 
 MAX_SEEDS = 1000
 _POLL_S = 0.25
+_WARNING = "rsma-warning: "  # starts the lines of a worker's log that its parent raises again
 
 SeedProgress = Callable[[int, int, int, float | None], None]  # the seed, then as `Progress`
 Outcomes = dict[int, run.TrainedAgent | Exception]
@@ -45,7 +50,24 @@ def _work(folder: str, parent: str, tensorboard: str) -> None:
         if os.name == "posix" and os.getppid() != int(parent):
             sys.exit("The parent process has ended.")
 
-    finish(reopen(Path(folder)), Path(folder), leave_if_orphaned, bool(tensorboard))
+    def log_warning(message: Any, *_: Any, **__: Any) -> None:
+        print(_WARNING + " ".join(str(message).split()), file=sys.stderr)
+
+    with locked_by_worker(Path(folder)):
+        leave_if_orphaned()
+        with warnings.catch_warnings(action="ignore"):  # the parent has met these
+            trainer = reopen(Path(folder))
+        warnings.showwarning = log_warning
+        finish(trainer, Path(folder), leave_if_orphaned, bool(tensorboard))
+
+
+def _read_log(path: Path) -> list[str]:
+    """Raise a worker's warnings here, and return its other lines."""
+    lines = path.read_text(encoding="utf-8", errors="replace").strip().splitlines()
+    for line in lines:
+        if line.startswith(_WARNING):
+            warnings.warn(line.removeprefix(_WARNING), stacklevel=2)
+    return [line for line in lines if not line.startswith(_WARNING)]
 
 
 def _train_locally(
@@ -54,6 +76,7 @@ def _train_locally(
     # Plain processes, unlike a pool, survive each other's crashes and need no guard in the caller's script.
     code = f"import sys; from {__name__} import _work; _work(*sys.argv[1:])"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1", "RSMA_THREADS": "1"}
+    environment["PYTHONIOENCODING"] = "utf-8"
     waiting, running, failures = list(folders), dict[int, subprocess.Popen[bytes]](), dict[int, Exception]()
     with tempfile.TemporaryDirectory() as logs:
         try:
@@ -73,8 +96,8 @@ def _train_locally(
                         running[seed] = subprocess.Popen(command, env=environment, stderr=log)
                 time.sleep(_POLL_S)
                 for seed in [seed for seed, process in running.items() if process.poll() is not None]:
+                    lines = _read_log(Path(logs, str(seed)))
                     if status := running.pop(seed).returncode:
-                        lines = Path(logs, str(seed)).read_text(errors="replace").strip().splitlines()
                         failures[seed] = RuntimeError(
                             lines[-1] if lines else f"Its process ended with status {status}."
                         )
@@ -86,7 +109,27 @@ def _train_locally(
     return failures
 
 
-def run_seeds(
+def _shared_request(out: Path, folders: Mapping[int, Path], request: Request, resume: bool, overwrite: bool) -> Request:
+    """The seeds that stay at `out` must all be the same experiment."""
+    for folder in [] if resume else folders.values():
+        run.claim_folder(folder, overwrite)
+    for seed, sibling in run.seed_folders(out).items():
+        if not (overwrite and seed in folders):
+            request = inherit(run.read_config(sibling), request) if resume else request
+            remedy = "The seeds in one folder share their options, so choose another --out."
+            require_same(sibling, plan_run(replace(request, seed=seed))[0], remedy)
+            break
+    return request
+
+
+def _refuse_single_run(out: Path) -> bool:
+    if run.is_run(out):
+        raise checks.InputError(f"{out} holds a single run. Choose another --out for several seeds.")
+    return True
+
+
+@contextmanager
+def trained_seeds(
     out: Path,
     seeds: Iterable[int],
     request: Request,
@@ -95,42 +138,46 @@ def run_seeds(
     overwrite: bool,
     tensorboard: bool,
     progress: SeedProgress | None,
-) -> Outcomes:
+) -> Iterator[Outcomes]:
+    """The seeds' folders stay locked until the block ends."""
     folders = {checks.integer("Each seed", seed, 0, checks.MAX_SEED): out / f"seed-{seed}" for seed in seeds}
     checks.integer("The number of seeds", len(folders), 1, MAX_SEEDS)
-    jobs = checks.integer("jobs", os.cpu_count() or 1 if placement.jobs is None else placement.jobs, 1, MAX_SEEDS)
-    if run.is_run(out):
-        raise checks.InputError(f"{out} holds a single run. Choose another --out for several seeds.")
-    for folder in [] if resume else folders.values():
-        run.claim_folder(folder, overwrite)
-
-    for seed, sibling in run.seed_folders(out).items():
-        if not (overwrite and seed in folders):  # the seeds that stay must all be the same experiment
-            request = inherit(run.read_config(sibling), request) if resume else request
-            remedy = "The seeds in one folder share their options, so choose another --out."
-            require_same(sibling, plan_run(replace(request, seed=seed))[0], remedy)
-            break
+    jobs = checks.integer("jobs", usable_cpus() if placement.jobs is None else placement.jobs, 1, MAX_SEEDS)
+    totals, failures = dict[int, int](), dict[int, Exception]()
 
     def report() -> None:
-        for seed, folder in folders.items():
-            curve = run.read_curve(folder)
+        for seed, total in totals.items():
+            curve = run.read_curve(folders[seed])
             if progress:
-                progress(
-                    seed, int(max(curve["steps"], default=0)), totals[seed], [None, *curve["validation_ratio"]][-1]
-                )
+                progress(seed, int(max(curve["steps"], default=0)), total, [None, *curve["validation_ratio"]][-1])
 
-    with connected(placement.ray):
-        totals = {
-            seed: prepare(folder, replace(request, seed=seed), resume, overwrite).total_steps
-            for seed, folder in folders.items()
-        }
-        failures = (
-            train_on_ray(folders, report) if placement.ray else _train_locally(folders, jobs, tensorboard, report)
-        )
-    if placement.ray and tensorboard:
-        for seed in folders.keys() - failures.keys():
-            finish(reopen(folders[seed]), folders[seed], None, tensorboard)
-    return {seed: failures.get(seed) or run.load(folder) for seed, folder in folders.items()}
+    def set_up(seed: int, request: Request) -> None:
+        trainer = prepare(folders[seed], replace(request, seed=seed), resume, overwrite)
+        try:
+            mend(trainer, folders[seed])
+            totals[seed] = trainer.total_steps
+        except checks.InputError as error:
+            failures[seed] = RuntimeError(str(error))
+
+    with ExitStack() as locks:
+        with ExitStack() as cluster:
+            # `out` itself is held only for setting up, so the jobs of an array can train other seeds into it.
+            with locked(out, wait_while=lambda: _refuse_single_run(out)), ExitStack() as seed_locks:
+                _refuse_single_run(out)
+                seed_locks.enter_context(all_locked(folders.values()))
+                request = _shared_request(out, folders, request, resume, overwrite)
+                cluster.enter_context(connected(placement.ray))
+                for seed in folders:
+                    set_up(seed, request)
+                locks.push(seed_locks.pop_all())
+            sound = {seed: folders[seed] for seed in totals}
+            failures |= (
+                train_on_ray(sound, report) if placement.ray else _train_locally(sound, jobs, tensorboard, report)
+            )
+        if placement.ray and tensorboard:
+            for seed in folders.keys() - failures.keys():
+                finish(reopen(folders[seed]), folders[seed], None, tensorboard)
+        yield {seed: failures.get(seed) or run.load(folder) for seed, folder in folders.items()}
 
 
 def train_seeds(
@@ -153,7 +200,7 @@ def train_seeds(
     """`train` for each seed, into `out`/seed-N. Returns each seed's agent, or the exception that ended it.
 
     Args:
-        jobs: how many processes train at once. One for each core by default.
+        jobs: how many processes train at once. By default one for each CPU that this process may use.
         ray: the address of a Ray cluster to train on instead, or "local". Every checkpoint comes back here.
         resume: continue the seeds that are at `out`, and start the others.
         progress: as for `train`, with the seed first.
@@ -161,6 +208,6 @@ def train_seeds(
     if tensorboard:
         require_tensorboard()
     request = Request(env_id, algorithm, None, holdout, recipe_changes(recipe, steps, env_keywords))
-    return run_seeds(
-        Path(out).expanduser(), seeds, request, Placement(jobs, ray), resume, overwrite, tensorboard, progress
-    )
+    folder, placement = Path(out).expanduser(), Placement(jobs, ray)
+    with trained_seeds(folder, seeds, request, placement, resume, overwrite, tensorboard, progress) as outcomes:
+        return outcomes

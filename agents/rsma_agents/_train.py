@@ -7,6 +7,7 @@ from typing import Any
 
 from rsma_agents import _run as run
 from rsma_agents._data import reopen_samples
+from rsma_agents._lock import locked
 from rsma_agents._plan import (
     DEFAULT_ALGORITHM,
     DEFAULT_ENV_ID,
@@ -16,6 +17,7 @@ from rsma_agents._plan import (
     recipe_changes,
     require_same,
 )
+from rsma_agents._repair import repair
 from rsma_agents._storage import write_atomically
 from rsma_agents._tensorboard import mirrored, require_tensorboard
 from rsma_agents._trainer import Progress, Trainer
@@ -23,7 +25,10 @@ from rsma_env._checks import InputError
 
 
 def prepare(folder: Path, request: Request, resume: bool = False, overwrite: bool = False) -> Trainer:
-    """Nothing is written until the whole request has proved sound. With `resume`, a missing run is started."""
+    """Nothing is written until the whole request has proved sound. With `resume`, a missing run is started.
+
+    The caller holds the folder's lock, from here until it has read what it needs of the run.
+    """
     if resume and overwrite:
         raise InputError("Choose either to resume or to overwrite.")
     if resume and run.is_run(folder):
@@ -44,6 +49,10 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
 def reopen(folder: Path) -> Trainer:
     config = run.read_config(folder)
     return Trainer(config, reopen_samples(config.env_keywords["channel"], config.data) if config.data else None)
+
+
+def mend(trainer: Trainer, folder: Path) -> None:
+    repair(folder, trainer, lambda: reopen(folder))
 
 
 def finish(trainer: Trainer, folder: Path, progress: Progress | None, tensorboard: bool) -> run.TrainedAgent:
@@ -84,14 +93,21 @@ def train(
     if tensorboard:
         require_tensorboard()
     request = Request(env_id, algorithm, seed, holdout, recipe_changes(recipe, steps, env_keywords))
-    return finish(prepare(folder, request, overwrite=overwrite), folder, progress, tensorboard)
+    with locked(folder):
+        return finish(prepare(folder, request, overwrite=overwrite), folder, progress, tensorboard)
 
 
 def resume(out: run.PathLike, *, tensorboard: bool = False, progress: Progress | None = None) -> run.TrainedAgent:
-    """Continue the run at `out` from its last checkpoint, with the result that an unbroken run would have."""
+    """Continue the run at `out` from its last checkpoint, with the result that an unbroken run would have.
+
+    Damaged or missing weights, zip or curve are rebuilt from the checkpoint.
+    """
     folder = Path(out).expanduser()
     if not run.is_run(folder):
         raise InputError(f"{folder} holds no run to resume.")
     if tensorboard:
         require_tensorboard()
-    return finish(reopen(folder), folder, progress, tensorboard)
+    with locked(folder):
+        trainer = reopen(folder)
+        mend(trainer, folder)
+        return finish(trainer, folder, progress, tensorboard)

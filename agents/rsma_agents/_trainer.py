@@ -114,6 +114,7 @@ class Trainer:
         self.total_steps = rollouts * self._algorithm.rollout_size
         self._interval = math.ceil(rollouts / recipe["checkpoints"]) * self._algorithm.rollout_size
         self._curve: list[list[float]] = []
+        self._best: dict[str, bytes] = {}
 
     def _keywords(self, samples: ChannelSet | None, part: str) -> dict[str, Any]:
         if samples is None or self._config.data is None:
@@ -124,7 +125,7 @@ class Trainer:
         """Train from the folder's checkpoint, if it has one. True if the run is complete."""
         run.remove_partial_files(folder)
         if (folder / run.CHECKPOINT).exists():
-            self._curve = restore_checkpoint(folder / run.CHECKPOINT, self.model)
+            self._curve, self._best = restore_checkpoint(folder / run.CHECKPOINT, self.model)
         first_step, stop_at = self.model.num_timesteps, len(self._curve) + most_checkpoints
         started = time.monotonic() - (self._curve[-1][3] if self._curve else 0.0)
 
@@ -147,6 +148,15 @@ class Trainer:
                 between_rollouts()
         return self._curve[-1][0] == self.total_steps
 
+    def validation_rate(self, network: Network) -> float:
+        return self._validation.score(network)[0]
+
+    def agent_files(self) -> dict[str, bytes]:
+        """The model as it is now."""
+        archive = io.BytesIO()
+        self.model.save(archive)
+        return {run.SB3_ZIP: archive.getvalue(), run.WEIGHTS: self._algorithm.network().to_bytes()}
+
     def _reseed(self, segment: int) -> None:
         self.model.set_random_seed(legacy_seed(self._config.seed, "policy", segment + 1))
         # Apart from the 32-bit seed above, so that no two runs can meet the same channels.
@@ -161,10 +171,9 @@ class Trainer:
         network = self._algorithm.network()
         rate, ratio = self._validation.score(network)
         if all(rate > row[1] for row in self._curve):
-            archive = io.BytesIO()
-            self.model.save(archive)
-            write_atomically(folder / run.SB3_ZIP, archive.getvalue())
-            write_atomically(folder / run.WEIGHTS, network.to_bytes())
+            self._best = self.agent_files()
+            for name, content in self._best.items():
+                write_atomically(folder / name, content)
         self._curve.append([network.steps, rate, ratio, round(seconds, 2)])
         run.write_curve(folder, self._curve)
-        save_checkpoint(folder / run.CHECKPOINT, self.model, self._curve)
+        save_checkpoint(folder / run.CHECKPOINT, self.model, self._curve, self._best)

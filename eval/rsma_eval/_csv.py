@@ -18,7 +18,7 @@ def _as_text(cell: Any) -> Any:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     with atomic_file(path) as file:
-        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        text = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")
         writer = csv.writer(text)
         writer.writerow([*map(_as_text, header), "format_version"])
         writer.writerows([*map(_as_text, row), CSV_VERSION] for row in rows)

@@ -1,26 +1,52 @@
 """Progress and messages. They go to standard error, which leaves standard output to results."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO, cast
 
 # The bar's name, how much is done, how much there is, and a remark.
 Update = Callable[..., None]
 
 
+def discard(stream: TextIO) -> None:
+    """Send the rest to nowhere, or Python would fail again when it flushes the stream at its exit."""
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _Messages:
+    """Standard error, except that the work goes on when its reader has left."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    def write(self, text: str) -> None:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:
+            discard(self._stream)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 def say(message: str) -> None:
-    print(message, file=sys.stderr)
+    _Messages().write(message + "\n")
 
 
 @contextmanager
 def progress_bars() -> Iterator[Update]:
     """Nothing is drawn before the first update, so an error in the input stays a single line."""
+    from rich.console import Console  # here, so that --help is quick
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
     name, remark = (TextColumn("{task.description}", markup=False), TextColumn("{task.fields[remark]}", markup=False))
     columns = name, BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), remark
-    progress = Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
+    console = Console(file=cast(TextIO, _Messages()))
+    progress = Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False)
     bars: dict[str, TaskID] = {}
 
     def update(name: str, done: int, total: int, remark: str = "") -> None:

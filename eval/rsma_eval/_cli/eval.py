@@ -1,5 +1,6 @@
 """`rsma eval`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,17 +13,28 @@ from rsma_eval._cli.options import Eval
 from rsma_eval._scoring.evaluate import evaluate
 
 
-def score(agents: list[Any], out: Path | None, overwrite: bool, as_json: bool = False, **keywords: Any) -> None:
-    """Evaluate, print, and write the report if there is a folder for it."""
+def score(
+    agents: list[Any],
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool = False,
+    notes: Sequence[str] = (),
+    **keywords: Any,
+) -> None:
+    """Evaluate, write the report if there is a folder for it, and print. `notes` join the result's own."""
     if out:
         from rsma_eval._report.page import claim_report_folder, write_report
 
         claim_report_folder(out, overwrite)
     with progress_bars() as update:
         result = evaluate(agents, progress=partial(update, "evaluating"), **keywords)
-    print(result.to_json().rstrip() if as_json else result, flush=True)
-    if out:
-        say(f"\nReport: {write_report(result, out, overwrite=overwrite)}\nPlot:   {out / 'rate_vs_snr.png'}")
+    result.notes.extend([note for note in notes if not any(note in known for known in result.notes)])
+    try:
+        page = write_report(result, out, overwrite=overwrite) if out else None
+    finally:  # a full disk must not cost the figures too
+        print(result.to_json().rstrip() if as_json else result, flush=True)
+    if page:
+        say(f"\nReport: {page}\nPlot:   {page.with_name('rate_vs_snr.png')}")
 
 
 def run(options: Eval, words: list[str]) -> None:
@@ -44,5 +56,6 @@ def run(options: Eval, words: list[str]) -> None:
         outage_rate=options.outage_rate,
         all_samples=options.all_samples,
         allow_pickle=options.allow_pickle,
+        vecnormalize=options.vecnormalize,
         **values.env_keywords(env, options.file_options),
     )

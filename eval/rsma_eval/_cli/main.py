@@ -1,7 +1,6 @@
 """Parsing the command line, and turning errors into one line."""
 
 import importlib
-import os
 import re
 import sys
 import warnings
@@ -11,6 +10,8 @@ from typing import Any
 import tyro
 
 from rsma_eval._cli import options
+from rsma_eval._cli.console import discard, say
+from rsma_eval._encoding import let_streams_degrade
 
 _COMMANDS = {
     command.__name__.lower(): command
@@ -25,7 +26,7 @@ def _usage() -> str:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"rsma: warning: {message}", file=sys.stderr)
+    say(f"rsma: warning: {message}")
 
 
 def _parse(name: str, words: list[str]) -> Any:
@@ -43,26 +44,36 @@ def _run(name: str, words: list[str]) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return importlib.import_module(f"rsma_eval._cli.{name}").run(chosen, words) or 0
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+    except BrokenPipeError:
+        raise
     except (InputError, MissingExtraError, OSError, MemoryError) as error:
-        print(f"rsma: error: {' '.join(str(error).split()) or 'out of memory'}", file=sys.stderr)
+        say(f"rsma: error: {' '.join(str(error).split()) or 'out of memory'}")
         return 1 if isinstance(error, OSError | MemoryError) else 2
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    name, *words = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+def _dispatch(name: str, words: list[str]) -> None:
     if name in ("-h", "--help"):
         print(_usage())
     elif name == "--version":
         print(f"rsma-env {importlib.import_module('rsma_env').__version__}")
     elif name not in _COMMANDS:
-        print(f"rsma: error: unknown command {name!r}. Choose from {', '.join(_COMMANDS)}.", file=sys.stderr)
+        say(f"rsma: error: unknown command {name!r}. Choose from {', '.join(_COMMANDS)}.")
         sys.exit(2)
     else:
+        sys.exit(_run(name, words))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    name, *words = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    let_streams_degrade()
+    try:
         try:
-            sys.exit(_run(name, words))
-        except KeyboardInterrupt:
-            print("rsma: interrupted", file=sys.stderr)
-            sys.exit(_INTERRUPTED)
+            _dispatch(name, words)
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        discard(sys.stdout)
+        sys.exit(1)
+    except KeyboardInterrupt:
+        say("rsma: interrupted")
+        sys.exit(_INTERRUPTED)

@@ -1,5 +1,11 @@
-"""The main table for a paper."""
+"""The main table for a paper, in ASCII that needs no package but booktabs."""
 
+import re
+import unicodedata
+
+from pylatexenc.latexencode import unicode_to_latex
+
+from rsma_eval._encoding import degraded
 from rsma_eval._report.tables import headline, main_table, remarks
 from rsma_eval._result import RESULT_VERSION, Result
 
@@ -11,6 +17,33 @@ _ESCAPES = str.maketrans(
         ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$",
     }
 )  # fmt: skip
+# pylatexenc also uses commands of other packages and font encodings. These are the ones that LaTeX itself has.
+_BUILT_IN = re.compile(
+    r"""[`'^"~=.,; -]|[uvHcdbrijoOlL]|ss|ae|AE|oe|OE|aa|AA|S|P|ensuremath|mathcal|mathbf|mathit|mathsf|mathtt
+    |(var)?(epsilon|theta|pi|rho|sigma|phi)|alpha|beta|gamma|delta|zeta|eta|iota|kappa|lambda|mu|nu|xi|tau|upsilon
+    |chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega|ell|hbar|infty|partial|nabla|sum|prod
+    |pm|mp|times|div|cdot|leq?|geq?|neq?|ll|gg|approx|sim|simeq|equiv|propto|in|perp|parallel|star|ast|circ|prime
+    |(left|right|leftright|up|down|Left|Right)arrow|l?dots|text(endash|emdash|ellipsis|quote(dbl)?(left|right)|mu
+    |degree|times|div|bullet|dagger|periodcentered|(one|two|three)superior|one(half|quarter)|euro|sterling
+    |copyright|registered|trademark|(left|right)arrow|exclamdown|questiondown)""",
+    re.VERBOSE,
+)
+
+
+def _escaped(character: str) -> str:
+    """A character that LaTeX cannot set by itself is shown as its code point."""
+    if " " <= character <= "~" or ord(character) in _ESCAPES:
+        return character.translate(_ESCAPES)
+    latex = unicode_to_latex(character, unknown_char_policy="ignore", unknown_char_warning=False)
+    commands = re.findall(r"\\([a-zA-Z]+|.)", latex)
+    is_built_in = latex.isascii() and latex.isprintable() and all(map(_BUILT_IN.fullmatch, commands))
+    if latex and is_built_in and not unicodedata.combining(character):
+        return f"{{{latex}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"
+
+
+def _comment(text: str) -> str:
+    return "% " + re.sub(r"[^ -~]", "?", degraded(_one_line(text), "ascii"))
 
 
 def _one_line(text: str) -> str:
@@ -18,7 +51,7 @@ def _one_line(text: str) -> str:
 
 
 def _line(cells: list[str], first_number: int) -> str:
-    escaped = [_one_line(cell).translate(_ESCAPES) for cell in cells]
+    escaped = ["".join(map(_escaped, unicodedata.normalize("NFC", _one_line(cell)))) for cell in cells]
     return " & ".join(escaped[:first_number] + [cell.replace("-", "$-$") for cell in escaped[first_number:]]) + r" \\"
 
 
@@ -31,7 +64,7 @@ def latex_table(result: Result) -> str:
     ]
     return "\n".join(
         [
-            *(f"% {_one_line(comment)}" for comment in comments + remarks(result)),
+            *map(_comment, comments + remarks(result)),
             rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
             r"\toprule",
             _line(table.header, len(table.header)),

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import jinja2
 
-from rsma_agents._run import REPORT_FILES
+from rsma_agents._lock import locked
+from rsma_agents._run import REPORT_FILES, is_run
 from rsma_agents._storage import write_atomically
 from rsma_env._checks import InputError
 from rsma_eval._csv import write_csv
@@ -31,7 +32,12 @@ def write_report(result: Result, out: str | os.PathLike[str], *, overwrite: bool
     """Write report.html, result.json, table.csv, table.tex and the figures as PDF. Returns the page's path."""
     folder = Path(out).expanduser()
     claim_report_folder(folder, overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder, wait_while=lambda: not is_run(folder)):  # two reports at once would mix their files
+        claim_report_folder(folder, overwrite)
+        return _write_files(result, folder)
+
+
+def _write_files(result: Result, folder: Path) -> Path:
     result.save(folder / "result.json")
     for name in set(REPORT_FILES) - {"result.json"}:
         (folder / name).unlink(missing_ok=True)  # an earlier result's figure must not pass for this one's
