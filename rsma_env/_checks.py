@@ -124,4 +124,6 @@ def finite_channels(name: str, array: Array) -> None:
     bad = ~np.isfinite(array)
     if bad.any():
         index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
-        raise InputError(f"{name} must be finite, got {array[index]} at index {index} ({bad.sum()} in all).")
+        raise InputError(
+            f"{name} must be finite, got {array[index]} at index {index} ({np.count_nonzero(bad)} in all)."
+        )

@@ -70,4 +70,4 @@ def part_of(samples: ChannelSet, data: Mapping[str, Any], name: str) -> ChannelS
 def spread_rows(total: int, most: int) -> Array:
     """At most `most` row numbers, evenly spaced over `total` rows."""
     count = min(total, most)
-    return np.arange(count) * total // count
+    return np.arange(count, dtype=np.int64) * total // count

@@ -12,7 +12,7 @@ from rsma_env._types import Array, Slots
 
 def pair_channels(gamma_db: Array, theta_deg: Array, num_antennas: int = 2) -> Array:
     gamma_db, theta_deg = np.broadcast_arrays(gamma_db, theta_deg)
-    phases = np.radians(theta_deg)[..., None] * np.arange(num_antennas)
+    phases = np.radians(theta_deg)[..., None] * np.arange(num_antennas, dtype=np.int64)
     second = 10.0 ** (gamma_db[..., None] / 20.0) * np.exp(-1j * phases)
     return np.stack([np.ones_like(second), second], axis=-2) / math.sqrt(num_antennas)
 

@@ -39,7 +39,7 @@ class ChannelSet(Process):
         return np.array(self.channels[index], dtype=np.complex128, order="C")
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
-        return self.rows(rng.integers(len(self), size=count))
+        return self.rows(rng.integers(len(self), size=count, dtype=np.int64))
 
     def chunks(self) -> Iterator[Array]:
         """All the pairs in pieces, so that nothing the size of the data is allocated."""
@@ -52,7 +52,7 @@ class ChannelSet(Process):
         for chunk in self.chunks():
             gains = np.square(np.abs(chunk).clip(max=_LARGEST_AMPLITUDE)).mean(-1)
             total += gains.sum(0)
-            zeros += int((gains == 0).sum())
+            zeros += int(np.count_nonzero(gains == 0))
             total_db += float(10.0 * np.log10(gains[gains > 0]).sum())
         return total / len(self), zeros, total_db / max(len(total) * len(self) - zeros, 1)
 
@@ -89,7 +89,7 @@ def pair_up(channels: Array, pair_positions: bool = False, pair_seed: int = 0) -
                 f"pair_positions needs one user at two or more positions, but the data has {users} users "
                 f"and {samples} samples."
             )
-        flat = rng.permutation(samples)[: samples // 2 * 2]
+        flat = rng.permutation(np.arange(samples, dtype=np.int64))[: samples // 2 * 2]
     elif users == 1:
         raise checks.InputError(
             f"The data has one user in each of its {samples:,} samples, and two are needed. Name the user axis "
@@ -98,7 +98,7 @@ def pair_up(channels: Array, pair_positions: bool = False, pair_seed: int = 0) -
     elif users == 2:
         return ChannelSet(channels)
     else:
-        everyone = np.arange(samples * users).reshape(samples, users)
+        everyone = np.arange(samples * users, dtype=np.int64).reshape(samples, users)
         flat = rng.permuted(everyone, axis=1)[:, : users // 2 * 2]
     sample, user = np.divmod(flat.reshape(math.prod(flat.shape) // 2, 2), users)
     kind = PositionPairs if pair_positions else ChannelSet

@@ -39,7 +39,7 @@ def render_slot(task: Task, slots: Slots, actions: Array | None, row: int, as_te
         t = np.sort(np.append(t, [point.t for point in points]))
     sweep = np.repeat(held, len(t), axis=0)  # any further numbers of the action stay as they were played
     sweep[:, 0] = t
-    rates = task.rates(take_rows(slots, np.full(len(t), row)), sweep)
+    rates = task.rates(take_rows(slots, np.full(len(t), row, dtype=np.int64)), sweep)
     title = f"MMF rate against t at {slot['snr_db'][0]:.1f} dB"
     top = max(rates.max(), *(point.rate for point in points)) or 1.0
     return _as_text(title, t, rates, points, top) if as_text else _as_image(title, t, rates, points, top)

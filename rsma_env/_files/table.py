@@ -69,8 +69,8 @@ def _grid(keys: Array, what: str) -> Array:
     ranks = [np.unique(column, return_inverse=True)[1] for column in keys.T]
     shape = tuple(int(rank.max()) + 1 for rank in ranks)
     if math.prod(shape) == len(keys):
-        positions = np.full(shape, -1)
-        positions[tuple(ranks) or ...] = np.arange(len(keys)).squeeze()
+        positions = np.full(shape, -1, dtype=np.int64)
+        positions[tuple(ranks) or ...] = np.arange(len(keys), dtype=np.int64).squeeze()
         if (positions >= 0).all():
             return positions
     raise InputError(
@@ -91,7 +91,8 @@ def _variable(matrix: Array, rows: Array, row_axes: list[str], columns: list[_Co
         raise InputError(
             f"{len(columns)} columns have no name or the same one. The header must be just above the numbers."
         )
-    positions = np.array([column.position for column in columns])[_grid(keys, f"columns {first.pattern}")]
+    in_order = _grid(keys, f"columns {first.pattern}")
+    positions = np.array([column.position for column in columns], dtype=np.int64)[in_order]
     names: list[str | None] = [*row_axes, *first.labels]
     if names.count(None) == 1 and "user" in names and "antenna" not in names:
         names[names.index(None)] = "antenna"
@@ -107,7 +108,7 @@ def _variable(matrix: Array, rows: Array, row_axes: list[str], columns: list[_Co
 def open_table(path: Path, max_bytes: float, variable: str | None) -> Iterator[list[Variable]]:
     header, matrix = read_text(path, max_bytes, _may_be_remarks)
     if header is None:
-        counted = matrix[:, 0] - np.arange(len(matrix))
+        counted = matrix[:, 0] - np.arange(len(matrix), dtype=np.int64)
         if len(matrix) > 2 and matrix.shape[1] > 1 and ((counted == 0).all() or (counted == 1).all()):
             matrix = matrix[:, 1:]  # row numbers
         yield [Variable("", matrix.shape, matrix.dtype, lambda: matrix, ("sample", None))]
@@ -121,7 +122,7 @@ def open_table(path: Path, max_bytes: float, variable: str | None) -> Iterator[l
         elif axis not in _ROW_LABELS or position:
             column = _value_column(position, name)
             groups[column.pattern].append(column)
-    rows = np.arange(len(matrix))
+    rows = np.arange(len(matrix), dtype=np.int64)
     if indices:
         try:
             rows = _grid(matrix[:, list(indices.values())].real, f"rows, by their {', '.join(indices)},")

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -11,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 from rsma_env._checks import InputError
+from rsma_env._cpus import usable_cpus
+from rsma_env._kernels.cache import ForgivingCache
 from rsma_env._types import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,16 +39,16 @@ def kernel(function: Function) -> Function:
     """Compile a batch loop, cached on disk wherever numba finds a writable folder."""
     # numba watches only a function's own file, and would keep stale code when a callee's file changes.
     function.__qualname__ += f"_{_FINGERPRINT}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the install nor the home folder is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
+        compiled._cache = ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def thread_count() -> int:
     setting = os.environ.get("RSMA_THREADS")
     if setting is None:
-        return min(int(numba.config.NUMBA_NUM_THREADS), _MAX_DEFAULT_THREADS)
+        return min(int(numba.config.NUMBA_NUM_THREADS), usable_cpus(), _MAX_DEFAULT_THREADS)
     if not setting.isdecimal() or int(setting) < 1:
         raise InputError(f"RSMA_THREADS must be a whole number of at least 1, got {setting!r}.")
     return int(setting)

@@ -23,14 +23,14 @@ def weakest_user(channels: Array) -> Array:
     """A mask (..., users). Of two equal users the second counts as the weaker, as in the kernels."""
     gains = (channels.real**2 + channels.imag**2).sum(-1)
     users = gains.shape[-1]
-    return np.arange(users) == (users - 1 - gains[..., ::-1].argmin(-1))[..., None]
+    return np.arange(users, dtype=np.int64) == (users - 1 - gains[..., ::-1].argmin(-1))[..., None]
 
 
 def fair_shares(rates: Array) -> Array:
     """Pour the common rate over the private rates until the lowest of them are level."""
     private, common = rates[..., :-1], rates[..., -1:]
     sums = np.sort(private, axis=-1).cumsum(-1)
-    level = ((common + sums) / np.arange(1, private.shape[-1] + 1)).min(-1, keepdims=True)
+    level = ((common + sums) / np.arange(1, private.shape[-1] + 1, dtype=np.int64)).min(-1, keepdims=True)
     return np.clip(level - private, 0.0, common)
 
 

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
+from rsma_env._cpus import usable_cpus
+
 _SHORTEST_TIMING_S = 0.03
 
 
@@ -61,4 +63,4 @@ def hardware() -> str:
     cpu_info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
     processor = name[1] if name else platform.processor() or platform.machine()
-    return f"{processor}, {os.cpu_count()} cores, {platform.system()}"
+    return f"{processor}, {usable_cpus()} cores, {platform.system()}"
