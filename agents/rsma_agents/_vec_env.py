@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, cast
 
 import gymnasium
@@ -10,18 +11,31 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from rsma_agents._streams import stream
+from rsma_agents._sub_env import SubEnv
 from rsma_env import RsmaVectorEnv
 from rsma_env import _checks as checks
+from rsma_env._envs.shell import RENDER_METADATA
 from rsma_env._tasks.task import known_env_id
 from rsma_env._types import Array
 
 
+def _columns(scores: dict[str, Array], rows: Any) -> dict[str, Any]:
+    return {name: values[rows].tolist() for name, values in scores.items() if not name.startswith("_")}
+
+
+def _fill(infos: list[dict[str, Any]], columns: dict[str, Any]) -> None:
+    for name, values in columns.items():
+        for entry, value in zip(infos, values, strict=True):
+            entry[name] = value
+
+
 class NativeVecEnv(VecEnv):
-    """All sub-envs are one object, so attributes and methods are those of the shared vector env."""
+    """The sub-envs are the rows of one vector env. Attributes and methods are those of a single env."""
 
     def __init__(self, envs: RsmaVectorEnv) -> None:
         self._envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = dict(RENDER_METADATA)
         self._returns = np.zeros(self.num_envs)
         self._started = time.monotonic()
         self._actions = np.empty(0)
@@ -36,7 +50,7 @@ class NativeVecEnv(VecEnv):
         observations, _ = self._envs.reset(options=options[0] if shared else None)
         for index, given in enumerate([] if shared else options):
             if given:
-                observations, _ = self._envs.reset(options=given | {"reset_mask": np.arange(self.num_envs) == index})
+                observations, _ = self._envs.reset(options=given | {"reset_mask": self._mask([index])})
         self._returns[:] = 0.0
         return observations
 
@@ -44,22 +58,22 @@ class NativeVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        length = self._envs._task.episode_length  # read first: an autoreset may bring in another task
         observations, rewards, terminated, truncated, info = self._envs.step(self._actions)
         self._returns += rewards
-        # The sub-envs are reset together and their episodes are equally long, so they all end at once.
-        ended = "final_info" in info
-        scores = info["final_info"] if ended else info
+        ended = terminated | truncated
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
-        columns = {name: values.tolist() for name, values in scores.items() if not name.startswith("_")}
-        if ended:
-            length, seconds = self._envs._task.episode_length, round(time.monotonic() - self._started, 6)
-            columns["terminal_observation"] = info["final_obs"]
-            columns["episode"] = [{"r": total, "l": length, "t": seconds} for total in self._returns.tolist()]
-            self._returns[:] = 0.0
-        for name, values in columns.items():
-            for entry, value in zip(infos, values, strict=True):
-                entry[name] = value
-        return observations, rewards.astype(np.float32), terminated | truncated, infos
+        if "final_info" in info:
+            rows = slice(None) if ended.all() else ended
+            seconds = round(time.monotonic() - self._started, 6)
+            columns = _columns(info.pop("final_info"), rows)
+            columns["terminal_observation"] = info.pop("final_obs")[rows]
+            columns["episode"] = [{"r": total, "l": length, "t": seconds} for total in self._returns[rows].tolist()]
+            _fill(list(compress(infos, ended.tolist())), columns)
+            self._returns[rows] = 0.0
+        if not ended.all():
+            _fill(list(compress(infos, (~ended).tolist())), _columns(info, ~ended))
+        return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
         self._envs.close()
@@ -67,27 +81,65 @@ class NativeVecEnv(VecEnv):
     def get_images(self) -> Sequence[Array | None]:
         return self._envs.render() or [None] * self.num_envs
 
+    def has_attr(self, attr_name: str) -> bool:
+        return SubEnv(self, 0).has_wrapper_attr(attr_name)
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        value = getattr(self._envs, attr_name)
-        if attr_name == "slot":
-            return [{name: rows[i] for name, rows in value.items()} for i in self._get_indices(indices)]
-        return [value for _ in self._get_indices(indices)]
+        return [getattr(SubEnv(self, row), attr_name) for row in self._rows(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._require_all(indices)
-        setattr(self._envs, attr_name, value)
+        """Set a keyword of the env, which holds from each sub-env's next reset."""
+        envs, mask = self._envs, self._mask(self._rows(indices))
+        checks.known_keys("attribute to set", [attr_name], [*envs._keyword_names, "render_mode", "np_random"])
+        if not mask.any():
+            return
+        if attr_name in envs._keyword_names:
+            envs._set_keyword(attr_name, value, mask)
+        elif not mask.all():
+            raise checks.InputError(f"The envs are one batch and share {attr_name}, so indices={indices} fails.")
+        elif attr_name == "render_mode":
+            mode = None if value is None else checks.choice("render_mode", value, ("rgb_array", "ansi"))
+            self.render_mode = envs.render_mode = mode
+        else:
+            envs.np_random = value
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        self._require_all(indices)
-        return [getattr(self._envs, method_name)(*args, **kwargs)] * self.num_envs
+        rows = self._rows(indices)
+        if method_name == "reset":
+            return self._reset_rows(rows, *args, **kwargs)
+        if method_name == "set_wrapper_attr":
+            return self._set_wrapper_attr(rows, *args, **kwargs)
+        return [getattr(SubEnv(self, row), method_name)(*args, **kwargs) for row in rows]
 
-    def _require_all(self, indices: VecEnvIndices) -> None:
-        if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise checks.InputError(f"The sub-envs are one batch and change together, so indices={indices} fails.")
+    def _set_wrapper_attr(self, rows: list[int], name: str, value: Any, *, force: bool = True) -> list[bool]:
+        is_set = force or self.has_attr(name)
+        if is_set:
+            self.set_attr(name, value, rows)
+        return [is_set] * len(rows)
+
+    def _reset_rows(
+        self, rows: list[int], *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> list[tuple[Array, dict[str, Any]]]:
+        mask = self._mask(rows)
+        if seed is not None and not mask.all():
+            raise checks.InputError("The envs draw from one stream, so a seed cannot be for only some of them.")
+        if self._envs._slots is None and not mask.all():
+            self._envs.reset()
+        observations, _ = self._envs.reset(seed=seed, options=(options or {}) | {"reset_mask": mask})
+        self._returns[mask] = 0.0
+        return [(observations[row], {}) for row in rows]
+
+    def _rows(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
+
+    def _mask(self, rows: list[int]) -> Array:
+        mask = np.zeros(self.num_envs, dtype=bool)
+        mask[rows] = True
+        return mask
 
     def env_is_wrapped(self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         # The infos carry Monitor's episode statistics, which is what SB3 asks this for.
-        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+        return [wrapper_class.__name__ == "Monitor" for _ in self._rows(indices)]
 
 
 def make_vec_env(
@@ -95,7 +147,8 @@ def make_vec_env(
 ) -> VecEnv:
     """An SB3 `VecEnv` that steps `n_envs` environments as one batch.
 
-    Different seeds share no channels with each other, nor with validation or evaluation.
+    Different seeds share no channels with each other, nor with validation or evaluation. Equal seeds, as in two
+    calls with the default, play the same channels; `seed=None` gives fresh ones.
     """
     if "autoreset_mode" in env_keywords:
         raise checks.InputError("autoreset_mode cannot be chosen: SB3 always resets in the same step.")

@@ -1,6 +1,7 @@
 """Users dropped in a cell, in physical units."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from rsma_env import _checks as checks
 from rsma_env._channels.fading import Rayleigh
 from rsma_env._types import Array, Slots
+
+_DEFAULT_LOSS_CARRIER_HZ = 2e9  # the carrier that 128.1 + 37.6·log₁₀(d / 1 km) was fitted at
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Cell(Rayleigh):
         radius_m: users are uniform over the ring's area, out to this distance.
         min_distance_m: the ring's inner radius.
         path_loss_exponent: with the next default, 128.1 + 37.6·log₁₀(d / 1 km).
-        loss_at_1m_db: the loss extrapolated to one metre.
+        loss_at_1m_db: the loss extrapolated to one metre. It does not follow `carrier_hz`.
         shadowing_db: the shadowing's standard deviation, independent for each user.
     """
 
@@ -41,6 +44,14 @@ class Cell(Rayleigh):
         checks.number("path_loss_exponent", self.path_loss_exponent, 0.0, 10.0)
         checks.number("loss_at_1m_db", self.loss_at_1m_db, 0.0, checks.MAX_DB)
         checks.number("shadowing_db", self.shadowing_db, 0.0, 30.0)
+        has_own_carrier = self.carrier_hz not in (Cell.carrier_hz, _DEFAULT_LOSS_CARRIER_HZ)
+        if has_own_carrier and self.loss_at_1m_db == Cell.loss_at_1m_db:
+            scaled_db = self.loss_at_1m_db + 20.0 * math.log10(self.carrier_hz / _DEFAULT_LOSS_CARRIER_HZ)
+            warnings.warn(
+                f"The cell's carrier_hz={self.carrier_hz:g} sets the Doppler shift only: the path loss is still that "
+                f"of 2 GHz. Give loss_at_1m_db too; scaled as in free space it is {scaled_db:.1f}.",
+                stacklevel=3,
+            )
 
     def _loss_db(self, squared_distance: Array) -> Array:
         return self.loss_at_1m_db + 5.0 * self.path_loss_exponent * np.log10(squared_distance)

@@ -120,10 +120,17 @@ class Rician(Rayleigh):
         else:
             angles = np.tile(self.angles_deg, (count, 1))
         step = 2.0 * math.pi * self.spacing * np.sin(np.radians(angles))
-        return {"line_of_sight": np.exp(1j * step[..., None] * np.arange(num_antennas))}
+        return {"line_of_sight": np.exp(1j * step[..., None] * np.arange(num_antennas, dtype=np.int64))}
 
     def _realise(self, scene: Slots, scatter: Array) -> Array:
         return (math.sqrt(self.k_factor) * scene["line_of_sight"] + scatter) / math.sqrt(self.k_factor + 1.0)
+
+    @property
+    def ageing_share(self) -> float:
+        return 1.0 / (self.k_factor + 1.0)
+
+    def steady_part(self, slots: Slots) -> Array:
+        return self._realise(slots, np.zeros_like(slots["line_of_sight"]))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cached_property
+from numbers import Real
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -47,6 +48,19 @@ class Process:
         raise NotImplementedError
 
     @property
+    def ageing_share(self) -> float:
+        """The part of `variance` that changes as the users move."""
+        return 1.0
+
+    def steady_part(self, slots: Slots) -> Array:
+        """The part of the channels that does not age. Asked for only if `ageing_share` is below 1."""
+        raise NotImplementedError
+
+    def stated(self, name: str) -> float | None:
+        """The model's "carrier_hz" or "speed_mps", if it has one."""
+        return _real_attribute(self, name)
+
+    @property
     def typical_gain_db(self) -> float:
         return 0.0
 
@@ -54,10 +68,12 @@ class Process:
     def has_physical_gains(self) -> bool:
         return abs(self.typical_gain_db) > _ORDINARY_GAIN_DB
 
-    def warn_if_absurd(self, snr_db: float) -> None:
+    def warn_if_absurd(self, snr_db: float, from_dbm: bool = False) -> None:
         received_db = snr_db + self.typical_gain_db
         low, high = _PLAUSIBLE_SNR_DB
-        if self.has_physical_gains and not low <= received_db <= high:
+        if low <= received_db <= high:
+            return
+        if self.has_physical_gains:
             warnings.warn(
                 f"The channels' typical gain is {self.typical_gain_db:.0f} dB, so at snr_db={snr_db:g} the "
                 f"received SNR is about {received_db:.0f} dB. For physical gains give tx_power_dbm and "
@@ -65,6 +81,18 @@ class Process:
                 "(--normalize).",
                 stacklevel=2,
             )
+        elif from_dbm:
+            warnings.warn(
+                f"tx_power_dbm - noise_power_dbm is {snr_db:g} dB and these channels have no path loss, so the "
+                f"received SNR is about {received_db:.0f} dB. Powers in dBm are for physical gains, such as those "
+                "of the 'cell' model. For gains near 1 give snr_db (--snr-db).",
+                stacklevel=2,
+            )
+
+
+def _real_attribute(model: object, name: str) -> float | None:
+    value = getattr(model, name, None)
+    return float(value) if isinstance(value, Real) else None
 
 
 class PluggedIn(Process):
@@ -81,6 +109,9 @@ class PluggedIn(Process):
             raise checks.InputError(f"{name} must have shape {(count, 2, num_antennas)}, got {channels.shape}.")
         checks.finite_channels(name, channels)
         return np.array(channels, dtype=np.complex128, order="C")
+
+    def stated(self, name: str) -> float | None:
+        return _real_attribute(self._model, name)
 
     @cached_property
     def _pilot_variance(self) -> Array:

@@ -65,7 +65,7 @@ class ChannelSource:
         self.weak_user_db = checks.span("weak_user_db", weak_user_db, -checks.MAX_DB, checks.MAX_DB)
         # Observations refer physical gains to their typical value, so that a network sees numbers near 1.
         self.reference_gain_db = self.process.typical_gain_db if self.process.has_physical_gains else 0.0
-        self.process.warn_if_absurd(sum(self.snr_db) / 2.0)
+        self.process.warn_if_absurd(sum(self.snr_db) / 2.0, from_dbm=physical_snr_db is not None)
 
     @property
     def samples(self) -> ChannelSet | None:
@@ -114,6 +114,12 @@ class ChannelSource:
         following = slots | self.process.advance(rng, slots)
         weaken_second_user(following["channels"], slots["weak_user_db"])
         return following
+
+    def steady_part(self, slots: Slots) -> Array:
+        """(count, 2, antennas): the part of the drawn channels that does not age."""
+        steady = self.process.steady_part(slots)
+        weaken_second_user(steady, slots["weak_user_db"])
+        return steady
 
     def variance(self, slots: Slots) -> Array:
         """(count, 2): each user's σ² for one antenna."""

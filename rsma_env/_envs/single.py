@@ -19,7 +19,7 @@ class _Upcoming:
     """
 
     def __init__(self, task: Task) -> None:
-        self._task, self._largest = task, max(_BLOCK_ENTRIES // task.source.num_antennas, 1)
+        self.task, self._largest = task, max(_BLOCK_ENTRIES // task.source.num_antennas, 1)
         self._rng: np.random.Generator | None = None
         self._slots: Slots = {}
         self._observations, self._taken = np.empty(0), 0
@@ -27,8 +27,8 @@ class _Upcoming:
     def take(self, rng: np.random.Generator) -> tuple[Slots, Array]:
         if rng is not self._rng or self._taken == len(self._observations):
             count = min(2 * self._taken, self._largest) if rng is self._rng else 1
-            self._slots = self._task.begin(rng, count)
-            self._rng, self._observations, self._taken = rng, self._task.observe(self._slots), 0
+            self._slots = self.task.begin(rng, count)
+            self._rng, self._observations, self._taken = rng, self.task.observe(self._slots), 0
         row, self._taken = self._taken, self._taken + 1
         return take_rows(self._slots, slice(row, row + 1)), self._observations[row]
 
@@ -41,6 +41,7 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
     Reward: the max-min-fair rate in bit/s/Hz, see `reward`.
     Episode end: an episode of one slot terminates; a longer one is truncated.
     Reset options: "channels" (held for the episode), "snr_db" and "weak_user_db".
+    Attributes: each keyword of the task can be read and set. A new value holds from the next reset.
 
     Args:
         channel: a fading model, an array (samples, 2, antennas) or a file. Rayleigh by default.
@@ -72,12 +73,15 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
+        task = self._setup.task
         if options is None or (isinstance(options, dict) and not options):
+            if self._upcoming.task is not task:
+                self._upcoming = _Upcoming(task)
             self._slots, self._observation = self._upcoming.take(self.np_random)
         else:
-            self._slots = self._task.begin(self.np_random, 1, options)
-            self._observation = self._task.observe(self._slots)[0]
-        self._played, self._elapsed = None, 0
+            self._slots = task.begin(self.np_random, 1, options)
+            self._observation = task.observe(self._slots)[0]
+        self._task, self._played, self._elapsed = task, None, 0
         return self._observation.copy(), {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:

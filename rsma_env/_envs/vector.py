@@ -8,8 +8,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rsma_env import _checks as checks
+from rsma_env._envs.keywords import Setup
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
-from rsma_env._tasks.task import with_rows
+from rsma_env._tasks.task import take_rows, with_rows
 from rsma_env._types import Array, Slots
 
 _MODES = {spelling: mode for mode in AutoresetMode for spelling in (mode.value, mode.name, mode.name.lower())}
@@ -49,14 +50,50 @@ class RsmaVectorEnv(Shell, VectorEnv):
         self.autoreset_mode = autoreset_mode
         self.metadata = {**RENDER_METADATA, "autoreset_mode": autoreset_mode}
         self._open(task, render_mode, keywords)
-        entries = self.num_envs * self._task.source.num_antennas
-        checks.integer("num_envs times num_antennas", entries, 1, checks.MAX_ENV_ANTENNAS)
+        self._check_size(self._setup)
+        self._groups: dict[Setup, Array] = {}  # each setup's rows, while they differ
+        self._waits_for_all: str | None = None  # a keyword that was set, and that the rows can only take together
         self.single_observation_space = self._task.observation_space()
         self.single_action_space = self._task.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._elapsed = np.zeros(self.num_envs, dtype=np.int64)
         self._observations = np.empty(0)
+
+    def _check_size(self, setup: Setup) -> None:
+        entries = self.num_envs * setup.task.source.num_antennas
+        checks.integer("num_envs times num_antennas", entries, 1, checks.MAX_ENV_ANTENNAS)
+
+    def _setup_of(self, row: int) -> Setup:
+        return next((setup for setup, rows in self._groups.items() if rows[row]), self._setup)
+
+    def _set_keyword(self, name: str, value: Any, mask: Array | None = None) -> None:
+        everyone = np.ones(self.num_envs, dtype=bool)
+        mask = everyone if mask is None else mask
+        is_shared = name not in self._task.episode_keywords
+        if is_shared and not mask.all():
+            allowed = ", ".join(self._task.episode_keywords)
+            raise checks.InputError(f"The envs are one batch and share {name}. Only these can differ: {allowed}.")
+        if is_shared and np.ptp(self._elapsed):
+            raise checks.InputError(f"The envs share {name}, but their episodes end apart. Reset them all first.")
+        groups: dict[Setup, Array] = {}
+        for setup, rows in (self._groups or {self._setup: everyone}).items():
+            if (rows & ~mask).any():
+                groups[setup] = groups.get(setup, ~everyone) | (rows & ~mask)
+            if (rows & mask).any():
+                changed = setup.changed(name, value)
+                self._check_size(changed)
+                changed = next((known for known in (*groups, *self._groups) if known.is_like(changed)), changed)
+                groups[changed] = groups.get(changed, ~everyone) | (rows & mask)
+        self._setup, self._groups = next(iter(groups)), groups if len(groups) > 1 else {}
+        self._waits_for_all = name if is_shared else self._waits_for_all
+        if not self._groups:
+            self.spec = self._spec_for(self._setup)
+
+    def _keyword(self, name: str) -> Any:
+        if self._groups and name in self._task.episode_keywords:
+            return [self._setup_of(row).value(name) for row in range(self.num_envs)]
+        return self._setup.value(name)
 
     @property
     def slot(self) -> dict[str, Array]:
@@ -72,9 +109,14 @@ class RsmaVectorEnv(Shell, VectorEnv):
                 raise checks.InputError(f"reset_mask must hold {self.num_envs} booleans, got {checks.show(mask)}.")
             if not mask.all():
                 self._current()
+                if self._waits_for_all:
+                    raise checks.InputError(f"The envs share {self._waits_for_all}, which was set: reset them all.")
         super().reset(seed=self._one_seed(seed))
-        fresh = self._task.begin(self.np_random, self.num_envs, options)
-        self._restart(mask, {name: values[mask] for name, values in fresh.items()})
+        fresh = self._setup.task.begin(self.np_random, self.num_envs, options)
+        for setup, rows in self._groups.items():
+            if setup is not self._setup:
+                fresh = with_rows(fresh, rows, take_rows(setup.task.begin(self.np_random, len(rows), options), rows))
+        self._restart(mask, take_rows(fresh, mask))
         self._played = None
         return self._observations.copy(), {}
 
@@ -88,7 +130,11 @@ class RsmaVectorEnv(Shell, VectorEnv):
 
     def _restart(self, mask: Array, fresh: Slots | None = None) -> None:
         if fresh is None:
-            fresh = self._task.begin(self.np_random, int(np.count_nonzero(mask)))
+            fresh = self._setup.task.begin(self.np_random, int(np.count_nonzero(mask)))
+            for setup, rows in self._groups.items():
+                if setup is not self._setup and (count := int(np.count_nonzero(rows[mask]))):
+                    fresh = with_rows(fresh, rows[mask], setup.task.begin(self.np_random, count))
+        self._task, self._waits_for_all = self._setup.task, None
         self._show(with_rows(self._slots or {}, mask, fresh))
         self._elapsed *= ~mask
 

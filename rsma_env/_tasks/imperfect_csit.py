@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rsma_env import _checks as checks
-from rsma_env._channels.fading import Rayleigh, jakes_coefficient
+from rsma_env._channels.delay import delay_error
 from rsma_env._channels.model import complex_normal, uniform
 from rsma_env._channels.source import pinned_numbers
 from rsma_env._kernels.draws import blend
@@ -50,12 +50,6 @@ def _hindsight(slots: Slots) -> tuple[Array, Array]:
 
 
 def _error_range(csit_error: Any) -> tuple[float, float]:
-    if isinstance(csit_error, Mapping):
-        checks.known_keys("csit_error key", csit_error, ("speed_mps", "delay_s", "carrier_hz"))
-        speed = checks.number("csit_error's speed_mps", csit_error.get("speed_mps"), 0.0, 1e6)
-        delay = checks.number("csit_error's delay_s", csit_error.get("delay_s"), 0.0, 1e6)
-        carrier = checks.number("csit_error's carrier_hz", csit_error.get("carrier_hz", Rayleigh.carrier_hz), 1e3, 1e15)
-        csit_error = 1.0 - jakes_coefficient(speed, carrier, delay) ** 2
     low, high = checks.span("csit_error", csit_error, 0.0, 1.0)
     if low == 0.0 < high:
         raise checks.InputError(f"A csit_error range is log-uniform, so it must start above 0, got {csit_error}.")
@@ -73,7 +67,8 @@ class ImperfectCsit(Task):
 
     Args:
         csit_error: ε in [0, 1]; a (low, high) range, log-uniform for each episode; or a feedback delay as
-            {"speed_mps": ..., "delay_s": ..., "carrier_hz": 3.5e9}, for ε = 1 − J₀(2π f_D τ)².
+            {"speed_mps": ..., "delay_s": ...}, for ε = 1 − J₀(2π f_D τ)² of the part that ages, so not of a line of
+            sight. The carrier is the channel's, unless the dict has a "carrier_hz".
         report_best: put the upper bound in the info. By default it is, except under the closed-form rewards.
     """
 
@@ -85,14 +80,18 @@ class ImperfectCsit(Task):
     yardsticks = ("oracle", "best_given_estimate", "closed_form")
     rewards: ClassVar = closed_form_rewards("oracle_rate")
     reset_options = (*Task.reset_options, "estimate", "csit_error", "variance")
+    episode_keywords = (*Task.episode_keywords, "csit_error")
     known_channels = "estimate"
     extra_observations = 2
 
     def __init__(
         self, *, csit_error: Any = (10**-2.5, 10**-0.5), report_best: bool | None = None, **keywords: Any
     ) -> None:
-        self._error_range = _error_range(csit_error)
         super().__init__(**keywords)
+        self._is_delay = isinstance(csit_error, Mapping)
+        if self._is_delay:
+            csit_error = delay_error(csit_error, self.source.process, keywords.get("channel"))
+        self._error_range = _error_range(csit_error)
         self._warn_if_gains_are_mixed()
         if report_best is None:
             report_best = self.reward.baseline != "closed_form_rate"
@@ -123,7 +122,11 @@ class ImperfectCsit(Task):
         (low, high), count = self._error_range, len(slots["snr_db"])
         drawn = np.full(count, low) if low == high else np.exp(uniform(rng, (math.log(low), math.log(high)), count))
         slots["csit_error"] = error = pins.get("csit_error", drawn)
-        slots["variance"] = pins["variance"] if "variance" in pins else self.source.variance(slots)
+        variance, ageing_share = self.source.variance(slots), self.source.process.ageing_share
+        if ageing_share < 1.0:
+            slots["uncertain_share"] = np.full(count, ageing_share if self._is_delay else 1.0)
+            variance *= slots["uncertain_share"][:, None]
+        slots["variance"] = pins.get("variance", variance)
         slots["error_variance"] = error[:, None] * slots["variance"]
         slots["error_gains"] = slots["error_variance"] * np.exp(slots["snr_db"] * (math.log(10.0) / 10.0))[:, None]
 
@@ -132,8 +135,7 @@ class ImperfectCsit(Task):
         # Without an error nothing is drawn, which keeps the stream equal to the power-split task's.
         noise = complex_normal(rng, shape) if error.any() else np.zeros(shape, np.complex128)
         if "estimate" not in pins:
-            # The LMMSE estimate from a noisy pilot. For Rayleigh fading its error is independent of it.
-            blend(noise, slots["channels"], 1.0 - error, variance * (1.0 - error)[:, None])
+            self._estimate(noise, slots, "channels" in pins)
         elif "channels" not in pins:
             blend(noise, pins["estimate"], np.ones(len(error)), variance)
             slots["channels"] = noise
@@ -143,6 +145,17 @@ class ImperfectCsit(Task):
         super()._begin_slot(rng, slots, pins)
         slots["couplings"] = np.empty((shape[0], 2, 3))
         couple(slots["channels"], slots["estimate"], slots["geometry"], slots["snr_db"], slots["couplings"])
+
+    def _estimate(self, noise: Array, slots: Slots, channels_are_given: bool) -> None:
+        """Turn `noise` into the LMMSE estimate from a noisy pilot. For Rayleigh fading its error is independent."""
+        error, share = slots["csit_error"], slots.get("uncertain_share")
+        if share is not None and channels_are_given:
+            # Their line of sight is unknown, so an error of the same power is spread over the whole channel.
+            error, share = error * share, None
+        blend(noise, slots["channels"], 1.0 - error, slots["error_variance"] * (1.0 - error)[:, None])
+        if share is not None and (delayed := share < 1.0).any():
+            # The blend shrank the line of sight with the scatter.
+            noise += (error * delayed)[:, None, None] * self.source.steady_part(slots)
 
     def observe(self, slots: Slots) -> Array:
         observations = super().observe(slots)

@@ -5,6 +5,7 @@ import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar
 
 import gymnasium
@@ -54,6 +55,8 @@ class Task(ABC):
     yardsticks: ClassVar[tuple[str, ...]]  # the references that ratios are taken to, the best first
     rewards: ClassVar[dict[str, Reward]]
     reset_options: ClassVar[tuple[str, ...]] = ("channels", "snr_db", "weak_user_db")
+    # Keywords whose whole effect is in the slots that `begin` returns, so that one batch can mix their values.
+    episode_keywords: ClassVar[tuple[str, ...]] = ("snr_db", "weak_user_db", "tx_power_dbm", "noise_power_dbm")
     known_channels: ClassVar[str] = "channels"  # the entry of a slot that the transmitter sees
     extra_observations: ClassVar[int] = 0
 
@@ -76,8 +79,17 @@ class Task(ABC):
     @classmethod
     def keywords(cls) -> list[str]:
         """Every keyword that the task takes, its bases' and its channel source's included."""
-        signatures = [inspect.signature(owner) for owner in (cls, Task, ChannelSource)]
-        return list({name: None for s in signatures for name, p in s.parameters.items() if p.kind is p.KEYWORD_ONLY})
+        return list(cls.keyword_defaults())
+
+    @classmethod
+    @cache
+    def keyword_defaults(cls) -> Mapping[str, Any]:
+        defaults: dict[str, Any] = {}
+        for owner in (cls, Task, ChannelSource):
+            for name, parameter in inspect.signature(owner).parameters.items():
+                if parameter.kind is parameter.KEYWORD_ONLY:
+                    defaults.setdefault(name, parameter.default)
+        return defaults
 
     def observation_space(self) -> Box:
         bound = self._encoder.bound

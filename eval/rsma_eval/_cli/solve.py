@@ -49,11 +49,13 @@ def _read(options: Solve) -> tuple[ChannelSet, dict[str, Any]]:
         else read_pairs(options.file, **keywords)
     )
     sample, user = (
-        np.indices(samples.channels.shape[:2]) if samples.members is None else samples.members.transpose(2, 0, 1)
+        np.indices(samples.channels.shape[:2], dtype=np.int64)
+        if samples.members is None
+        else samples.members.transpose(2, 0, 1)
     )
     return samples, {
         "file_samples": sample,
-        "file_users": np.array(keywords["users"])[user] if "users" in keywords else user,
+        "file_users": np.array(keywords["users"], dtype=np.int64)[user] if "users" in keywords else user,
     }
 
 
@@ -70,7 +72,7 @@ def run(options: Solve, words: list[str]) -> None:
     out = _output(options)
     samples, places = _read(options)
     points = _snr_points(options)
-    samples.warn_if_absurd(float(np.mean(points)))
+    samples.warn_if_absurd(float(np.mean(points)), from_dbm=options.tx_power_dbm is not None)
 
     pieces: dict[str, list[Array]] = {name: [] for name in FIELDS}
     step = _CHANNELS_AT_ONCE.get(options.method, 1)
