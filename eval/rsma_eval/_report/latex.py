@@ -18,14 +18,17 @@ _ESCAPES = str.maketrans(
     }
 )  # fmt: skip
 # pylatexenc also uses commands of other packages and font encodings. These are the ones that LaTeX itself has.
-_BUILT_IN = re.compile(
-    r"""[`'^"~=.,; -]|[uvHcdbrijoOlL]|ss|ae|AE|oe|OE|aa|AA|S|P|ensuremath|mathcal|mathbf|mathit|mathsf|mathtt
-    |(var)?(epsilon|theta|pi|rho|sigma|phi)|alpha|beta|gamma|delta|zeta|eta|iota|kappa|lambda|mu|nu|xi|tau|upsilon
-    |chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega|ell|hbar|infty|partial|nabla|sum|prod
-    |pm|mp|times|div|cdot|leq?|geq?|neq?|ll|gg|approx|sim|simeq|equiv|propto|in|perp|parallel|star|ast|circ|prime
-    |(left|right|leftright|up|down|Left|Right)arrow|l?dots|text(endash|emdash|ellipsis|quote(dbl)?(left|right)|mu
-    |degree|times|div|bullet|dagger|periodcentered|(one|two|three)superior|one(half|quarter)|euro|sterling
+_TEXT_COMMANDS = re.compile(
+    r"""[`'^"~=.,;-]|[uvHcdbrijoOlLSP]|ss|ae|AE|oe|OE|aa|AA|l?dots|text(endash|emdash|ellipsis|quote(dbl)?(left|right)
+    |mu|degree|times|div|bullet|dagger|periodcentered|(one|two|three)superior|one(half|quarter)|euro|sterling
     |copyright|registered|trademark|(left|right)arrow|exclamdown|questiondown)""",
+    re.VERBOSE,
+)
+_MATH_COMMANDS = re.compile(
+    r"""ensuremath|math(cal|bf|it|sf|tt)|(var)?(epsilon|theta|pi|rho|sigma|phi)|alpha|beta|gamma|delta|zeta|eta|iota
+    |kappa|lambda|mu|nu|xi|tau|upsilon|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega|ell
+    |hbar|infty|partial|nabla|sum|prod|pm|mp|times|div|cdot|leq?|geq?|neq?|ll|gg|approx|sim|simeq|equiv|propto|in
+    |perp|parallel|star|ast|circ|prime|(left|right|leftright|up|down|Left|Right)arrow""",
     re.VERBOSE,
 )
 
@@ -36,7 +39,8 @@ def _escaped(character: str) -> str:
         return character.translate(_ESCAPES)
     latex = unicode_to_latex(character, unknown_char_policy="ignore", unknown_char_warning=False)
     commands = re.findall(r"\\([a-zA-Z]+|.)", latex)
-    is_built_in = latex.isascii() and latex.isprintable() and all(map(_BUILT_IN.fullmatch, commands))
+    known = _MATH_COMMANDS if latex.startswith(r"\ensuremath") else _TEXT_COMMANDS
+    is_built_in = latex.isascii() and latex.isprintable() and all(map(known.fullmatch, commands))
     if latex and is_built_in and not unicodedata.combining(character):
         return f"{{{latex}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"
