@@ -105,5 +105,6 @@ def test_dbm_without_path_loss_warns(channel):
 @pytest.mark.filterwarnings("default")
 def test_solve_warns_of_dbm_without_path_loss(rsma):
     np.save("h.npy", rayleigh(0, 9))
-    printed = rsma("solve", "h.npy", "--axes", "sample,user,antenna", "--tx-power-dbm", 30, "--noise-power-dbm", -94)
+    powers = "--tx-power-dbm", 30, "--noise-power-dbm", -94
+    printed = rsma("solve", "h.npy", "--axes", "sample,user,antenna", "--method", "oracle", *powers)
     assert "no path loss" in printed.err
