@@ -175,3 +175,22 @@ def test_a_code_page_is_fine_in_a_recipes_comments_but_not_guessed_in_its_values
     path.write_text('[env]\nchannel = "données.npy"\n', "cp1252")
     with pytest.raises(InputError, match=r"donn.es\.npy.*Save it as UTF-8"):
         read_toml(path)
+
+
+@pytest.mark.slow
+def test_a_workers_warning_reaches_the_caller(tmp_path, monkeypatch):
+    (tmp_path / "wary_channel.py").write_text(
+        f"""
+import os, warnings, rsma_env
+
+class Wary(rsma_env.Rayleigh):
+    def _realise(self, *arguments):
+        if os.getpid() != {os.getpid()}:
+            warnings.warn("Only in a worker, at ε = 1.")
+        return super()._realise(*arguments)
+""",
+        "utf-8",
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.warns(UserWarning, match="Only in a worker, at ε = 1"):
+        rsma_agents.train_seeds(tmp_path / "runs", [0], recipe=SMALL, channel={"model": "wary_channel:Wary"})
