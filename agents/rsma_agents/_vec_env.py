@@ -62,16 +62,17 @@ class NativeVecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self._envs.step(self._actions)
         self._returns += rewards
         ended = terminated | truncated
+        all_ended = ended.all()
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
         if "final_info" in info:
-            rows = slice(None) if ended.all() else ended
+            rows = slice(None) if all_ended else ended
             seconds = round(time.monotonic() - self._started, 6)
             columns = _columns(info.pop("final_info"), rows)
             columns["terminal_observation"] = info.pop("final_obs")[rows]
             columns["episode"] = [{"r": total, "l": length, "t": seconds} for total in self._returns[rows].tolist()]
-            _fill(list(compress(infos, ended.tolist())), columns)
+            _fill(infos if all_ended else list(compress(infos, ended.tolist())), columns)
             self._returns[rows] = 0.0
-        if not ended.all():
+        if not all_ended:
             _fill(list(compress(infos, (~ended).tolist())), _columns(info, ~ended))
         return observations, rewards.astype(np.float32), ended, infos
 
