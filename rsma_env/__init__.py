@@ -21,7 +21,5 @@ for _env_id, _task in {
             vector_entry_point="rsma_env:RsmaVectorEnv",
             # Gymnasium's passive checker breaks for good if the first reset raises. The tests run the full one.
             disable_env_checker=True,
-            # The env checks the order itself, and a wrapper would swallow `env.snr_db = 30`.
-            order_enforce=False,
             kwargs={"task": f"rsma_env._tasks.{_task}"},
         )

@@ -17,7 +17,8 @@ RECIPES = [
 
 
 def cell(row: dict[str, float], name: str, scale: float = 100.0, decimals: int = 3) -> str:
-    return f"{scale * row[name]:.{decimals}f} ± {scale * (row[f'{name}_high'] - row[name]):.{decimals}f}"
+    margin = max(row[f"{name}_high"] - row[name], row[name] - row[f"{name}_low"])
+    return f"{scale * row[name]:.{decimals}f} ± {scale * margin:.{decimals}f}"
 
 
 def table_line(result: rsma_eval.Result, policy: dict[str, str], label: str) -> str:

@@ -11,7 +11,7 @@ from rsma_env._envs.keywords import KeywordAttribute, Setup
 from rsma_env._tasks.task import build_task
 from rsma_env._types import Array, Slots
 
-RENDER_METADATA = {"render_modes": ["rgb_array", "ansi"], "render_fps": 2}
+RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 2}
 DEFAULT_TASK = "rsma_env._tasks.power_split:PowerSplit"
 
 

@@ -123,7 +123,7 @@ def test_a_curriculum():
 
 
 def test_sb3s_own_set_attr_reaches_an_env_without_wrappers():
-    envs = DummyVecEnv([lambda: gym.make(ENV)] * 2)
+    envs = DummyVecEnv([lambda: gym.make(ENV).unwrapped] * 2)
     envs.set_attr("snr_db", 30)
     envs.reset()
     assert snrs(envs) == [30, 30]

@@ -34,10 +34,10 @@ def test_a_set_keyword_holds_from_the_next_reset(make, change):
     action = np.full(env.action_space.shape, 0.4)
     env.reset(seed=0), old.reset(seed=0)
     [(name, value)] = change.items()
-    setattr(env, name, value)
+    setattr(env.unwrapped, name, value)
     assert data_equivalence(env.step(action), old.step(action), exact=True)
     assert data_equivalence(*([one.reset(seed=1), one.step(action)] for one in (env, new)), exact=True)
-    assert getattr(env, name) == env.spec.kwargs[name] == value
+    assert getattr(env.unwrapped, name) == env.unwrapped.spec.kwargs[name] == value
 
 
 def test_episodes_drawn_ahead_are_dropped_and_wrappers_reach_the_keyword():

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFram
 
 import rsma_agents
 from reference import rayleigh
-from rsma_env import InputError
+from rsma_env import Cell, InputError
 from rsma_eval import evaluate, load_result, write_report
 
 SPLIT = "RSMA-PowerSplit-v0"
@@ -181,6 +181,13 @@ def test_warnings_reach_the_saved_result_and_the_page(tmp_path):
         write_report(evaluate(channel=H * 1e-6), tmp_path)
     assert any("received SNR" in note for note in load_result(tmp_path / "result.json").notes)
     assert "received SNR" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_warning_of_a_model_made_earlier_is_a_note_too():
+    with pytest.warns(UserWarning, match="Doppler shift only"):
+        cell = Cell(carrier_hz=28e9)
+    with pytest.warns(UserWarning, match="Doppler shift only"):
+        assert any("Doppler shift only" in note for note in evaluate(channel=cell, episodes=9).notes)
 
 
 def test_a_slow_first_call_is_not_the_time_of_a_decision(monkeypatch):

@@ -61,6 +61,6 @@ def threads(count: int) -> Iterator[None]:
 
 def hardware() -> str:
     cpu_info = Path("/proc/cpuinfo")
-    name = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
+    name = re.search(r"model name\s*: (.*)", cpu_info.read_text(encoding="utf-8")) if cpu_info.exists() else None
     processor = name[1] if name else platform.processor() or platform.machine()
     return f"{processor}, {usable_cpus()} cores, {platform.system()}"

@@ -20,7 +20,7 @@ print(time.perf_counter() - started)
 _EVALUATE = """
 import pathlib, re, sys, rsma_eval
 rsma_eval.evaluate("RSMA-PowerSplit-v0", episodes=int(sys.argv[1]))
-print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]))
+print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text("utf-8"))[1]))
 """
 
 

@@ -83,9 +83,10 @@ def _view_for(name: str, member: Any, setting: Setting) -> Task:
         return view
     view = setting.task()
     if isinstance(member, Sb3Model):
-        member = member.chain.core if member.chain.core is not None and member.chain.names else member.model
+        is_wrapped = member.chain.core is not None and bool(member.chain.names)
+        member = member.chain.core if is_wrapped else member.model
         if isinstance(member, RsmaEnv):  # its wrappers expect this env's range of actions
-            view = setting.task(normalize_action=bool(member.action_space.low[0] < 0))
+            view = setting.task(normalize_action=bool(getattr(member, "normalize_action", False)))
     for kind, ours in {"observation": view.observation_space(), "action": view.action_space()}.items():
         theirs = getattr(member, f"{kind}_space", ours)
         if theirs != ours:

@@ -1,7 +1,7 @@
 """The env that agents are scored on: the one that they were trained on, with the caller's changes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 from rsma_agents._agent import Agent
@@ -93,6 +93,8 @@ def resolve_setting(members: list[Any], env_id: str | None, given: Mapping[str, 
     plain_channel, data = as_plain(channel), None
     trained_on = runs[0].config.data if runs and "channel" not in given else None
     model = reopen_samples(channel, trained_on) if trained_on else open_channel(channel)
+    if model is channel and is_built_in(model) and is_dataclass(model):
+        replace(model)  # made before the evaluation began, so its warnings are raised again for the report
     if isinstance(model, ChannelSet):
         data = _unseen_part(model, plain_channel, runs, all_samples, notes)
     if "channel" in given and agents:
