@@ -3,8 +3,10 @@
 Importing this package registers the environments. The names listed in __init__.pyi load on first use.
 """
 
-import gymnasium as _gymnasium
 import lazy_loader as _lazy_loader
+
+from rsma_env._registry import register_task
+from rsma_env._registry import registered_tasks as _registered_tasks
 
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
@@ -14,12 +16,5 @@ for _env_id, _task in {
     "RSMA-ImperfectCSIT-v0": "imperfect_csit:ImperfectCsit",
     "RSMA-Beamforming-v0": "beamforming:Beamforming",
 }.items():
-    if _env_id not in _gymnasium.registry:
-        _gymnasium.register(
-            _env_id,
-            entry_point="rsma_env:RsmaEnv",
-            vector_entry_point="rsma_env:RsmaVectorEnv",
-            # Gymnasium's passive checker breaks for good if the first reset raises. The tests run the full one.
-            disable_env_checker=True,
-            kwargs={"task": f"rsma_env._tasks.{_task}"},
-        )
+    if _env_id not in _registered_tasks():
+        register_task(_env_id, f"rsma_env._tasks.{_task}")

@@ -4,15 +4,34 @@ from ._channels.fading import Rayleigh as Rayleigh
 from ._channels.fading import Rician as Rician
 from ._channels.model import ChannelModel as ChannelModel
 from ._channels.pair import Pair as Pair
+from ._channels.samples import ChannelSet as ChannelSet
+from ._channels.spec import describe_channel as describe_channel
+from ._channels.spec import open_channel as open_channel
 from ._checks import InputError as InputError
+from ._cpus import usable_cpus as usable_cpus
+from ._envs.contract import check_task as check_task
 from ._envs.single import RsmaEnv as RsmaEnv
 from ._envs.vector import RsmaVectorEnv as RsmaVectorEnv
 from ._files.load import load_channels as load_channels
+from ._files.text import read_table as read_table
 from ._model.allocation import Allocation as Allocation
 from ._model.beamforming import beamform as beamform
 from ._model.power_split import allocate as allocate
 from ._model.power_split import mmf_rate as mmf_rate
 from ._model.power_split import oracle as oracle
+from ._registry import find_task as find_task
+from ._registry import register_task as register_task
+from ._registry import registered_tasks as registered_tasks
 from ._solvers.solve import solve as solve
+from ._tasks.building import make_task as make_task
+from ._tasks.building import task_keywords as task_keywords
+from ._tasks.constant import best_constant as best_constant
+from ._tasks.declarations import Axis as Axis
+from ._tasks.declarations import Chart as Chart
+from ._tasks.declarations import Measure as Measure
+from ._tasks.declarations import Reference as Reference
+from ._tasks.declarations import Reward as Reward
+from ._tasks.task import Task as Task
+from ._types import Slots as Slots
 
 __version__: str

@@ -12,6 +12,7 @@ import numpy as np
 from rsma_env._types import Array
 
 MAX_ANTENNAS = 1024
+MAX_USERS = 16
 MAX_DB = 300.0
 MAX_ENVS = 2**20
 MAX_ENV_ANTENNAS = 2**25  # envs times antennas

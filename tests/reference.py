@@ -1,5 +1,6 @@
 """The model worked out again from explicit precoders, sharing no code with the package."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,8 @@ import pytest
 import scipy.io
 import scipy.optimize
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public channel files are not beside the project")
+DATA = Path(os.environ.get("RSMA_DATA", "RSMA_DATA is not set")).resolve()
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="RSMA_DATA does not name the folder of public channel files")
 
 
 def published_channels(name):

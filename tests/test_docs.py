@@ -13,7 +13,7 @@ from stable_baselines3 import PPO
 import rsma_agents
 from channel_files import FORMATS, write_hdf5
 from reference import rayleigh
-from rsma_agents._recipe import resolve_recipe
+from rsma_agents._training.recipe import changed_recipe
 from rsma_eval._cli.main import _parse
 from small_runs import SMALL, SMALL_FLAGS
 
@@ -66,7 +66,7 @@ def test_commands_and_recipes_parse_and_links_resolve(page):
     for name, *words in commands(page):
         _parse(name, words)
     for recipe in blocks(page, "toml"):
-        resolve_recipe("RSMA-PowerSplit-v0", "ppo", tomllib.loads(recipe))
+        changed_recipe(rsma_agents.shipped_recipe("RSMA-PowerSplit-v0"), "ppo", tomllib.loads(recipe))
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path

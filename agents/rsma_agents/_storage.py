@@ -1,5 +1,6 @@
 """Files that are written whole or not at all, and JSON that carries a format version."""
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -14,6 +15,11 @@ import numpy as np
 from rsma_env._checks import InputError, show
 
 PARTIAL_SUFFIX = ".partial"
+REPORT = "report"  # a run's folder for it
+REPORT_FILES = (
+    "report.html", "result.json", "table.csv", "table.tex", "rate_vs_snr.png", "rate_vs_snr.pdf", "regret.pdf",
+    "learned_t.pdf", "loss_map.pdf", "episode.pdf", "policies.pdf", "learning_curves.pdf",
+)  # fmt: skip
 _LIBRARIES = ("rsma-env", "gymnasium", "numpy", "numba", "scipy", "stable-baselines3", "torch")
 
 
@@ -36,6 +42,11 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
 def write_atomically(path: Path, content: str | bytes) -> None:
     with atomic_file(path) as file:
         file.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
+
+
+def file_hash(path: str) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _plain(value: Any) -> Any:

@@ -10,10 +10,13 @@ _PURPOSES = ("train", "validation", "test", "fit", "policy")
 
 def _sequence(seed: int, purpose: str, index: int) -> np.random.SeedSequence:
     entropy = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    return np.random.SeedSequence(entropy, spawn_key=(_PURPOSES.index(purpose), index))
+    return np.random.SeedSequence(
+        entropy, spawn_key=(_PURPOSES.index(checks.choice("purpose", purpose, _PURPOSES)), index)
+    )
 
 
-def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
+def random_stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
+    """A generator for "train", "validation", "test", "fit" or "policy" that shares nothing with any other."""
     return np.random.default_rng(_sequence(seed, purpose, index))
 
 

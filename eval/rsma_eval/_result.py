@@ -3,16 +3,24 @@
 import os
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from rsma_agents._storage import read_versioned, to_json, write_atomically
 from rsma_env._checks import InputError, choice
 
 RESULT_FORMAT, RESULT_VERSION = "rsma-result", 1
+# Of a file that names none.
+_MMF_RATE = {
+    "name": "max-min-fair rate",
+    "unit": "bit/s/Hz",
+    "more_is_better": True,
+    "key": "mmf_rate",
+    "short": "rate",
+}
 
 
 @dataclass(frozen=True)
-class Result:
+class ResultData:
     """Plain data, laid out as in its JSON file. docs/evaluation.md defines every figure.
 
     Attributes:
@@ -31,6 +39,11 @@ class Result:
     microseconds: dict[str, float] = field(compare=False)
     figure_data: dict[str, Any] = field(repr=False)
 
+    @property
+    def measure(self) -> dict[str, Any]:
+        """Its "name", "unit" and "more_is_better"."""
+        return self.setting.get("measure", _MMF_RATE)
+
     def row(self, policy: str, snr_db: float | None = None, strategy: str | None = None) -> dict[str, Any]:
         """A policy's figures over all slots, or over those of one SNR or one strategy."""
         choice("policy", policy, [entry["name"] for entry in self.policies])
@@ -46,16 +59,10 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         write_atomically(Path(path), self.to_json())
 
-    def __str__(self) -> str:
-        from rsma_eval._report.terminal import as_text
-
-        return as_text(self)
-
-
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result.json, or what `rsma eval --json` printed."""
-    document = read_versioned(Path(path), RESULT_FORMAT, RESULT_VERSION)
-    for entry in fields(Result):
-        if not isinstance(document.get(entry.name), getattr(entry.type, "__origin__")):  # noqa: B009
-            raise InputError(f"{path} has no valid entry {entry.name!r}.")
-    return Result(**{entry.name: document[entry.name] for entry in fields(Result)})
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        document = read_versioned(Path(path), RESULT_FORMAT, RESULT_VERSION)
+        for entry in fields(cls):
+            if not isinstance(document.get(entry.name), getattr(entry.type, "__origin__")):  # noqa: B009
+                raise InputError(f"{path} has no valid entry {entry.name!r}.")
+        return cls(**{entry.name: document[entry.name] for entry in fields(cls)})

@@ -56,8 +56,8 @@ class Cell(Rayleigh):
     def _loss_db(self, squared_distance: Array) -> Array:
         return self.loss_at_1m_db + 5.0 * self.path_loss_exponent * np.log10(squared_distance)
 
-    def _scene(self, rng: np.random.Generator, count: int, num_antennas: int) -> Slots:
-        loss_db = self._loss_db(rng.uniform(self.min_distance_m**2, self.radius_m**2, (count, 2)))
+    def _scene(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> Slots:
+        loss_db = self._loss_db(rng.uniform(self.min_distance_m**2, self.radius_m**2, shape[:2]))
         return {"path_gain": 10.0 ** (rng.normal(-loss_db, self.shadowing_db) / 10.0)}
 
     def _realise(self, scene: Slots, scatter: Array) -> Array:

@@ -25,13 +25,21 @@ def _follow(previous: Array, fresh: Array, coefficient: float) -> Array:
     return coefficient * previous + math.sqrt(1.0 - coefficient**2) * fresh
 
 
+def _correlate_users(scatter: Array, r: float) -> None:
+    """Give every two users the correlation r: each is its regression on those before it, plus the rest."""
+    for user in range(1, scatter.shape[1]):
+        weight = r / (1.0 + (user - 1) * r)
+        rest = math.sqrt(max(1.0 - user * r * weight, 0.0))
+        scatter[:, user] = weight * scatter[:, :user].sum(1) + rest * scatter[:, user]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rayleigh(Process):
     """Entries CN(0, 1). Rician, Nakagami and Cell take these arguments too, and apply them to their scatter.
 
     Args:
         antenna_correlation: r in [0, 1]; antennas i and j have correlation r^|i − j|.
-        user_correlation: the correlation of the two users' entries at one antenna, in [0, 1].
+        user_correlation: the correlation of any two users' entries at one antenna, in [0, 1].
         speed_mps: if given, the channel ages within an episode: h ← a·h + √(1 − a²)·w in each slot, with
             a = J₀(2π f_D · slot_s). Otherwise slots are independent.
         carrier_hz: with the speed, it gives the Doppler shift f_D.
@@ -58,7 +66,7 @@ class Rayleigh(Process):
     def _memory(self) -> float:
         return jakes_coefficient(self.speed_mps or 0.0, self.carrier_hz, self.slot_s)
 
-    def _scene(self, rng: np.random.Generator, count: int, num_antennas: int) -> Slots:
+    def _scene(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> Slots:
         """What stays fixed for an episode."""
         return {}
 
@@ -71,26 +79,26 @@ class Rayleigh(Process):
             for a in range(1, shape[2]):
                 scatter[..., a] = _follow(scatter[..., a - 1], scatter[..., a], self.antenna_correlation)
         if self.user_correlation:
-            scatter[:, 1] = _follow(scatter[:, 0], scatter[:, 1], self.user_correlation)
+            _correlate_users(scatter, self.user_correlation)
         if self.speed_mps is None:
             return {"channels": self._realise(slots, scatter)}
         if "scatter" in slots:
             scatter = _follow(slots["scatter"], scatter, self._memory)
         return {"channels": self._realise(slots, scatter.copy()), "scatter": scatter}
 
-    def begin(self, rng: np.random.Generator, count: int, num_antennas: int) -> Slots:
-        scene = self._scene(rng, count, num_antennas)
-        return scene | self._slot(rng, scene, (count, 2, num_antennas))
+    def begin(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Slots:
+        scene = self._scene(rng, shape := (count, num_users, num_antennas))
+        return scene | self._slot(rng, scene, shape)
 
     def advance(self, rng: np.random.Generator, slots: Slots) -> Slots:
         return self._slot(rng, slots, slots["channels"].shape)
 
-    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
-        """Independent channels, shaped (count, 2, num_antennas)."""
-        return self.begin(rng, count, num_antennas)["channels"]
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
+        """Independent channels, shaped (count, num_users, num_antennas)."""
+        return self.begin(rng, count, num_antennas, num_users)["channels"]
 
     def variance(self, slots: Slots) -> Array:
-        return np.ones(2)
+        return np.ones(slots["channels"].shape[1])
 
 
 @dataclass(frozen=True)
@@ -99,24 +107,31 @@ class Rician(Rayleigh):
 
     Args:
         k_factor: K, the line of sight's power over the scatter's (linear, not dB).
-        angles_deg: the two users' angles from broadside. By default each is uniform on ±90° for each episode.
+        angles_deg: the users' angles from broadside. By default each is uniform on ±90° for each episode.
         spacing: the distance between the linear array's antennas, in wavelengths.
     """
 
     k_factor: float = 3.0
-    angles_deg: tuple[float, float] | None = None
+    angles_deg: tuple[float, ...] | None = None
     spacing: float = 0.5
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.number("k_factor", self.k_factor, 0.0, 1e12)
         checks.number("spacing", self.spacing, 0.0, 1e3)
-        if self.angles_deg is not None and checks.bounded_array("angles_deg", self.angles_deg, -180, 180).shape != (2,):
+        if self.angles_deg is not None:
+            angles = checks.bounded_array("angles_deg", self.angles_deg, -180, 180)
+            self.check_users(max(angles.size, 2))
+
+    def check_users(self, num_users: int) -> None:
+        if self.angles_deg is not None and np.shape(self.angles_deg) != (num_users,):
             raise checks.InputError(f"angles_deg must hold one angle for each user, got {self.angles_deg!r}.")
 
-    def _scene(self, rng: np.random.Generator, count: int, num_antennas: int) -> Slots:
+    def _scene(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> Slots:
+        count, num_users, num_antennas = shape
+        self.check_users(num_users)
         if self.angles_deg is None:
-            angles = rng.uniform(-90.0, 90.0, (count, 2))
+            angles = rng.uniform(-90.0, 90.0, (count, num_users))
         else:
             angles = np.tile(self.angles_deg, (count, 1))
         step = 2.0 * math.pi * self.spacing * np.sin(np.radians(angles))

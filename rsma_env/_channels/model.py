@@ -1,5 +1,6 @@
 """The protocol for channel models, and the adapter that lets a plain one drive episodes."""
 
+import inspect
 import warnings
 from functools import cached_property
 from numbers import Real
@@ -20,7 +21,10 @@ class ChannelModel(Protocol):
     """All that `channel=` asks of your own model. Its values are used as they come."""
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
-        """Independent channels, complex and shaped (count, 2, num_antennas), drawn from `rng` alone."""
+        """Independent channels, complex and shaped (count, 2, num_antennas), drawn from `rng` alone.
+
+        For tasks with more users, take a further argument `num_users`.
+        """
         ...
 
 
@@ -30,21 +34,25 @@ class Process:
     default_weak_user_db: float | tuple[float, float] = 0.0
     link_budget_dbm: tuple[float, float] | None = None  # transmit and noise power, if the model is physical
     num_antennas: int | None = None  # if the model fixes it
+    num_users: int | None = None  # likewise
 
-    def begin(self, rng: np.random.Generator, count: int, num_antennas: int) -> Slots:
+    def begin(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int) -> Slots:
         """The first slot's "channels", beside whatever the model must remember."""
-        return {"channels": self.sample(rng, count, num_antennas)}
+        return {"channels": self.sample(rng, count, num_antennas, num_users)}
 
     def advance(self, rng: np.random.Generator, slots: Slots) -> Slots:
         """The entries that change in the next slot."""
-        count, _, num_antennas = slots["channels"].shape
-        return self.begin(rng, count, num_antennas)
+        count, num_users, num_antennas = slots["channels"].shape
+        return self.begin(rng, count, num_antennas, num_users)
 
-    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
         raise NotImplementedError
 
+    def check_users(self, num_users: int) -> None:
+        """Refuse a number of users that the model's options do not fit."""
+
     def variance(self, slots: Slots) -> Array:
-        """Each user's mean gain for one antenna, (2,) or (count, 2), knowing nothing of the fast fading."""
+        """Each user's mean gain for one antenna, (users,) or (count, users), knowing nothing of the fast fading."""
         raise NotImplementedError
 
     @property
@@ -98,17 +106,31 @@ def _real_attribute(model: object, name: str) -> float | None:
 class PluggedIn(Process):
     """A user's `ChannelModel`, with its output checked."""
 
-    def __init__(self, model: ChannelModel, num_antennas: int) -> None:
-        self._model, self.num_antennas = model, num_antennas
-        self.sample(np.random.default_rng(0), 3, num_antennas)
+    def __init__(self, model: ChannelModel, num_antennas: int, num_users: int) -> None:
+        self._model, self.num_antennas, self.num_users = model, num_antennas, num_users
+        self._keywords = {"num_users": num_users} if "num_users" in inspect.signature(model.sample).parameters else {}
+        self._users_in_a_draw = num_users
+        if num_users > 2 and np.shape(self._draw(np.random.default_rng(0), 3, num_antennas))[1:2] == (2,):
+            self._users_in_a_draw = 2
+            warnings.warn(
+                f"{type(model).__name__}.sample gives two users, so the {num_users} users are independent pairs of "
+                "it. To draw them together, give it an argument num_users.",
+                stacklevel=2,
+            )
+        self.sample(np.random.default_rng(0), 3, num_antennas, num_users)
 
-    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+    def _draw(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+        return self._model.sample(rng, count, num_antennas, **self._keywords)
+
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
         name = f"The result of {type(self._model).__name__}.sample"
-        channels = checks.numeric_array(name, self._model.sample(rng, count, num_antennas), "fiuc")
-        if channels.shape != (count, 2, num_antennas):
-            raise checks.InputError(f"{name} must have shape {(count, 2, num_antennas)}, got {channels.shape}.")
+        draws = -(-num_users // self._users_in_a_draw)
+        shape = (count * draws, self._users_in_a_draw, num_antennas)
+        channels = checks.numeric_array(name, self._draw(rng, shape[0], num_antennas), "fiuc")
+        if channels.shape != shape:
+            raise checks.InputError(f"{name} must have shape {shape}, got {channels.shape}.")
         checks.finite_channels(name, channels)
-        return np.array(channels, dtype=np.complex128, order="C")
+        return np.array(channels.reshape(count, -1, num_antennas)[:, :num_users], dtype=np.complex128, order="C")
 
     def stated(self, name: str) -> float | None:
         return _real_attribute(self._model, name)
@@ -116,7 +138,7 @@ class PluggedIn(Process):
     @cached_property
     def _pilot_variance(self) -> Array:
         antennas = self.num_antennas or 1
-        pilot = self.sample(np.random.default_rng(0), _PILOT_ENTRIES // antennas, antennas)
+        pilot = self.sample(np.random.default_rng(0), _PILOT_ENTRIES // antennas, antennas, self.num_users or 2)
         return (np.abs(pilot) ** 2).mean(axis=(0, 2))
 
     def variance(self, slots: Slots) -> Array:

@@ -35,11 +35,13 @@ class Pair(Process):
     def _ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
         return checks.span("gamma_db", self.gamma_db, -100, 100), checks.span("theta_deg", self.theta_deg, -360, 360)
 
-    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
-        """Independent channels, shaped (count, 2, num_antennas)."""
-        gamma_db, theta_deg = (uniform(rng, ends, count) for ends in self._ranges())
-        return pair_channels(gamma_db, theta_deg, num_antennas)
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
+        """Independent channels, shaped (count, num_users, num_antennas). Each further user draws its own γ and θ."""
+        gamma_db, theta_deg = (uniform(rng, ends, count * (num_users - 1)) for ends in self._ranges())
+        pairs = pair_channels(gamma_db, theta_deg, num_antennas).reshape(count, num_users - 1, 2, num_antennas)
+        return np.concatenate([pairs[:, :1, 0], pairs[:, :, 1]], axis=1)
 
     def variance(self, slots: Slots) -> Array:
         mean_square_gamma = np.mean(10.0 ** (np.linspace(*self._ranges()[0], 1001) / 10.0))
-        return np.array([1.0, mean_square_gamma]) / slots["channels"].shape[-1]
+        _, num_users, num_antennas = slots["channels"].shape
+        return np.array([1.0] + [mean_square_gamma] * (num_users - 1)) / num_antennas

@@ -1,6 +1,6 @@
-"""A finite set of channel pairs, from an array or a file."""
+"""A finite set of channels, from an array or a file."""
 
-import math
+import hashlib
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -16,12 +16,12 @@ _LARGEST_AMPLITUDE = 1e100  # keeps the summary finite; the model itself refuses
 
 
 class ChannelSet(Process):
-    """Pairs shaped (samples, 2, antennas), drawn with replacement. It never changes, so copies share it."""
+    """Channels shaped (samples, users, antennas), drawn with replacement. It never changes, so copies share it."""
 
     def __init__(self, channels: Array, members: Array | None = None) -> None:
-        """`members` (samples, 2, 2) gives each user's (sample, user) index in the data that it came from."""
+        """`members` (samples, users, 2) gives each user's (sample, user) index in the data that it came from."""
         self.channels, self.members = channels, members
-        self.num_antennas = channels.shape[-1]
+        self.num_users, self.num_antennas = channels.shape[-2:]
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -30,7 +30,23 @@ class ChannelSet(Process):
         return self
 
     def __repr__(self) -> str:
-        return f"{len(self):,} pairs of channels with {self.num_antennas} antennas"
+        return f"{len(self):,} {self.noun} of channels with {self.num_antennas} antennas"
+
+    @property
+    def noun(self) -> str:
+        return "pairs" if self.num_users == 2 else "groups"
+
+    def spread(self, most: int) -> Array:
+        """At most `most` row numbers, evenly spaced."""
+        count = min(len(self), most)
+        return np.arange(count, dtype=np.int64) * len(self) // count
+
+    def digest(self) -> str:
+        """Identifies the channels themselves, whatever the name or the format of their file."""
+        digest = hashlib.sha256()
+        for chunk in self.chunks():
+            digest.update((chunk + 0.0).data)  # adding zero turns -0.0 into 0.0
+        return digest.hexdigest()
 
     def part(self, start: int, stop: int) -> "ChannelSet":
         return ChannelSet(self.channels[start:stop])
@@ -38,7 +54,7 @@ class ChannelSet(Process):
     def rows(self, index: Any) -> Array:
         return np.array(self.channels[index], dtype=np.complex128, order="C")
 
-    def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
+    def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
         return self.rows(rng.integers(len(self), size=count, dtype=np.int64))
 
     def chunks(self) -> Iterator[Array]:
@@ -74,32 +90,34 @@ class PositionPairs(ChannelSet):
     def part(self, start: int, stop: int) -> ChannelSet:
         """A contiguous block of the *positions*, paired among themselves, so that parts share no neighbours."""
         assert self.members is not None
-        ranks = self.members[..., 0].ravel().argsort().argsort()
-        inside = (ranks >= 2 * start) & (ranks < 2 * stop)
-        return ChannelSet(self.channels.reshape(len(ranks), -1)[inside].reshape(stop - start, 2, -1))
+        ranks, size = self.members[..., 0].ravel().argsort().argsort(), self.channels.shape[1]
+        inside = (ranks >= size * start) & (ranks < size * stop)
+        return ChannelSet(self.channels.reshape(len(ranks), -1)[inside].reshape(stop - start, size, -1))
 
 
-def pair_up(channels: Array, pair_positions: bool = False, pair_seed: int = 0) -> ChannelSet:
-    """Two users for each row, from (samples, users, antennas). No channel is used twice."""
+def pair_up(channels: Array, pair_positions: bool = False, pair_seed: int = 0, size: int = 2) -> ChannelSet:
+    """`size` users for each row, from (samples, users, antennas). No channel is used twice."""
     samples, users, antennas = channels.shape
     rng = np.random.default_rng(checks.integer("pair_seed", pair_seed, 0, checks.MAX_SEED))
     if checks.flag("pair_positions", pair_positions):
-        if users != 1 or samples < 2:
+        if users != 1 or samples < size:
             raise checks.InputError(
-                f"pair_positions needs one user at two or more positions, but the data has {users} users "
+                f"pair_positions needs one user at {size} or more positions, but the data has {users} users "
                 f"and {samples} samples."
             )
-        flat = rng.permutation(np.arange(samples, dtype=np.int64))[: samples // 2 * 2]
+        flat = rng.permutation(np.arange(samples, dtype=np.int64))[: samples // size * size]
     elif users == 1:
         raise checks.InputError(
-            f"The data has one user in each of its {samples:,} samples, and two are needed. Name the user axis "
+            f"The data has one user in each of its {samples:,} samples, and {size} are needed. Name the user axis "
             "in axes, or pair samples with each other with pair_positions=True (--pair-positions)."
         )
-    elif users == 2:
+    elif users < size:
+        raise checks.InputError(f"num_users is {size}, but the data has {users} users in each sample.")
+    elif users == size:
         return ChannelSet(channels)
     else:
         everyone = np.arange(samples * users, dtype=np.int64).reshape(samples, users)
-        flat = rng.permuted(everyone, axis=1)[:, : users // 2 * 2]
-    sample, user = np.divmod(flat.reshape(math.prod(flat.shape) // 2, 2), users)
+        flat = rng.permuted(everyone, axis=1)[:, : users // size * size]
+    sample, user = np.divmod(flat.reshape(-1, size), users)
     kind = PositionPairs if pair_positions else ChannelSet
-    return kind(channels[sample, user].reshape(-1, 2, antennas), np.stack([sample, user], axis=-1))
+    return kind(channels[sample, user].reshape(-1, size, antennas), np.stack([sample, user], axis=-1))

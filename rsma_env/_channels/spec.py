@@ -18,6 +18,7 @@ from rsma_env._channels.fading import Nakagami, Rayleigh, Rician
 from rsma_env._channels.model import ChannelModel, Process
 from rsma_env._channels.pair import Pair
 from rsma_env._channels.samples import ChannelSet, pair_up
+from rsma_env._types import Array
 
 MODELS: dict[str, type] = {"rayleigh": Rayleigh, "rician": Rician, "nakagami": Nakagami, "cell": Cell, "pair": Pair}
 
@@ -72,7 +73,11 @@ def _build_model(model: Any, **options: Any) -> ChannelModel:
     return model_class(**options)
 
 
-def read_pairs(file: Any, **options: Any) -> ChannelSet:
+def _group_size(channels: Array, num_users: int | None, usual_users: int) -> int:
+    return num_users or (channels.shape[1] if 2 <= channels.shape[1] <= checks.MAX_USERS else usual_users)
+
+
+def read_pairs(num_users: int | None = 2, usual_users: int = 2, /, *, file: Any, **options: Any) -> ChannelSet:
     from rsma_env._files.load import load_channels
 
     reading_keys = list(inspect.signature(load_channels).parameters)[1:]
@@ -85,30 +90,36 @@ def read_pairs(file: Any, **options: Any) -> ChannelSet:
             "name them with variable='re,im' or the axis 'reim'.",
             stacklevel=2,
         )
-    return pair_up(channels, **pairing)
+    return pair_up(channels, **pairing, size=_group_size(channels, num_users, usual_users))
 
 
-def _from_array(channel: Any) -> ChannelSet:
+def _from_array(channel: Any, num_users: int | None, usual_users: int) -> ChannelSet:
     if not isinstance(channel, list | tuple) and not hasattr(channel, "__array__"):
         raise checks.InputError(
             f"channel must be a model ({', '.join(MODELS)}, or an object with a sample method), "
             f"an array or a file, got {checks.show(channel)}."
         )
-    array = checks.channel_array("channel", channel)
+    array = checks.channel_array("channel", channel, any_users=(num_users, usual_users) != (2, 2))
     if array.ndim > 3 or not array.size:
-        raise checks.InputError(f"channel must be shaped (samples, 2, antennas), got shape {array.shape}.")
+        raise checks.InputError(f"channel must be shaped (samples, users, antennas), got shape {array.shape}.")
     checks.finite_channels("channel", array)
-    return ChannelSet(np.array(array, dtype=np.result_type(array, np.complex64), ndmin=3))
+    array = np.array(array, dtype=np.result_type(array, np.complex64), ndmin=3)
+    return pair_up(array, size=_group_size(array, num_users, usual_users))
 
 
-def open_channel(channel: Any) -> ChannelModel:
-    """The model or set that `channel=` stands for."""
+def open_channel(channel: Any, num_users: int | None = 2, usual_users: int = 2) -> ChannelModel:
+    """The model, or the `ChannelSet`, that the keyword `channel` stands for.
+
+    Args:
+        num_users: data with more users is cut into groups of so many. None keeps all of a sample's users together.
+        usual_users: the size of the groups if that is None, and the data has one user or more than 16.
+    """
     channel = as_mapping(channel)
     if isinstance(channel, dict):
-        return _build_model(**channel) if "model" in channel else read_pairs(**channel)
+        return _build_model(**channel) if "model" in channel else read_pairs(num_users, usual_users, **channel)
     if isinstance(channel, type):
         raise checks.InputError(f"channel must be an instance: write {channel.__name__}(), not the class.")
-    return channel if isinstance(channel, ChannelModel) else _from_array(channel)
+    return channel if isinstance(channel, ChannelModel) else _from_array(channel, num_users, usual_users)
 
 
 def is_built_in(model: ChannelModel) -> TypeGuard[Process]:
@@ -116,8 +127,8 @@ def is_built_in(model: ChannelModel) -> TypeGuard[Process]:
     return isinstance(model, Process) and type(model).sample.__module__.startswith("rsma_env.")
 
 
-def as_plain(channel: Any) -> dict[str, Any] | None:
-    """The mapping that rebuilds `channel` in another process, or None if there is none."""
+def describe_channel(channel: Any) -> dict[str, Any] | None:
+    """The plain mapping that rebuilds `channel` in another process, or None if there is none."""
     channel = as_mapping(channel)
     if isinstance(channel, dict):
         return channel | ({"file": str(Path(channel["file"]).expanduser().resolve())} if "file" in channel else {})

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from rsma_env import _checks as checks
-from rsma_env._tasks.task import Task, build_task
+from rsma_env._tasks.building import build_task, keywords_of
+from rsma_env._tasks.task import Task
 
 # The SNR can be given in two ways, and the one set last holds.
 _REPLACES = {"snr_db": ("tx_power_dbm", "noise_power_dbm"), "tx_power_dbm": ("snr_db",), "noise_power_dbm": ("snr_db",)}
@@ -19,13 +20,13 @@ def _is_same(one: Any, other: Any) -> bool:
 class Setup:
     """A task beside the keywords that it was built from."""
 
-    entry_point: str
+    entry_point: Any  # the task's class, or its name
     keywords: Mapping[str, Any]
     task: Task
 
     def value(self, name: str) -> Any:
         """The keyword as given, else its default. Defaults that depend on the channels are the source's."""
-        value = self.keywords.get(name, self.task.keyword_defaults()[name])
+        value = self.keywords.get(name, keywords_of(type(self.task))[name].default)
         return getattr(self.task.source, name, None) if value is None else value
 
     def is_like(self, other: "Setup") -> bool:

@@ -1,5 +1,6 @@
 """What the single and the vector env have in common."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,10 +9,13 @@ from gymnasium.error import ResetNeeded
 
 from rsma_env import _checks as checks
 from rsma_env._envs.keywords import KeywordAttribute, Setup
-from rsma_env._tasks.task import build_task
+from rsma_env._tasks.building import build_task, keywords_of
+from rsma_env._tasks.slots import take_rows
+from rsma_env._tasks.task import Task
 from rsma_env._types import Array, Slots
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 2}
+_LONGEST_TRACE = 1000
 DEFAULT_TASK = "rsma_env._tasks.power_split:PowerSplit"
 
 
@@ -24,15 +28,16 @@ class Shell:
     spec: Any
     _keyword_names: frozenset[str] = frozenset()
 
-    def _open(self, task: str, render_mode: str | None, keywords: Mapping[str, Any]) -> None:
+    def _open(self, task: Any, render_mode: str | None, keywords: Mapping[str, Any]) -> None:
         if render_mode is not None:
             checks.choice("render_mode", render_mode, ("rgb_array", "ansi"))
         self.render_mode = render_mode
         self._task = build_task(task, keywords)
         self._slots: Slots | None = None
-        self._played: tuple[Slots, Array] | None = None
+        # The slots last played, with their actions: an episode's worth if there is a state to draw.
+        self._played = deque[tuple[Slots, Array]](maxlen=_LONGEST_TRACE if self._task.has_state and render_mode else 1)
         self._setup = Setup(task, dict(keywords), self._task)
-        self._keyword_names = frozenset(self._task.keywords())
+        self._keyword_names = frozenset(keywords_of(type(self._task)))
         self._offer_keywords()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -57,14 +62,34 @@ class Shell:
         others = {name: value for name, value in self.spec.kwargs.items() if name not in self._keyword_names}
         return replace(self.spec, kwargs=others | dict(setup.keywords))
 
-    def _current(self) -> Slots:
+    @property
+    def task(self) -> Task:
+        return self._task
+
+    @property
+    def next_task(self) -> Task:
+        """The task from the next reset on, which differs once a keyword has been set."""
+        return self._setup.task
+
+    @property
+    def waiting(self) -> Slots:
+        """All of the slots that the next actions are for, as the task sees them. Do not change the arrays."""
         if self._slots is None:
             raise ResetNeeded("Call reset() first.")
         return self._slots
 
-    def _frame(self, row: int) -> Any:
-        """The slot last played, or after a reset the one that waits."""
-        from rsma_env._envs.rendering import render_slot
+    def _slot_options(self) -> Slots:
+        return {name: self.waiting[name].copy() for name in self._task.reset_options}
 
-        slots, actions = self._played or (self._current(), None)
-        return render_slot(self._task, slots, actions, row, as_text=self.render_mode == "ansi")
+    def _frame(self, row: int) -> Any:
+        """The episode up to the slot last played, or after a reset the slot that waits."""
+        from rsma_env._envs.rendering import as_image, as_text
+        from rsma_env._tasks.charts import chart_of
+
+        episode: list[tuple[Slots, Array | None]] = []
+        for slots, actions in reversed(self._played):
+            if episode and slots["slots_left"][row] != episode[0][0]["slots_left"][0] + 1:
+                break
+            episode.insert(0, (take_rows(slots, [row]), actions[[row]]))
+        chart = chart_of(self._task, episode or [(take_rows(self.waiting, [row]), None)])
+        return as_text(chart) if self.render_mode == "ansi" else as_image(chart)

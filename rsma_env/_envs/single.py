@@ -6,10 +6,11 @@ import gymnasium
 import numpy as np
 
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
-from rsma_env._tasks.task import Task, take_rows
+from rsma_env._tasks.slots import take_rows
+from rsma_env._tasks.task import Task
 from rsma_env._types import Array, Slots
 
-_BLOCK_ENTRIES = 256
+_BLOCK_ENTRIES = 512
 
 
 class _Upcoming:
@@ -19,7 +20,7 @@ class _Upcoming:
     """
 
     def __init__(self, task: Task) -> None:
-        self.task, self._largest = task, max(_BLOCK_ENTRIES // task.source.num_antennas, 1)
+        self.task, self._largest = task, max(_BLOCK_ENTRIES // (task.source.num_users * task.source.num_antennas), 1)
         self._rng: np.random.Generator | None = None
         self._slots: Slots = {}
         self._observations, self._taken = np.empty(0), 0
@@ -34,32 +35,24 @@ class _Upcoming:
 
 
 class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
-    """A two-user downlink with rate splitting. Make it with `gymnasium.make`; the id chooses the task.
+    """A downlink with rate splitting. Make it with `gymnasium.make`; the id chooses the `Task`.
 
-    Action: Box(0, 1): t, or five numbers for RSMA-Beamforming-v0. Finite values outside are clipped.
-    Observation: flat float32, see `observation`.
-    Reward: the max-min-fair rate in bit/s/Hz, see `reward`.
-    Episode end: an episode of one slot terminates; a longer one is truncated.
-    Reset options: "channels" (held for the episode), "snr_db" and "weak_user_db".
+    Action: the task's box. Finite values outside are clipped.
+    Observation: flat float32.
+    Reward: the task's measure, see its keyword `reward`.
+    Episode end: an episode of one slot terminates, and so does one whose slots left are observed. Others are
+        truncated.
+    Reset options: "channels" (held for the episode), "snr_db", the users' gains and the task's state.
     Attributes: each keyword of the task can be read and set. A new value holds from the next reset.
 
     Args:
-        channel: a fading model, an array (samples, 2, antennas) or a file. Rayleigh by default.
-        num_antennas: 1 to 1024. By default that of the data, else 2.
-        snr_db: a number, or a (low, high) range drawn for each episode. (0, 30) by default.
-        tx_power_dbm: with `noise_power_dbm`, instead of `snr_db`, for physical gains.
-        weak_user_db: the second user's gain, a number or a range. (−10, 0) by default for Rayleigh, Rician and
-            Nakagami fading, and 0 for channels that bring their own gains.
-        episode_length: the number of slots, 1 by default.
-        observation: "features" (a few log-gains) or "csi" (real parts, imaginary parts, snr_db / 10).
-        reward: "rate", "ratio" (rate / best) or "regret" (rate − best).
-        normalize_action: take actions from Box(−1, 1).
-        render_mode: "rgb_array" or "ansi": the rate against t.
+        render_mode: "rgb_array" or "ansi".
+        keywords: those of `Task`, and the task's own.
     """
 
     metadata = dict(RENDER_METADATA)  # noqa: RUF012
 
-    def __init__(self, task: str = DEFAULT_TASK, render_mode: str | None = None, **keywords: Any) -> None:
+    def __init__(self, task: Any = DEFAULT_TASK, render_mode: str | None = None, **keywords: Any) -> None:
         self._open(task, render_mode, keywords)
         self.observation_space = self._task.observation_space()
         self.action_space = self._task.action_space()
@@ -69,7 +62,7 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
     @property
     def slot(self) -> dict[str, Any]:
         """The slot that the next action is for, as options that `reset` takes."""
-        return {name: self._current()[name][0].copy() for name in self._task.reset_options}
+        return take_rows(self._slot_options(), 0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
@@ -81,22 +74,23 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         else:
             self._slots = task.begin(self.np_random, 1, options)
             self._observation = task.observe(self._slots)[0]
-        self._task, self._played, self._elapsed = task, None, 0
+        self._task, self._elapsed = task, 0
+        self._played.clear()
         return self._observation.copy(), {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        task, slots = self._task, self._current()
-        actions = task.unit_actions(action)
+        task, slots = self._task, self.waiting
+        actions = task.from_agent(action)
         rewards, info = task.play(slots, actions)
-        self._played = slots, actions
+        self._played.append((slots, actions))
         self._elapsed += 1
-        terminated = task.episode_length == 1
-        if not terminated:
-            self._slots = task.advance(self.np_random, slots)
+        if task.episode_length > 1:
+            self._slots = task.advance(self.np_random, slots, actions)
             self._observation = task.observe(self._slots)[0]
-        truncated = not terminated and self._elapsed >= task.episode_length
-        numbers = {name: values.item() for name, values in info.items()}
-        return self._observation.copy(), rewards.item(), terminated, truncated, numbers
+        ended = self._elapsed >= task.episode_length
+        terminated = ended and (task.episode_length == 1 or task.terminates)
+        numbers = {name: values.item() if values.ndim == 1 else values[0].copy() for name, values in info.items()}
+        return self._observation.copy(), rewards.item(), terminated, ended and not terminated, numbers
 
     def render(self) -> Any:
         return None if self.render_mode is None else self._frame(0)

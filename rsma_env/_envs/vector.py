@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from rsma_env import _checks as checks
 from rsma_env._envs.keywords import Setup
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
-from rsma_env._tasks.task import take_rows, with_rows
+from rsma_env._tasks.slots import take_rows, with_rows
 from rsma_env._types import Array, Slots
 
 _MODES = {spelling: mode for mode in AutoresetMode for spelling in (mode.value, mode.name, mode.name.lower())}
@@ -22,7 +22,7 @@ def _masked(info: dict[str, Array], mask: Array) -> dict[str, Any]:
     if count == 0:
         return {}
     if count < len(mask):
-        info = {name: np.where(mask, values, 0.0) for name, values in info.items()}
+        info = {name: np.where(mask, values.T, values.dtype.type(0)).T for name, values in info.items()}
     return info | {f"_{name}": mask.copy() for name in info}
 
 
@@ -39,7 +39,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        task: str = DEFAULT_TASK,
+        task: Any = DEFAULT_TASK,
         autoreset_mode: str | AutoresetMode = AutoresetMode.SAME_STEP,
         render_mode: str | None = None,
         **keywords: Any,
@@ -61,7 +61,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
         self._observations = np.empty(0)
 
     def _check_size(self, setup: Setup) -> None:
-        entries = self.num_envs * setup.task.source.num_antennas
+        entries = self.num_envs * setup.task.source.num_antennas * setup.task.source.num_users // 2
         checks.integer("num_envs times num_antennas", entries, 1, checks.MAX_ENV_ANTENNAS)
 
     def _setup_of(self, row: int) -> Setup:
@@ -98,7 +98,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
     @property
     def slot(self) -> dict[str, Array]:
         """The slots that the next actions are for, as options that `reset` takes."""
-        return {name: self._current()[name].copy() for name in self._task.reset_options}
+        return self._slot_options()
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         mask = np.ones(self.num_envs, dtype=bool)
@@ -108,7 +108,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
             if mask.dtype != bool or mask.shape != (self.num_envs,):
                 raise checks.InputError(f"reset_mask must hold {self.num_envs} booleans, got {checks.show(mask)}.")
             if not mask.all():
-                self._current()
+                self.waiting  # noqa: B018  raises before the first reset
                 if self._waits_for_all:
                     raise checks.InputError(f"The envs share {self._waits_for_all}, which was set: reset them all.")
         super().reset(seed=self._one_seed(seed))
@@ -117,7 +117,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
             if setup is not self._setup:
                 fresh = with_rows(fresh, rows, take_rows(setup.task.begin(self.np_random, len(rows), options), rows))
         self._restart(mask, take_rows(fresh, mask))
-        self._played = None
+        self._played.clear()
         return self._observations.copy(), {}
 
     def _one_seed(self, seed: Any) -> int | None:
@@ -142,16 +142,16 @@ class RsmaVectorEnv(Shell, VectorEnv):
         self._slots, self._observations = slots, self._task.observe(slots)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        task, slots = self._task, self._current()
-        unit = task.unit_actions(actions, self.num_envs)
+        task, slots = self._task, self.waiting
+        chosen = task.from_agent(actions, self.num_envs)
         playing = self._elapsed < task.episode_length
         if self.autoreset_mode is AutoresetMode.DISABLED and not playing.all():
             raise ResetNeeded(f"Env {playing.argmin()} has ended: call reset(options={{'reset_mask': ended}}).")
-        rewards, scores = task.play(slots, unit)
-        self._played = slots, unit
+        rewards, scores = task.play(slots, chosen)
+        self._played.append((slots, chosen))
         self._elapsed += 1
         if task.episode_length > 1:
-            self._show(task.advance(self.np_random, slots))
+            self._show(task.advance(self.np_random, slots, chosen))
         ended = self._elapsed == task.episode_length
 
         info: dict[str, Any]
@@ -166,7 +166,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
                 rewards[~playing] = 0.0
                 self._restart(~playing)
         never = np.zeros(self.num_envs, dtype=bool)
-        terminated, truncated = (ended, never) if task.episode_length == 1 else (never, ended)
+        terminated, truncated = (ended, never) if task.episode_length == 1 or task.terminates else (never, ended)
         return self._observations.copy(), rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...] | None:

@@ -160,3 +160,6 @@ def read_text(path: Path, max_bytes: float, may_skip: Callable[[str], bool]) -> 
         first = next(rows)
         kept = [i for i in range(width) if not (header and may_skip(header[i]) and parse_number(first[1][i]) is None)]
         return header and [header[i] for i in kept], _read_matrix(chain([first], rows), width, kept, max_bytes)
+
+
+read_table = read_text

@@ -16,10 +16,19 @@ def weaken_second_user(channels: Array, weak_user_db: Array) -> None:
 
 
 @kernel
+def weaken_users(channels: Array, user_gain_db: Array) -> None:
+    for i in range(len(channels)):
+        for user in range(channels.shape[1]):
+            amplitude = from_db(0.5 * user_gain_db[i, user])
+            for a in range(channels.shape[2]):
+                channels[i, user, a] *= amplitude
+
+
+@kernel
 def blend(noise: Array, channels: Array, weights: Array, variances: Array) -> None:
     """Turn CN(0, 1) `noise` into weight·channel + CN(0, variance), with a variance for each user."""
     for i in range(len(noise)):
-        for user in range(2):
+        for user in range(noise.shape[1]):
             spread = math.sqrt(variances[i, user])
             for a in range(noise.shape[2]):
                 noise[i, user, a] = weights[i] * channels[i, user, a] + spread * noise[i, user, a]

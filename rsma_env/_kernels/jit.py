@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -20,8 +21,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+_FOLDER = Path(__file__).parent
+_SHARED = ("jit.py", "geometry.py", "rates.py")
+# The subjects whose code a subject's kernels call, beside the shared files.
+_BUILDS_ON = {
+    "beamforming": ("power_split",),
+    "imperfect_csit": ("power_split", "beamforming"),
+    "sequential": ("power_split", "beamforming"),
+}
 _MAX_DEFAULT_THREADS = 8
 
 
@@ -35,10 +42,19 @@ def subroutine(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
+@cache
+def _fingerprint(source: Path) -> str:
+    """Of all the code that a kernel in this file can call."""
+    subjects = () if source.parent == _FOLDER else (source.parent.name, *_BUILDS_ON.get(source.parent.name, ()))
+    paths = [source, *(_FOLDER / name for name in _SHARED)]
+    paths += [path for subject in subjects for path in sorted((_FOLDER / subject).glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()[:10]
+
+
 def kernel(function: Function) -> Function:
     """Compile a batch loop, cached on disk wherever numba finds a writable folder."""
     # numba watches only a function's own file, and would keep stale code when a callee's file changes.
-    function.__qualname__ += f"_{_FINGERPRINT}"
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
         compiled._cache = ForgivingCache(function)

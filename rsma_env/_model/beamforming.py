@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsma_env import _checks as checks
+from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, design_precoders, design_rates
 from rsma_env._kernels.jit import over_rows
-from rsma_env._kernels.plane import DESIGN_SIZE, design_precoders, design_rates
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._types import Array

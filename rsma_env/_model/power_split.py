@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsma_env import _checks as checks
+from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, split_designs
 from rsma_env._kernels.jit import over_rows
-from rsma_env._kernels.plane import DESIGN_SIZE, split_designs
-from rsma_env._kernels.split import best_splits, noma_splits, split_rates, split_streams
+from rsma_env._kernels.power_split.rates import best_splits, noma_splits, split_rates, split_streams
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._model.beamforming import PlaneAllocation

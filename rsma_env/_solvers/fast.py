@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rsma_env._kernels import free
+from rsma_env._kernels.beamforming import solver as free
+from rsma_env._kernels.beamforming.designs import DESIGN_SIZE
 from rsma_env._kernels.jit import over_rows
-from rsma_env._kernels.plane import DESIGN_SIZE
 from rsma_env._types import Array
 
 SCHEMES = {"rsma": free.RSMA, "sdma": free.SDMA, "noma": free.NOMA, "multicast": free.MULTICAST}

@@ -3,11 +3,12 @@
 from typing import Any, ClassVar
 
 from rsma_env import _checks as checks
-from rsma_env._kernels.plane import DESIGN_SIZE
+from rsma_env._model.allocation import Allocation
 from rsma_env._model.beamforming import beamform, rates_of_designs
 from rsma_env._model.power_split import best_t_and_rates, designs_of_splits
 from rsma_env._solvers.fast import best_found_designs
-from rsma_env._tasks.task import Reference, Task, closed_form_rewards
+from rsma_env._tasks.declarations import Reference
+from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_rewards
 from rsma_env._types import Array, Slots
 
 
@@ -15,7 +16,7 @@ def _closed_form_designs(slots: Slots) -> Array:
     return designs_of_splits(slots["geometry"], best_t_and_rates(slots["geometry"])[0])
 
 
-class Beamforming(Task):
+class Beamforming(MaxMinPair):
     """Choose the powers and the directions of all three beams, knowing the channel.
 
     Action: the five numbers that `rsma_env.beamform` takes, in Box(0, 1).
@@ -28,29 +29,30 @@ class Beamforming(Task):
         report_best: run the fast solver for the info.
     """
 
-    action_size = DESIGN_SIZE
-    references: ClassVar = {
-        "best_found": Reference("fast solver", lambda slots: best_found_designs(slots["geometry"])),
-        "closed_form": Reference("closed form", _closed_form_designs),
-    }
-    yardsticks = ("best_found", "closed_form")
+    action_names = ("t", "strong user's share", "strong user's beam", "weak user's beam", "common beam")
     rewards: ClassVar = closed_form_rewards("best_found_rate")
 
     def __init__(self, *, report_best: bool = False, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._report_best = checks.flag("report_best", report_best) or self.reward.baseline == "best_found_rate"
 
-    def rates(self, slots: Slots, actions: Array) -> Array:
+    def value(self, slots: Slots, actions: Array) -> Array:
         return rates_of_designs(slots["geometry"], actions)
 
-    def strategies(self, slots: Slots, actions: Array) -> Array:
-        return beamform(slots["channels"], actions, slots["snr_db"]).strategy
+    def allocation(self, slots: Slots, actions: Array) -> Allocation:
+        return beamform(slots["channels"], actions, slots["snr_db"])
 
-    def _score(self, slots: Slots, actions: Array) -> dict[str, Array]:
-        rates = self.rates(slots, actions)
+    def references(self) -> dict[str, Reference]:
+        return {
+            "best_found": Reference("fast solver", lambda s: best_found_designs(s["geometry"]), is_yardstick=True),
+            "closed_form": Reference("closed form", _closed_form_designs, is_yardstick=True),
+        }
+
+    def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
+        rates = self.value(slots, actions)
         info = {"mmf_rate": rates, "closed_form_rate": best_t_and_rates(slots["geometry"])[1]}
         if self._report_best:
             designs = best_found_designs(slots["geometry"])
-            best = self.rates(slots, designs)
+            best = self.value(slots, designs)
             info |= {"best_found_rate": best, "best_found_t": designs[:, 0].copy(), "regret": best - rates}
         return info

@@ -4,17 +4,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from rsma_env._kernels.split import score_splits
-from rsma_env._model.power_split import best_noma_t, best_t_and_rates, rates_of_splits
-from rsma_env._tasks.task import Reference, Reward, Task, rate_ratio
+from rsma_env._kernels.power_split.rates import score_splits
+from rsma_env._model.allocation import Allocation
+from rsma_env._model.power_split import allocate, best_noma_t, rates_of_splits
+from rsma_env._tasks.declarations import Reference, Reward
+from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_t
 from rsma_env._types import Array, Slots
 
 
-def closed_form_t(slots: Slots, paper: bool = False) -> Array:
-    return best_t_and_rates(slots["geometry"], paper)[0][:, None]
-
-
-class PowerSplit(Task):
+class PowerSplit(MaxMinPair):
     """Split the power between the private streams and the common stream, knowing the channel.
 
     Action: t, the private streams' share, in Box(0, 1).
@@ -23,20 +21,25 @@ class PowerSplit(Task):
     Info: mmf_rate, oracle_rate, oracle_t, and regret = oracle_rate − mmf_rate.
     """
 
-    references: ClassVar = {
-        "oracle": Reference("oracle", closed_form_t, is_bound=True),
-        "paper": Reference("paper's t", lambda slots: closed_form_t(slots, paper=True)),
-        "noma": Reference("NOMA's t", lambda slots: best_noma_t(slots["geometry"])[:, None]),
-        "sdma": Reference("SDMA (t = 1)", lambda slots: np.ones((len(slots["geometry"]), 1))),
-        "multicast": Reference("multicast (t = 0)", lambda slots: np.zeros((len(slots["geometry"]), 1))),
-    }
-    yardsticks = ("oracle",)
-    rewards: ClassVar = {"rate": Reward(), "ratio": Reward("oracle_rate", rate_ratio), "regret": Reward("oracle_rate")}
+    rewards: ClassVar = {"rate": Reward(), "ratio": Reward("oracle_rate", True), "regret": Reward("oracle_rate")}
+    remarks = ("Every t is scored with the best split of the common rate, the paper's and NOMA's too.",)
 
-    def rates(self, slots: Slots, actions: Array) -> Array:
+    def value(self, slots: Slots, actions: Array) -> Array:
         return rates_of_splits(slots["geometry"], actions.ravel())
 
-    def _score(self, slots: Slots, actions: Array) -> dict[str, Array]:
+    def allocation(self, slots: Slots, actions: Array) -> Allocation:
+        return allocate(slots["channels"], actions[:, 0], slots["snr_db"])
+
+    def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
         scores = np.empty((4, len(actions)))
         score_splits(slots["geometry"], actions, scores)
         return {"mmf_rate": scores[0], "oracle_rate": scores[1], "oracle_t": scores[2], "regret": scores[3]}
+
+    def references(self) -> dict[str, Reference]:
+        return {
+            "oracle": Reference("oracle", closed_form_t, is_bound=True),
+            "paper": Reference("paper's t", lambda slots: closed_form_t(slots, paper=True)),
+            "noma": Reference("NOMA's t", lambda slots: best_noma_t(slots["geometry"])[:, None]),
+            "sdma": Reference("SDMA (t = 1)", lambda slots: np.ones((len(slots["geometry"]), 1))),
+            "multicast": Reference("multicast (t = 0)", lambda slots: np.zeros((len(slots["geometry"]), 1))),
+        }

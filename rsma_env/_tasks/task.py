@@ -1,218 +1,255 @@
 """The part of an environment that knows nothing of Gymnasium's step and reset."""
 
-import inspect
-import pkgutil
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
 from rsma_env import _checks as checks
-from rsma_env._channels.source import ChannelSource
-from rsma_env._kernels.interface import clip_actions, divide_rates
-from rsma_env._model.batch import geometry_of
-from rsma_env._model.power_split import allocate
-from rsma_env._tasks.observations import OBSERVATIONS
+from rsma_env._channels.source import ChannelSource, pinned_numbers
+from rsma_env._kernels.actions import clip_actions, divide_values
+from rsma_env._tasks.declarations import Reference
+from rsma_env._tasks.observations import encoders_for
+from rsma_env._tasks.protocol import TaskProtocol
+from rsma_env._tasks.search import best_found_actions
 from rsma_env._types import Array, Slots
 
 MAX_EPISODE_LENGTH = 10**6
+OBSERVATION_BOUND = 1e6
+_BOUND_TOLERANCE = 1e-6
+_USUAL: Any = object()
+_OWN_KEYWORDS = ("episode_length", "observation", "reward", "normalize_action")
+
+Policy = Callable[[Slots], Array]
 
 
-@dataclass(frozen=True)
-class Reference:
-    """A policy that learned agents are set beside."""
+class Task(TaskProtocol):
+    """Channels, an observation, an action, a measure, references and perhaps a state. See docs/tasks.md.
 
-    label: str
-    act: Callable[[Slots], Array]  # actions in [0, 1], shaped (count, action_size)
-    is_bound: bool = False  # no action earns more, on any slot
-    is_causal: bool = True  # it needs nothing that the observation lacks
+    Subclass it, write `value`, and give the class to `register_task`. Keywords of your own are the arguments of
+    your `__init__`, which passes all others on.
 
-
-@dataclass(frozen=True)
-class Reward:
-    """The rate, alone or combined with another entry of the info."""
-
-    baseline: str | None = None
-    combine: Callable[[Array, Array], Array] = np.subtract
-
-
-def rate_ratio(rates: Array, references: Array) -> Array:
-    ratios = np.empty(len(rates))
-    divide_rates(rates, references, ratios)
-    return ratios
-
-
-class Task(ABC):
-    """Draws, observes and scores batches of slots. It holds no state, so all the shells can share it."""
-
-    action_size: ClassVar[int] = 1  # the first number is always t
-    references: ClassVar[dict[str, Reference]]
-    yardsticks: ClassVar[tuple[str, ...]]  # the references that ratios are taken to, the best first
-    rewards: ClassVar[dict[str, Reward]]
-    reset_options: ClassVar[tuple[str, ...]] = ("channels", "snr_db", "weak_user_db")
-    # Keywords whose whole effect is in the slots that `begin` returns, so that one batch can mix their values.
-    episode_keywords: ClassVar[tuple[str, ...]] = ("snr_db", "weak_user_db", "tx_power_dbm", "noise_power_dbm")
-    known_channels: ClassVar[str] = "channels"  # the entry of a slot that the transmitter sees
-    extra_observations: ClassVar[int] = 0
+    Args:
+        channel: a fading model, an array (samples, users, antennas) or a file. Rayleigh by default.
+        num_users: 2 to 16. By default that of the data.
+        num_antennas: 1 to 1024. By default that of the data.
+        snr_db: a number, or a range that is drawn from for each episode.
+        weak_user_db: the second user's gain, a number or a range. 0 for channels that bring their own gains.
+        user_gain_db: every user's gain: a number, a range, or one for each user.
+        tx_power_dbm: with noise_power_dbm, instead of snr_db, for physical gains.
+        noise_power_dbm: see tx_power_dbm.
+        episode_length: the number of slots.
+        observation: "features" (a few logarithms) or "csi" (the channel's entries and the SNR).
+        reward: what to train on, such as "ratio" or "regret". Evaluation always scores the measure.
+        normalize_action: take actions from Box(−1, 1).
+    """
 
     def __init__(
         self,
         *,
-        episode_length: int = 1,
-        observation: str = "features",
-        reward: str = "rate",
-        normalize_action: bool = False,
+        episode_length: int = _USUAL,
+        observation: str = _USUAL,
+        reward: str = _USUAL,
+        normalize_action: bool = _USUAL,
         **source_keywords: Any,
     ) -> None:
+        given = zip(_OWN_KEYWORDS, (episode_length, observation, reward, normalize_action), strict=True)
+        episode_length, observation, reward, normalize_action = (
+            self.usual()[name] if value is _USUAL else value for name, value in given
+        )
         self.episode_length = checks.integer("episode_length", episode_length, 1, MAX_EPISODE_LENGTH)
-        self.observation = checks.choice("observation", observation, OBSERVATIONS)
-        self.reward = self.rewards[checks.choice("reward", reward, self.rewards)]
+        encoders = encoders_for(self.any_users)
+        self.observation = checks.choice("observation", observation, encoders)
+        self.has_state = type(self).transition is not TaskProtocol.transition
+        # No reference can play a slot of a task with state in the agent's place.
+        rewards = [name for name, one in self.rewards.items() if not self.has_state or one.baseline != "best_value"]
+        self.reward = self.rewards[checks.choice("reward", reward, rewards)]
         self.normalize_action = checks.flag("normalize_action", normalize_action)
-        self.source = ChannelSource(**source_keywords)
-        self._encoder = OBSERVATIONS[observation](self.source)
+        self.source = ChannelSource(self.any_users, self.defaults, **source_keywords)
+        self.encoder = encoders[observation](self.source)
 
     @classmethod
-    def keywords(cls) -> list[str]:
-        """Every keyword that the task takes, its bases' and its channel source's included."""
-        return list(cls.keyword_defaults())
+    def usual(cls) -> dict[str, Any]:
+        """The defaults of the common keywords, where they do not depend on the channels."""
+        first = (1, next(iter(encoders_for(cls.any_users))), next(iter(cls.rewards)), False)
+        return dict(zip(_OWN_KEYWORDS, first, strict=True)) | dict(cls.defaults)
 
-    @classmethod
-    @cache
-    def keyword_defaults(cls) -> Mapping[str, Any]:
-        defaults: dict[str, Any] = {}
-        for owner in (cls, Task, ChannelSource):
-            for name, parameter in inspect.signature(owner).parameters.items():
-                if parameter.kind is parameter.KEYWORD_ONLY:
-                    defaults.setdefault(name, parameter.default)
-        return defaults
+    def __getstate__(self) -> dict[str, Any]:
+        """References are closures, and are made again."""
+        return {name: value for name, value in vars(self).items() if name != "all_references"}
+
+    # Spaces
+
+    def observe(self, slots: Slots) -> Array:
+        """(count, size) float32. Override it to add your state to `super().observe(slots)`, or to replace that."""
+        return self.encoder.observe(slots)
+
+    def reconstruct(self, observations: Array) -> Slots:
+        """Slots that look the same to the transmitter as those behind `observations`, for baselines to act on."""
+        if type(self).observe is not Task.observe and type(self).reconstruct is Task.reconstruct:
+            raise checks.InputError(f"{type(self).__name__} has its own observe, and no reconstruct to undo it.")
+        return self.encoder.reconstruct(observations)
+
+    @cached_property
+    def _observation_size(self) -> int:
+        if type(self).observe is Task.observe:
+            return self.encoder.size
+        return self.observe(self.begin(np.random.default_rng(0), 1)).shape[1]
 
     def observation_space(self) -> Box:
-        bound = self._encoder.bound
-        return Box(-bound, bound, (self._encoder.size + self.extra_observations,), np.float32)
+        bound = self.encoder.bound if type(self).observe is Task.observe else OBSERVATION_BOUND
+        return Box(-bound, bound, (self._observation_size,), np.float32)
+
+    @cached_property
+    def action_size(self) -> int:
+        return len(self.action_names)
+
+    @cached_property
+    def box(self) -> Array:
+        """`action_bounds` as (2, action size)."""
+        return np.array([np.broadcast_to(end, self.action_size) for end in self.action_bounds], dtype=np.float64)
 
     def action_space(self) -> Box:
-        return Box(-1.0 if self.normalize_action else 0.0, 1.0, (self.action_size,), np.float32)
+        low, high = (-1.0, 1.0) if self.normalize_action else self.box.astype(np.float32)
+        return Box(low, high, (self.action_size,), np.float32)
+
+    def from_agent(self, actions: Any, count: int | None = None) -> Array:
+        """Checked actions as (count, action size), within the bounds. Without `count`, those of a single env."""
+        given, size = checks.numeric_array("The action", actions), self.action_size
+        shape = (size,) if count is None else (count, size)
+        if given.shape != shape and not (size == 1 and given.shape == shape[:-1]):
+            raise checks.InputError(f"The action must have shape {shape}, got {given.shape}: {checks.show(given)}.")
+        clipped = given.astype(np.float64, order="C").reshape(-1, size)
+        if not clip_actions(clipped, self.box, self.normalize_action):
+            bad = given[~np.isfinite(given)].flat[0]
+            raise checks.InputError(f"The action must be finite, in {self.action_space()}, got {bad}.")
+        return clipped
+
+    def random_actions(self, rng: np.random.Generator, count: int) -> Array:
+        low, high = self.box
+        return low + (high - low) * rng.random((count, self.action_size))
+
+    def to_agent(self, actions: Array) -> Array:
+        """The inverse of `from_agent`."""
+        low, high = self.box
+        return 2.0 * (actions - low) / (high - low) - 1.0 if self.normalize_action else actions
+
+    # Playing
+
+    @property
+    def reset_options(self) -> tuple[str, ...]:
+        return *self.source.reset_options, *self.state
 
     def begin(
         self, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None = None, rows: Any = None
     ) -> Slots:
         """The first slots of `count` episodes. `rows` picks samples of a file instead of drawing them."""
-        pins = self._pins(options, count) if options is not None else {}
+        pins = {}
+        if options is not None:
+            if not isinstance(options, Mapping):
+                raise checks.InputError(f"options must be a dict with keys from {self.reset_options}, got {options!r}.")
+            checks.known_keys("reset option", options, self.reset_options)
+            pins = self.source.pins(options, count)
         slots = self.source.begin(rng, count, pins, rows)
         if self.episode_length > 1:
-            slots["held"] = np.full(count, "channels" in pins or self.known_channels in pins)
-        self._begin_episode(rng, slots, pins)
-        self._begin_slot(rng, slots, pins)
+            slots["held"] = np.full(count, "channels" in pins or "estimate" in pins)
+        if self.has_state or self.terminates:
+            slots["slots_left"] = np.full(count, self.episode_length, dtype=np.int64)
+        self.encoder.prepare(slots)
+        slots |= self.start(rng, slots)
+        for name in self.state.keys() & options.keys() if options else ():
+            given = pinned_numbers(name, options[name], count, *self.state[name], slots[name].shape[1:])  # type: ignore[index]
+            slots[name] = given
+        slots |= self.draw(rng, slots)
         return slots
 
-    def advance(self, rng: np.random.Generator, slots: Slots) -> Slots:
+    def advance(self, rng: np.random.Generator, slots: Slots, actions: Array) -> Slots:
         """The next slots of the same episodes. Channels given at reset are held."""
-        following = self.source.advance(rng, slots)
-        self._begin_slot(rng, following, {})
-        return with_rows(following, slots["held"], take_rows(slots, slots["held"]))
+        following = self.source.advance(rng, slots) | self.transition(slots, actions)
+        if "slots_left" in slots:
+            following["slots_left"] = np.maximum(slots["slots_left"] - 1, 0)
+        self.encoder.prepare(following)
+        following |= self.draw(rng, following)
+        return following
 
-    def observe(self, slots: Slots) -> Array:
-        observations = np.empty((len(slots["snr_db"]), self._encoder.size + self.extra_observations), np.float32)
-        self._encoder.write(slots[self.known_channels], slots, observations)
-        return observations
+    def state_columns(self, slots: Slots) -> dict[str, Array]:
+        """The state as one array (count,) for each of its numbers, which count from 1."""
+        columns = {}
+        for name in self.state:
+            flat = slots[name].reshape(len(slots[name]), -1).astype(np.float64)
+            columns |= {name if slots[name].ndim == 1 else f"{name} {i + 1}": one for i, one in enumerate(flat.T)}
+        return columns
 
-    def reconstruct(self, observations: Array) -> Slots:
-        """Slots that look the same to the transmitter as those behind `observations`."""
-        channels, snr_db = self._encoder.read(observations)
-        return {self.known_channels: channels, "snr_db": snr_db, "geometry": geometry_of(channels, snr_db)}
-
-    def unit_actions(self, actions: Any, count: int | None = None) -> Array:
-        """Checked actions as (count, action_size) in [0, 1]. Without `count`, those of a single env."""
-        given = checks.numeric_array("The action", actions)
-        shape = (self.action_size,) if count is None else (count, self.action_size)
-        if given.shape != shape and not (self.action_size == 1 and given.shape == shape[:-1]):
-            raise checks.InputError(f"The action must have shape {shape}, got {given.shape}: {checks.show(given)}.")
-        unit = given.astype(np.float64, order="C").reshape(-1, self.action_size)
-        if not clip_actions(unit, self.normalize_action):
-            bad = given[~np.isfinite(given)].flat[0]
-            raise checks.InputError(f"The action must be finite, in {self.action_space()}, got {bad}.")
-        return unit
-
-    def box_actions(self, unit: Array) -> Array:
-        """The inverse of `unit_actions`."""
-        return 2.0 * unit - 1.0 if self.normalize_action else unit
+    def episodes(self, rng: np.random.Generator, first: Slots, policy: Policy) -> Iterator[tuple[Slots, Array]]:
+        """Each slot of the episodes that start at `first`, with the policy's actions."""
+        slots = first
+        for left in reversed(range(self.episode_length)):
+            yield slots, (actions := policy(slots))
+            if left:
+                slots = self.advance(rng, slots, actions)
 
     def play(self, slots: Slots, actions: Array) -> tuple[Array, dict[str, Array]]:
-        """The rewards and the info for actions in [0, 1]."""
-        info = self._score(slots, actions)
-        if self.reward.baseline is None:
-            return info["mmf_rate"].copy(), info
-        return self.reward.combine(info["mmf_rate"], info[self.reward.baseline]), info
+        """The rewards and the info."""
+        info, key, reward = self.info(slots, actions), self.measure.key, self.reward
+        if key not in info:
+            info = {key: self.value(slots, actions)} | info
+        if reward.baseline is None:
+            return self.measure.sign * info[key], info
+        if reward.baseline not in info:
+            best = self.outcome(self.all_references[self.yardsticks[0]], slots)[key]
+            info |= {"best_value": best, "regret": self.measure.sign * (best - info[key])}
+        if not reward.is_ratio:
+            return self.measure.sign * (info[key] - info[reward.baseline]), info
+        ratios = np.empty(len(actions))
+        divide_values(info[key], info[reward.baseline], ratios)
+        return ratios if self.measure.more_is_better else -ratios, info
 
-    def strategies(self, slots: Slots, actions: Array) -> Array:
-        """The name of what the transmitter means to send."""
-        return allocate(slots[self.known_channels], actions[:, 0], slots["snr_db"]).strategy
+    # References
 
-    @abstractmethod
-    def rates(self, slots: Slots, actions: Array) -> Array:
-        """The MMF rate of each slot."""
+    @cached_property
+    def all_references(self) -> dict[str, Reference]:
+        """`references`, and before them "best_found" if a task without state has no yardstick of its own."""
+        own = dict(self.references())
+        if self.has_state or any(one.is_yardstick or one.is_bound for one in own.values()):
+            return own
+        rivals = [one.act for one in own.values() if one.act and one.is_causal]
+        search = partial(best_found_actions, self.value, self.box, self.measure.sign, rivals)
+        remark = "It comes from a search over the actions in each slot, which knows all of that slot."
+        return {"best_found": Reference("best found", search, is_yardstick=True, remark=remark)} | own
 
-    @abstractmethod
-    def _score(self, slots: Slots, actions: Array) -> dict[str, Array]:
-        """The info: "mmf_rate" and the references' figures."""
+    @property
+    def yardsticks(self) -> tuple[str, ...]:
+        """The keys of the references that ratios are taken to, the main one first. Bounds are always among them."""
+        marked = [key for key, one in self.all_references.items() if one.is_yardstick]
+        return *marked, *(key for key, one in self.all_references.items() if one.is_bound and key not in marked)
 
-    def _pins(self, options: Mapping[str, Any], count: int) -> Slots:
-        if not isinstance(options, Mapping):
-            raise checks.InputError(f"options must be a dict with keys from {self.reset_options}, got {options!r}.")
-        checks.known_keys("reset option", options, self.reset_options)
-        return self.source.pins(options, count)
+    def outcome(self, reference: Reference, slots: Slots) -> dict[str, Array]:
+        """A reference's measure on these slots, under the measure's key, and whatever else it reports."""
+        if reference.value is None:
+            assert reference.act is not None
+            return {self.measure.key: self.value(slots, reference.act(slots))}
+        found = reference.value(slots)
+        return dict(found) if isinstance(found, Mapping) else {self.measure.key: found}
 
-    def _begin_episode(self, rng: np.random.Generator, slots: Slots, pins: Slots) -> None:  # noqa: B027
-        """Add what the task draws once for each episode."""
+    def episode_values(self, reference: Reference, rng: np.random.Generator, first: Slots) -> Array:
+        """A reference's measure in each slot of the episodes that start at `first`: (slots, count)."""
+        centre = np.tile(self.box.mean(0), (len(first["snr_db"]), 1))
+        if reference.act and not reference.foresee and not reference.value:
+            return np.array([self.value(*played) for played in self.episodes(rng, first, reference.act)])
+        met = [slots for slots, _ in self.episodes(rng, first, lambda _: centre)]
+        if reference.foresee:
+            return reference.foresee(met)[0]
+        return np.array([self.outcome(reference, slots)[self.measure.key] for slots in met])
 
-    def _begin_slot(self, rng: np.random.Generator, slots: Slots, pins: Slots) -> None:
-        """Add what the task derives for each slot."""
-        slots["geometry"] = geometry_of(slots[self.known_channels], slots["snr_db"])
-
-
-def closed_form_rewards(best_rate: str) -> dict[str, Reward]:
-    """The rewards of a task whose best reference, under `best_rate` in the info, costs more than the closed form."""
-    return {
-        "rate": Reward(),
-        "ratio": Reward(best_rate, rate_ratio),
-        "regret": Reward(best_rate),
-        "closed_form_gain": Reward("closed_form_rate"),
-        "closed_form_ratio": Reward("closed_form_rate", rate_ratio),
-    }
-
-
-def take_rows(slots: Slots, rows: Any) -> Slots:
-    return {name: values[rows] for name, values in slots.items()}
-
-
-def with_rows(slots: Slots, mask: Array, replacement: Slots) -> Slots:
-    """`slots` with the masked rows replaced. Slots are never changed in place, so they can be kept."""
-    count = np.count_nonzero(mask)
-    if count in (0, len(mask)):
-        return replacement if count else slots
-    merged = {name: values.copy() for name, values in slots.items()}
-    for name, values in merged.items():
-        values[mask] = replacement[name]
-    return merged
-
-
-def build_task(task: str, keywords: Mapping[str, Any]) -> Task:
-    """`task` is the "module:Class" that an env id is registered with."""
-    task_class: type[Task] = pkgutil.resolve_name(task)
-    checks.known_keys("keyword", keywords, task_class.keywords())
-    return task_class(**keywords)
-
-
-def known_env_id(env_id: str) -> str:
-    ours = [name for name, spec in gymnasium.registry.items() if spec.entry_point == "rsma_env:RsmaEnv"]
-    return checks.choice("The env id", str(env_id).removeprefix("rsma_env:"), ours)
-
-
-def make_task(env_id: str, /, **keywords: Any) -> Task:
-    registered = dict(gymnasium.spec(known_env_id(env_id)).kwargs)
-    return build_task(registered.pop("task"), registered | keywords)
+    def require_bound(self, label: str, bound: Array, others: Mapping[str, Array]) -> None:
+        """Refuse a bound that one of the `others`, by their names, beats beyond rounding."""
+        slack = _BOUND_TOLERANCE * (np.abs(bound) + np.abs(bound).mean())
+        for name, values in others.items():
+            excess = self.measure.sign * (values - bound) - slack
+            if excess[worst := excess.argmax()] > 0.0:
+                raise checks.InputError(
+                    f"{type(self).__name__}.references declares {label!r} a bound, but {name} beats it: "
+                    f"{values[worst]:.6g} against {bound[worst]:.6g}. Mend it, or take is_bound off."
+                )

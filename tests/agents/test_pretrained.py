@@ -1,7 +1,7 @@
 import pytest
 
 import rsma_agents
-from rsma_agents._recipe import resolve_recipe
+from rsma_agents import shipped_recipe
 from rsma_eval import evaluate
 
 
@@ -17,4 +17,4 @@ def test_a_pretrained_agent_is_good_and_comes_from_todays_recipe(env_id, episode
     row, config = evaluate(env_id, episodes=episodes).row("PPO"), rsma_agents.load(env_id).config
     assert all(row[name] >= floor for name, floor in floors.items()), row
     assert config.command == f"rsma train --env {env_id}"
-    assert config.recipe | {"env": config.env_keywords} == resolve_recipe(env_id, "ppo", {})
+    assert config.recipe | {"env": config.env_keywords} == shipped_recipe(env_id)

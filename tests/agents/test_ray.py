@@ -14,7 +14,7 @@ import pytest
 
 import rsma_agents
 import rsma_eval
-from rsma_agents._ray import connected
+from rsma_agents._seeds.ray_cluster import connected
 from rsma_env._checks import InputError
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "rllib_ppo.py"

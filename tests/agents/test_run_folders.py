@@ -12,9 +12,10 @@ import stable_baselines3 as sb3
 import torch
 
 import rsma_agents
-from rsma_agents import _seeds, _trainer
-from rsma_agents._recipe import read_toml
-from rsma_agents._run import read_curve
+from rsma_agents._runs.folder import read_curve
+from rsma_agents._seeds import seeds
+from rsma_agents._training import train, trainer
+from rsma_agents._training.recipe import read_toml
 from rsma_env import InputError
 from rsma_eval._cli import train as train_command
 from small_runs import SMALL, SMALL_FLAGS
@@ -57,9 +58,9 @@ def test_the_lock_holds_through_the_report(rsma, monkeypatch):
 
 
 def test_two_commands_get_two_new_folders(rsma, monkeypatch):
-    prepare, second = train_command.prepare, once(lambda: rsma("train", "--seed", 2, *SMALL_FLAGS))
+    prepare, second = train.prepare, once(lambda: rsma("train", "--seed", 2, *SMALL_FLAGS))
     monkeypatch.setattr(train_command, "score", lambda *_, **__: None)
-    monkeypatch.setattr(train_command, "prepare", lambda *arguments: (second(), prepare(*arguments))[1])
+    monkeypatch.setattr(train, "prepare", lambda *arguments: (second(), prepare(*arguments))[1])
     rsma("train", "--seed", 1, *SMALL_FLAGS)
     assert [rsma_agents.load(folder).config.seed for folder in sorted(Path("runs").iterdir())] == [1, 2]
 
@@ -72,14 +73,14 @@ def test_jobs_count_usable_cpus_and_other_seeds_may_share_the_folder(tmp_path, m
             rsma_agents.train_seeds(tmp_path, [0], recipe=SMALL, overwrite=True)
         rsma_agents.train_seeds(tmp_path, [1], recipe=SMALL)
 
-    def train_locally(folders, count, *_, other=once(meanwhile)):  # noqa: B008
+    def train_locally(folders, task, count, *_, other=once(meanwhile)):  # noqa: B008
         jobs.append(count)
         other()
         return dict.fromkeys(folders, RuntimeError("not trained"))
 
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5}, raising=False)
-    monkeypatch.setattr(_seeds, "_train_locally", train_locally)
+    monkeypatch.setattr(seeds, "train_locally", train_locally)
     rsma_agents.train_seeds(tmp_path, [0], recipe=SMALL)
     assert jobs == [1, 1]
 
@@ -163,7 +164,7 @@ def test_a_flipped_bit_in_a_checkpoint_is_noticed(tmp_path, small_run):
 
 @pytest.mark.filterwarnings("default")
 def test_a_warning_in_training_reaches_the_report(rsma, monkeypatch):
-    monkeypatch.setattr(_trainer.Trainer, "_reseed", lambda *_: warnings.warn("only in training", stacklevel=1))
+    monkeypatch.setattr(trainer.Trainer, "_reseed", lambda *_: warnings.warn("only in training", stacklevel=1))
     rsma("train", "--out", "run", *SMALL_FLAGS)
     assert json.loads(Path("run/report/result.json").read_text())["notes"].count("only in training") == 1
 

@@ -15,9 +15,9 @@ import torch
 import rsma_agents
 import rsma_env
 from reference import rayleigh
-from rsma_agents import _trainer
-from rsma_agents._recipe import resolve_recipe
-from rsma_agents._run import read_curve
+from rsma_agents._runs.folder import read_curve
+from rsma_agents._training.recipe import changed_recipe
+from rsma_agents._training.validation import Validation
 from rsma_env import InputError
 from rsma_env._channels.samples import ChannelSet
 from small_runs import SMALL, small
@@ -71,7 +71,7 @@ def test_the_seed_decides_the_result(tmp_path, small_run):
 
 def test_validation_picks_the_checkpoint(tmp_path, monkeypatch):
     scores = iter([1.0, 3.0, 2.0, 2.5])
-    monkeypatch.setattr(_trainer._Validation, "score", lambda self, network: (next(scores), 0.5))
+    monkeypatch.setattr(Validation, "score", lambda self, network: (next(scores), 0.5))
     agent = rsma_agents.train(tmp_path, recipe=SMALL)
     assert agent._network.steps == sb3.PPO.load(tmp_path / "model.zip").num_timesteps == 1024
 
@@ -215,7 +215,10 @@ def test_missing_extras_give_the_install_line(tmp_path, monkeypatch):
 
 
 def test_a_schedule_keeps_its_shape_when_its_start_is_changed():
-    usual, slower = (resolve_recipe("RSMA-PowerSplit-v0", "ppo", c) for c in ({}, {"learning_rate": 3e-5}))
+    usual, slower = (
+        changed_recipe(rsma_agents.shipped_recipe("RSMA-PowerSplit-v0"), "ppo", c)
+        for c in ({}, {"learning_rate": 3e-5})
+    )
     assert slower["final_learning_rate"] / 3e-5 == pytest.approx(usual["final_learning_rate"] / usual["learning_rate"])
 
 

@@ -1,4 +1,4 @@
-"""What Gymnasium and its users expect of every registered env."""
+"""What Gymnasium and its users expect of the two-user envs without state."""
 
 import copy
 import pickle
@@ -14,7 +14,7 @@ import rsma_env
 from reference import rayleigh
 from rsma_env import InputError
 
-ENV_IDS = [name for name in gym.registry if name.startswith("RSMA-")]
+ENV_IDS = ["RSMA-PowerSplit-v0", "RSMA-ImperfectCSIT-v0", "RSMA-Beamforming-v0"]
 pytestmark = pytest.mark.parametrize("env_id", ENV_IDS)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from rsma_agents._data import spread_rows
+from rsma_env import ChannelSet
 from rsma_env._channels.samples import pair_up
 from rsma_env._kernels.jit import kernel, thread_count
 
@@ -97,5 +97,5 @@ def test_indices_are_wide_where_the_default_integer_is_not(monkeypatch):
         return values.astype(np.int32) if dtype is None and values.dtype.kind == "i" else values
 
     monkeypatch.setattr(np, "arange", narrow)
-    assert spread_rows(100_000, 100_000).tolist() == list(range(100_000))
+    assert ChannelSet(np.ones((100_000, 2, 1))).spread(100_000).tolist() == list(range(100_000))
     assert pair_up(np.ones((5, 4, 2), complex)).members.dtype == np.int64

@@ -9,7 +9,7 @@ from scipy.special import j0
 import reference
 import rsma_env
 from reference import rayleigh
-from rsma_env._tasks.task import make_task
+from rsma_env import make_task
 
 SPLIT, CSIT, BEAMS = "RSMA-PowerSplit-v0", "RSMA-ImperfectCSIT-v0", "RSMA-Beamforming-v0"
 
@@ -47,7 +47,7 @@ def test_no_t_beats_the_bound_under_imperfect_csit(error):
     slots = task.begin(np.random.default_rng(0), 10_000)
     bound = task.play(slots, np.zeros((10_000, 1)))[1]["oracle_rate"]
     for t in np.concatenate([np.linspace(0, 1, 400), np.logspace(-11, 0, 400)]):
-        assert (task.rates(slots, np.full((10_000, 1), t)) <= bound * (1 + 1e-12)).all()
+        assert (task.value(slots, np.full((10_000, 1), t)) <= bound * (1 + 1e-12)).all()
 
 
 @pytest.mark.parametrize("antennas", [2, 5])
@@ -84,7 +84,7 @@ def test_reward_kinds(env_id, reward, expected):
 def test_rounding_never_lifts_a_ratio_above_1(env_id):
     task = make_task(env_id, reward="ratio")
     slots = task.begin(np.random.default_rng(0), 20_000)
-    best_t = task.references["oracle"].act(slots)
+    best_t = task.all_references["oracle"].act(slots)
     ratios, _ = task.play(slots, best_t.astype(np.float32).astype(float))
     assert 1 - 1e-5 < ratios.min() <= ratios.max() == 1
 
@@ -141,7 +141,7 @@ def test_the_best_t_given_the_estimate_matches_plain_monte_carlo(snr_db, error, 
     task = make_task(CSIT, snr_db=snr_db, csit_error=error, weak_user_db=-5, num_antennas=antennas)
     slots = task.begin(np.random.default_rng(1), 4)
     errors = rayleigh(2, 4000, antennas) * np.sqrt(error * np.array([[1], [10**-0.5]]))
-    for estimate, (t,) in zip(slots["estimate"], task.references["best_given_estimate"].act(slots), strict=True):
+    for estimate, (t,) in zip(slots["estimate"], task.all_references["best_given_estimate"].act(slots), strict=True):
         grid = [t, *np.linspace(0, 1, 21), *np.logspace(-6, -1, 21)]
         means = [
             reference.fair_rate(estimate + errors, reference.split_precoders(estimate, x, snr_db)).mean() for x in grid

@@ -144,7 +144,7 @@ def test_bench_reports_ratios(rsma):
         ("train --set learning_rat=1", "Did you mean 'learning_rate'"),
         ("train --seeds 4-0", "--seeds takes"),
         ("train --resume", "needs --out"),
-        ("train --snr-db 1 2 3", "one number or a range"),
+        ("train --snr-db 1 2 3", "a number or a pair"),
         ("solve h.npy", "Give --snr-db"),
         ("solve h.npy --snr-db 1 --out h.npz.txt", "'.csv', '.npz', '.mat'"),
         ("solve h.npy --snr-db 1 --rule paper", "--rule is for"),

@@ -94,11 +94,11 @@ def test_runs_are_grouped_by_seed_and_may_differ_in_their_interface(small_run, t
 
 
 def test_mismatches_are_explained(small_run):
-    normalised = PPO("MlpPolicy", gym.make(SPLIT, normalize_action=True))
+    for_beams = PPO("MlpPolicy", gym.make(BEAMS))
     cases = [
         ((small_run, BEAMS), {}, "cannot be scored on RSMA-Beamforming-v0"),
         ((small_run,), {"observation": "csi"}, "was made for observation='features'"),
-        ((normalised,), {}, "action space.*--normalize-action"),
+        ((for_beams,), {}, "action space.*--env"),
         (([small_run, rsma_agents.baseline("sdma", snr_db=3)],), {}, "different envs: snr_db"),
         ((fixed(0.5), BEAMS), {}, "does not fit RSMA-Beamforming-v0.*shape"),
         ((fixed(np.nan),), {}, "does not fit.*finite"),

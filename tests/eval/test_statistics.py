@@ -5,7 +5,9 @@ from scipy import stats
 import rsma_env
 import rsma_eval
 from reference import rayleigh
-from rsma_eval._report import figures, tables
+from rsma_env import Measure
+from rsma_eval._report import tables
+from rsma_eval._report.figures import curves
 from rsma_eval._scoring.intervals import Moments, Ratio
 from rsma_eval._scoring.players import Policy
 from rsma_eval._scoring.quantiles import Histogram, bin_of
@@ -55,7 +57,12 @@ def tally_of(losses):
     """Of an agent that loses (episodes, seeds) to a rate of 5."""
     size, seeds = losses.shape
     policies = [Policy("best", "reference", [None], "best"), Policy("mine", "agent", [None] * seeds)]
-    tally = Tally([*policies, Policy("constant", "baseline", [None], "constant")], [SnrBin(0, 0)], 1.0)
+    tally = Tally(
+        [*policies, Policy("constant", "baseline", [None], "constant")],
+        [SnrBin(0, 0)],
+        1.0,
+        Measure("rate", "bit/s/Hz"),
+    )
     tally.add_slots(np.column_stack([np.full(size, 5.0), 5 - losses, np.ones(size)]), np.zeros(size), np.full(size, ""))
     tally.end_episodes()
     return tally
@@ -102,7 +109,7 @@ def test_error_bars_span_the_intervals():
     rows = [row for row in result.rows if row["group"] == "snr"]
     constant = next(policy["name"] for policy in result.policies if policy["key"] == "constant")
     row = next(row for row in rows if row["policy"] == constant)
-    ((bar,),) = (lines.get_segments() for lines in figures._rate_against_snr(result).axes[1].containers[1][2])
+    ((bar,),) = (lines.get_segments() for lines in curves.value_against_snr(result).axes[1].containers[1][2])
     assert row["ratio"] - row["ratio_low"] > 1.01 * (row["ratio_high"] - row["ratio"])
     assert bar[:, 1] == pytest.approx([100 * row["ratio_low"], 100 * row["ratio_high"]])
 

@@ -10,7 +10,7 @@ import pytest
 from stable_baselines3 import PPO
 
 import rsma_agents
-from rsma_agents._run import read_curve
+from rsma_agents._runs.folder import read_curve
 from rsma_eval import evaluate
 from small_runs import SMALL
 

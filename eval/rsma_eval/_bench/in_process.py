@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -34,7 +33,7 @@ def _oracle_rates(channels: Array) -> Callable[[], object]:
 
 
 def envs() -> Iterator[Comparison]:
-    from rsma_agents._recipe import resolve_recipe
+    from rsma_agents import shipped_recipe
 
     ours, pendulum = gym.make(_ENV_ID), gym.make("Pendulum-v1", max_episode_steps=10**12)
     ours.reset(seed=0)
@@ -49,7 +48,7 @@ def envs() -> Iterator[Comparison]:
         _vector_step(_ENV_ID),
         partial(rng.standard_normal, (_ENVS, 8)),
         _vector_step(_ENV_ID, vectorization_mode="sync", vector_kwargs=same_step),
-        *(_vector_step(env_id, **resolve_recipe(env_id, "ppo", {})["env"]) for env_id in others.values()),
+        *(_vector_step(env_id, **shipped_recipe(env_id)["env"]) for env_id in others.values()),
     )
     what = f"a decision among {_ENVS:,} envs"
     yield Comparison(what, native / _ENVS, "NumPy drawing 8 normals", floor / _ENVS, 3)
@@ -73,19 +72,18 @@ def solvers() -> Iterator[Comparison]:
 
 
 def training() -> Iterator[Comparison]:
+    import torch
     from stable_baselines3 import PPO
 
-    from rsma_agents._plan import Request
-    from rsma_agents._train import prepare
-    from rsma_agents._trainer import one_torch_thread
+    from rsma_agents import train
 
     def recipe_step() -> float:
         """A tenth of the default run, with a tenth of its validations and checkpoints."""
+        marks: list[tuple[float, int]] = []
         with tempfile.TemporaryDirectory() as folder:
-            trainer = prepare(Path(folder), Request(changes={"steps": 100_000, "checkpoints": 2}))
-            started = time.perf_counter()
-            trainer.run(Path(folder))
-            return (time.perf_counter() - started) / trainer.total_steps
+            recipe = {"steps": 100_000, "checkpoints": 2}
+            train(folder, recipe=recipe, progress=lambda steps, *_: marks.append((time.perf_counter(), steps)))
+        return (marks[-1][0] - marks[0][0]) / marks[-1][1]
 
     def default_step() -> float:
         model = PPO("MlpPolicy", gym.make(_ENV_ID), seed=0, device="cpu")
@@ -93,8 +91,10 @@ def training() -> Iterator[Comparison]:
         model.learn(4096)
         return (time.perf_counter() - started) / model.num_timesteps
 
-    with one_torch_thread():
-        ours, theirs = np.median([(recipe_step(), default_step()) for _ in range(6)][1:], axis=0).tolist()
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    ours, theirs = np.median([(recipe_step(), default_step()) for _ in range(6)][1:], axis=0).tolist()
+    torch.set_num_threads(before)
     yield Comparison("a training step, default recipe", ours, "PPO's defaults, one env", theirs, 15, is_speedup=True)
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
-from rsma_env._cpus import usable_cpus
+from rsma_env import usable_cpus
 
 _SHORTEST_TIMING_S = 0.03
 

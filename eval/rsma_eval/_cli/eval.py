@@ -38,7 +38,8 @@ def score(
 
 
 def run(options: Eval, words: list[str]) -> None:
-    env, snr_points = options.env_options, None
+    env: Any = options.env_options
+    snr_points = None
     if env.snr_db and not values.is_range(env.snr_db):
         env, snr_points = replace(env, snr_db=()), values.numbers("--snr-db", env.snr_db)
     for flag, given in {"--weak-user-db": env.weak_user_db, "--csit-error": env.csit_error}.items():

@@ -11,6 +11,7 @@ import tyro
 
 from rsma_eval._cli import options
 from rsma_eval._cli.console import discard, say
+from rsma_eval._cli.task_flags import with_task_flags
 from rsma_eval._encoding import let_streams_degrade
 
 _COMMANDS = {
@@ -33,20 +34,22 @@ def _parse(name: str, words: list[str]) -> Any:
     # A range such as -10:0 would pass for a flag. The space in front is dropped when it is read as numbers.
     words = [f" {word}" if re.match(r"-[\d.]+[:,]", word) else word for word in words]
     markers = (tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone, tyro.conf.OmitArgPrefixes)
-    return tyro.cli(_COMMANDS[name], prog=f"rsma {name}", args=words, config=markers)
+    return tyro.cli(with_task_flags(_COMMANDS[name], words), prog=f"rsma {name}", args=words, config=markers)
 
 
 def _run(name: str, words: list[str]) -> int:
-    chosen = _parse(name, words)
-    from rsma_env._checks import InputError, MissingExtraError
-
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            chosen = _parse(name, words)
             return importlib.import_module(f"rsma_eval._cli.{name}").run(chosen, words) or 0
     except BrokenPipeError:
         raise
-    except (InputError, MissingExtraError, OSError, MemoryError) as error:
+    except (ValueError, ImportError, OSError, MemoryError) as error:
+        from rsma_env._checks import InputError, MissingExtraError  # not sooner, so that --help is quick
+
+        if not isinstance(error, InputError | MissingExtraError | OSError | MemoryError):
+            raise
         say(f"rsma: error: {' '.join(str(error).split()) or 'out of memory'}")
         return 1 if isinstance(error, OSError | MemoryError) else 2
 

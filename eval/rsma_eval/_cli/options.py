@@ -41,32 +41,14 @@ class FileOptions:
 
 @dataclass(kw_only=True)
 class EnvOptions:
-    """The env's keywords. A range is written LOW:HIGH."""
+    """Every keyword of the env is a flag, such as --snr-db 0:30, --num-antennas 4, --weak-user-db, --csit-error,
+    --observation or --normalize-action. A range is written LOW:HIGH. With --env ID, --help lists them all.
+    """
 
     env: Annotated[Maybe[str], arg(metavar="ID")] = None
-    """RSMA-PowerSplit-v0 (the default), RSMA-ImperfectCSIT-v0 or RSMA-Beamforming-v0."""
+    """One of our ids (default: RSMA-PowerSplit-v0), or module:Id for a task of your own."""
     channel: Annotated[Words, arg(aliases=["--channels"], metavar="FILE|MODEL [KEY=VALUE ...]")] = ()
     """A file, or rayleigh, rician, nakagami, cell, pair or module:Class, as in: rician k_factor=4."""
-    num_antennas: Maybe[int] = None
-    """1 to 1024 (default: 2, or the file's)."""
-    snr_db: Annotated[Words, arg(metavar="DB ...")] = ()
-    """A number or a range (default: 0:30). For eval, several numbers score every channel at each."""
-    weak_user_db: Annotated[Words, arg(metavar="DB")] = ()
-    """The second user's gain, a number or a range (default: -10:0, or 0 for files, cell and pair)."""
-    tx_power_dbm: Maybe[float] = None
-    """With --noise-power-dbm, instead of --snr-db, for physical gains."""
-    noise_power_dbm: Maybe[float] = None
-    """See --tx-power-dbm."""
-    csit_error: Annotated[Words, arg(metavar="ERROR")] = ()
-    """For imperfect CSIT: a number, a range, or a delay as in: speed_mps=3 delay_s=0.002."""
-    episode_length: Maybe[int] = None
-    """Slots in an episode (default: 1)."""
-    observation: Annotated[Maybe[str], arg(metavar="features|csi")] = None
-    """What the agent sees (default: features)."""
-    reward: Maybe[str] = None
-    """The reward to train on (default: the recipe's). Evaluation always scores the rate."""
-    normalize_action: Flag = False
-    """Actions are in [-1, 1]."""
 
 
 EnvGroup = Annotated[EnvOptions, arg(name="env")]
@@ -76,6 +58,8 @@ FileGroup = Annotated[FileOptions, arg(name="file")]
 @dataclass(kw_only=True)
 class Train:
     """Train an agent, save the run and score it against the oracle."""
+
+    takes_env = True
 
     out: Maybe[Path] = None
     """The run folder (default: a new one under runs/)."""
@@ -113,8 +97,11 @@ class Train:
 class Eval:
     """Score agents, the oracle and the baselines on the same channels."""
 
+    takes_env = True
+
     agents: Annotated[Positional[Words], arg(metavar="RUN ...")] = ()
-    """Run folders, folders of seeds, env ids (for the pretrained agents) or SB3 zips."""
+    """Run folders, folders of seeds, env ids (for the pretrained agents) or SB3 zips. With several numbers after
+    --snr-db, they play every channel at each."""
     out: Maybe[Path] = None
     """Write the HTML report, the tables and the figures into this folder."""
     json: Flag = False

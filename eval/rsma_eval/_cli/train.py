@@ -3,48 +3,51 @@
 import argparse
 import shlex
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from rsma_agents._lock import locked, new_folder
-from rsma_agents._plan import DEFAULT_ALGORITHM, DEFAULT_ENV_ID, Request, recipe_changes
-from rsma_agents._recipe import merge
-from rsma_agents._run import REPORT, is_run, read_config, seed_folders
-from rsma_agents._seeds import Outcomes, Placement, trained_seeds
-from rsma_agents._tensorboard import require_tensorboard
-from rsma_agents._train import finish, mend, prepare
+import rsma_agents
+from rsma_agents._lock import new_folder
+from rsma_agents._storage import REPORT
 from rsma_env import _checks as checks
-from rsma_env._tasks.task import known_env_id
+from rsma_env import find_task
 from rsma_eval._cli import values
 from rsma_eval._cli.console import Update, progress_bars, say
 from rsma_eval._cli.eval import score
 from rsma_eval._cli.options import Train
 from rsma_eval._report.page import claim_report_folder
-from rsma_eval._scoring.evaluate import MAX_EPISODES
+from rsma_eval._scoring.setting import MAX_EPISODES
 
 
-def _request(options: Train, words: list[str]) -> Request:
-    changes = merge(recipe_changes(options.recipe, None, {}), values.assignments("--set", chain(*options.set)))
-    changes = recipe_changes(changes, options.steps, values.env_keywords(options.env_options, options.file_options))
-    command = shlex.join(["rsma", "train", *words])
-    return Request(options.env_options.env, options.algorithm, options.seed, options.holdout, changes, command)
+def _arguments(options: Train, words: list[str]) -> dict[str, Any]:
+    """What `train` and `train_seeds` both take."""
+    recipe = [
+        *([options.recipe] if options.recipe else []),
+        values.assignments("--set", chain(*options.set)),
+        {"env": values.env_keywords(options.env_options, options.file_options)},
+    ]
+    given = {
+        name: getattr(options, name) for name in ("algorithm", "steps", "holdout", "resume", "overwrite", "tensorboard")
+    }
+    return given | {
+        "env_id": options.env_options.env,
+        "recipe": recipe,
+        "command": shlex.join(["rsma", "train", *words]),
+    }
 
 
-def _folder_stem(request: Request) -> str:
-    return f"{known_env_id(request.env_id or DEFAULT_ENV_ID)}-{request.algorithm or DEFAULT_ALGORITHM}"
-
-
-def _saved_episodes(out: Path, seeds: list[int]) -> int | None:
-    """The --episodes of the command that started the run, or else its sibling seeds."""
+def _saved_episodes(folders: list[Path]) -> int | None:
+    """The --episodes of the command that started one of these runs."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
     parser.add_argument("--episodes", type=int)
-    for folder in [*(out / f"seed-{seed}" for seed in seeds), *seed_folders(out).values()] if seeds else [out]:
+    for folder in folders:
         with suppress(ValueError, OSError, argparse.ArgumentError):  # a seed that failed, or an edited command
-            if episodes := parser.parse_known_args(shlex.split(read_config(folder).command or ""))[0].episodes:
+            command = rsma_agents.read_config(folder).command or ""
+            if episodes := parser.parse_known_args(shlex.split(command))[0].episodes:
                 return episodes
     return None
 
@@ -54,8 +57,9 @@ def _seeds(options: Train, out: Path) -> list[int]:
     if options.seeds and options.seed is not None:
         raise checks.InputError("Give either --seed or --seeds.")
     seeds = values.seed_list(options.seeds) if options.seeds else []
-    if options.resume and not seeds and not is_run(out) and (saved := seed_folders(out)):
-        seeds = list(saved) if options.seed is None else [options.seed]
+    saved = [int(run.name.removeprefix("seed-")) for run in rsma_agents.list_runs(out) if run != out]
+    if options.resume and not seeds and saved:
+        seeds = saved if options.seed is None else [options.seed]
     if options.ray and not seeds:
         return [options.seed or 0]
     if options.jobs is not None and not seeds:
@@ -68,12 +72,14 @@ def _show(update: Update, name: str, steps: int, total: int, ratio: float | None
 
 
 @contextmanager
-def _resume_hint(out: Path) -> Iterator[None]:
+def _resume_hint(out: Path, env_id: str | None) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError):
-        if is_run(out) or seed_folders(out):
-            say(f"To continue from the last checkpoint: rsma train --resume --out {shlex.quote(str(out))}")
+        if rsma_agents.list_runs(out):
+            task = ["--env", env_id] if env_id and ":" in env_id else []
+            command = shlex.join(["rsma", "train", "--resume", "--out", str(out), *task])
+            say(f"To continue from the last checkpoint: {command}")
         raise
 
 
@@ -92,38 +98,41 @@ def _noted_warnings() -> Iterator[list[str]]:
         yield notes
 
 
-def _train_one(options: Train, request: Request, out: Path, update: Update) -> Outcomes:
-    trainer = prepare(out, request, options.resume, options.overwrite)
-    mend(trainer, out)
-    return {0: finish(trainer, out, partial(_show, update, "training"), options.tensorboard)}
+def _report(options: Train, out: Path, outcomes: Mapping[int, Any], notes: list[str]) -> None:
+    for seed, outcome in outcomes.items():
+        if isinstance(outcome, Exception):
+            say(f"rsma: error: seed {seed} failed: {outcome} (--resume tries it again)")
+    if agents := [outcome for outcome in outcomes.values() if not isinstance(outcome, Exception)]:
+        started = [*(agent.folder for agent in agents), *rsma_agents.list_runs(out)] if options.resume else []
+        episodes = options.episodes or _saved_episodes(started)
+        score(agents, out / REPORT, overwrite=True, notes=tuple(notes), episodes=episodes)
+        say(f"Run:    {out}")
 
 
-def _train_and_score(options: Train, request: Request, out: Path) -> int:
-    seeds, has_run = _seeds(options, out), is_run(out) or bool(seed_folders(out))
+def _train_and_score(options: Train, arguments: dict[str, Any], out: Path) -> int:
+    seeds, has_run = _seeds(options, out), bool(rsma_agents.list_runs(out))
     if options.resume and not has_run:
         say(f"{out} holds no run yet, so this starts one.")
     if not has_run and out.is_dir():
         claim_report_folder(out / REPORT, options.overwrite)
 
-    with _noted_warnings() as notes, ExitStack() as locks:  # the locks hold until the report is written
-        with _resume_hint(out), progress_bars() as update:
-            if seeds:
-                training = trained_seeds(
-                    out, seeds, request, Placement(options.jobs, options.ray), options.resume, options.overwrite,
-                    options.tensorboard, lambda seed, *state: _show(update, f"seed {seed}", *state),
-                )  # fmt: skip
-                outcomes = locks.enter_context(training)
-            else:
-                locks.enter_context(locked(out))
-                outcomes = _train_one(options, request, out, update)
-        failures = {seed: outcome for seed, outcome in outcomes.items() if isinstance(outcome, Exception)}
-        for seed, error in failures.items():
-            say(f"rsma: error: seed {seed} failed: {error} (--resume tries it again)")
-        if agents := [outcome for seed, outcome in outcomes.items() if seed not in failures]:
-            episodes = options.episodes or (_saved_episodes(out, seeds) if options.resume else None)
-            score(agents, out / REPORT, overwrite=True, notes=tuple(notes), episodes=episodes)
-            say(f"Run:    {out}")
-    return 1 if failures else 0
+    def report(outcomes: Mapping[int, Any]) -> None:
+        """Called while the runs are still locked."""
+        training.close()
+        _report(options, out, outcomes, notes)
+
+    with _noted_warnings() as notes, ExitStack() as training:
+        training.enter_context(_resume_hint(out, options.env_options.env))
+        update = training.enter_context(progress_bars())
+        if not seeds:
+            progress = partial(_show, update, "training")
+            rsma_agents.train(out, seed=options.seed, progress=progress, then=lambda one: report({0: one}), **arguments)
+            return 0
+        outcomes = rsma_agents.train_seeds(
+            out, seeds, jobs=options.jobs, ray=options.ray, then=report,
+            progress=lambda seed, *state: _show(update, f"seed {seed}", *state), **arguments,
+        )  # fmt: skip
+    return int(any(isinstance(outcome, Exception) for outcome in outcomes.values()))
 
 
 def run(options: Train, words: list[str]) -> int:
@@ -131,8 +140,7 @@ def run(options: Train, words: list[str]) -> int:
         raise checks.InputError("--resume needs --out, the folder of the run.")
     if options.episodes is not None:
         checks.integer("episodes", options.episodes, 1, MAX_EPISODES)
-    if options.tensorboard:
-        require_tensorboard()
-    request = _request(options, words)
-    with nullcontext(options.out) if options.out else new_folder(Path("runs"), _folder_stem(request)) as out:
-        return _train_and_score(options, request, out)
+    arguments = _arguments(options, words)
+    stem = f"{find_task(options.env_options.env or 'RSMA-PowerSplit-v0')}-{options.algorithm or 'ppo'}"
+    with nullcontext(options.out.expanduser()) if options.out else new_folder(Path("runs"), stem) as out:
+        return _train_and_score(options, arguments, out)

@@ -46,12 +46,17 @@ def is_range(words: Words) -> bool:
     return any(":" in word for word in words)
 
 
-def number_or_range(flag: str, words: Words) -> Any:
+def keyword_value(flag: str, words: Words) -> Any:
+    """KEY=VALUE words as a dict, numbers and ranges as one of them or a list, and any other word as in TOML."""
     if any("=" in word for word in words):
         return assignments(flag, words)
+    if len(words) == 1 and not re.match(r"\s*[-+.\d]", words[0]):
+        return _value(words[0])
+    if len(words) == 1 and re.fullmatch(r"-?\d+", words[0]):
+        return int(words[0])
+    if len(words) > 1 and is_range(words):
+        return [keyword_value(flag, (word,)) for word in words]
     values = numbers(flag, words)
-    if len(values) not in (1, 2):
-        raise InputError(f"{flag} takes one number or a range LOW:HIGH, got {' '.join(words)!r}.")
     return values[0] if len(values) == 1 else values
 
 
@@ -79,15 +84,19 @@ def file_keywords(options: FileOptions, has_file: bool = True) -> dict[str, Any]
 
 
 def env_keywords(options: EnvOptions, file_options: FileOptions) -> dict[str, Any]:
-    from rsma_env._channels.spec import as_mapping
+    from rsma_env import describe_channel
 
     keywords = _given(options)
     keywords.pop("env", None)
     words = keywords.pop("channel", ())
     keywords = {
-        name: number_or_range(f"--{name.replace('_', '-')}", value) if isinstance(value, tuple) else value
+        name: keyword_value(f"--{name.replace('_', '-')}", value) if isinstance(value, tuple) else value
         for name, value in keywords.items()
     }
-    channel = as_mapping(words[0]) | assignments("--channel, after its file or model,", words[1:]) if words else {}
+    channel = (
+        (describe_channel(words[0]) or {}) | assignments("--channel, after its file or model,", words[1:])
+        if words
+        else {}
+    )
     channel |= file_keywords(file_options, "file" in channel)
     return keywords | ({"channel": channel} if channel else {})

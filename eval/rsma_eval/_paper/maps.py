@@ -7,10 +7,7 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from scipy import ndimage
 
-from rsma_env import allocate, mmf_rate, oracle
-from rsma_env._channels.pair import pair_channels
-from rsma_env._model.batch import Batch
-from rsma_env._model.power_split import best_noma_t
+from rsma_env import allocate, make_task, mmf_rate, oracle
 from rsma_env._types import Array
 from rsma_eval import _plotting as look
 
@@ -27,7 +24,9 @@ def _plane(resolution: int) -> tuple[Columns, Array]:
     """The centres of the cells, since on the edges ρ = 0 and ρ = 1 many t tie."""
     centres = (np.arange(resolution) + 0.5) / resolution
     rho, gamma_db = np.meshgrid(centres, 20.0 * (centres - 1.0))
-    return {"rho": rho, "gamma_db": gamma_db}, pair_channels(gamma_db, np.degrees(2.0 * np.arcsin(np.sqrt(rho))))
+    first = np.broadcast_to([1.0, 0.0], (*rho.shape, 2))
+    second = 10.0 ** (gamma_db[..., None] / 20.0) * np.stack([np.sqrt(1.0 - rho), np.sqrt(rho)], axis=-1)
+    return {"rho": rho, "gamma_db": gamma_db}, np.stack([first, second], axis=-2)
 
 
 def best_t(resolution: int) -> Columns:
@@ -45,7 +44,10 @@ def best_t(resolution: int) -> Columns:
 def gains(resolution: int, snr_db: float = 30.0) -> Columns:
     """Grids shaped (γ, ρ). Gains are in percent, and infinite over a scheme that earns nothing."""
     columns, channels = _plane(resolution)
-    noma = allocate(channels, best_noma_t(Batch(channels, snr_db).geometry()).reshape(channels.shape[:2]), snr_db)
+    task, pairs = make_task("RSMA-PowerSplit-v0"), channels.reshape(-1, 2, 2)
+    slots = task.begin(np.random.default_rng(0), len(pairs), {"channels": pairs, "snr_db": snr_db})
+    noma_t = task.all_references["noma"].act(slots)  # type: ignore[misc]
+    noma = allocate(channels, noma_t.reshape(channels.shape[:2]), snr_db)
     rates = {
         "sdma": mmf_rate(channels, 1.0, snr_db),
         "noma": np.minimum(noma.private_rates.max(-1), noma.common_rate),

@@ -7,7 +7,7 @@ from pylatexenc.latexencode import unicode_to_latex
 
 from rsma_eval._encoding import degraded
 from rsma_eval._report.tables import headline, main_table, remarks
-from rsma_eval._result import RESULT_VERSION, Result
+from rsma_eval._result import RESULT_VERSION, ResultData
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -59,7 +59,7 @@ def _line(cells: list[str], first_number: int) -> str:
     return " & ".join(escaped[:first_number] + [cell.replace("-", "$-$") for cell in escaped[first_number:]]) + r" \\"
 
 
-def latex_table(result: Result) -> str:
+def latex_table(result: ResultData) -> str:
     table = main_table(result)
     comments = [
         f"rsma-table, format version {RESULT_VERSION}. Needs the package booktabs.",

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import jinja2
 
+from rsma_agents import list_runs
 from rsma_agents._lock import locked
-from rsma_agents._run import REPORT_FILES, is_run
-from rsma_agents._storage import write_atomically
+from rsma_agents._storage import REPORT_FILES, write_atomically
 from rsma_env._checks import InputError
 from rsma_eval._csv import write_csv
 from rsma_eval._plotting import rendered, style
-from rsma_eval._report.figures import drawings
+from rsma_eval._report.figures.selection import drawings
 from rsma_eval._report.latex import latex_table
-from rsma_eval._report.tables import all_tables, headline, remarks
-from rsma_eval._result import Result
+from rsma_eval._report.tables import all_tables, headline, legend, remarks
+from rsma_eval._result import ResultData
 
 PAGE = "report.html"
 
@@ -28,16 +28,16 @@ def claim_report_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder / taken[0]} exists. Choose another --out, or --overwrite it.")
 
 
-def write_report(result: Result, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+def write_report(result: ResultData, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
     """Write report.html, result.json, table.csv, table.tex and the figures as PDF. Returns the page's path."""
     folder = Path(out).expanduser()
     claim_report_folder(folder, overwrite)
-    with locked(folder, wait_while=lambda: not is_run(folder)):  # two reports at once would mix their files
+    with locked(folder, wait_while=lambda: list_runs(folder) != [folder]):  # two reports at once would mix their files
         claim_report_folder(folder, overwrite)
         return _write_files(result, folder)
 
 
-def _write_files(result: Result, folder: Path) -> Path:
+def _write_files(result: ResultData, folder: Path) -> Path:
     result.save(folder / "result.json")
     for name in set(REPORT_FILES) - {"result.json"}:
         (folder / name).unlink(missing_ok=True)  # an earlier result's figure must not pass for this one's
@@ -56,7 +56,7 @@ def _write_files(result: Result, folder: Path) -> Path:
     page = template.render(
         result=result,
         headline=headline(result),
-        remarks=remarks(result),
+        remarks=[*remarks(result), legend(result)],
         tables=all_tables(result),
         pictures=pictures,
         as_json=lambda value: json.dumps(value, indent=2, ensure_ascii=False),

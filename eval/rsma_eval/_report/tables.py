@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from rsma_eval._result import Result
+from rsma_eval._result import ResultData
 
 Row = dict[str, Any]
+# For a file that holds no remarks of its task.
+_UNSAVED_REMARKS = ["Every t is scored with the best split of the common rate, the paper's and NOMA's too."]
 _NEARLY_EQUAL = 0.8  # margins this close are shown as ± the larger
 
 
@@ -44,7 +47,7 @@ def group_label(row: Row) -> str:
     return f"{low:g}" if low == high else f"{low:.4g} to {high:.4g}"
 
 
-def _policy_table(result: Result, title: str, columns: dict[str, Callable[[Row], str]]) -> Table:
+def _policy_table(result: ResultData, title: str, columns: dict[str, Callable[[Row], str]]) -> Table:
     rows = []
     for policy in result.policies:
         seeds = f" ({policy['seeds']} seeds)" if policy["seeds"] > 1 else ""
@@ -52,32 +55,55 @@ def _policy_table(result: Result, title: str, columns: dict[str, Callable[[Row],
     return Table(title, ["policy", *columns], rows)
 
 
-def main_table(result: Result) -> Table:
-    best = result.policies[0]["name"]
+def _decimals(result: ResultData, usual: int) -> int:
+    """More or fewer for a measure whose size is far from that of a rate."""
+    size = abs(result.rows[0]["mean_rate"])
+    if result.measure["unit"] == "bit/s/Hz" or not size or 0.1 <= size < 100.0:
+        return usual
+    return max(usual - math.floor(math.log10(size)), 0)
+
+
+def in_unit(result: ResultData, form: str = " in {}") -> str:
+    return form.format(result.measure["unit"]) if result.measure["unit"] else ""
+
+
+def _share(row: Row, name: str) -> str:
+    return "n/a" if row.get(name) is None else f"{100 * row[name]:.2f}"
+
+
+def main_table(result: ResultData) -> Table:
+    best, measure, decimals = result.policies[0]["name"], result.measure, _decimals(result, 4)
     columns: dict[str, Callable[[Row], str]] = {
-        "mean rate": lambda row: _with_interval(row, "mean_rate", 1.0, 4),
-        f"% of {best}": lambda row: _percent(row, "ratio"),
+        f"mean {measure['short']}": lambda row: _with_interval(row, "mean_rate", 1.0, decimals)
     }
+    for key, label in result.setting.get("events", {}).items():
+        columns[f"% {label}"] = partial(_share, name=f"{key}_share")
+    columns[f"% of {best}"] = partial(_percent, name="ratio")
     for other in result.policies[1:]:
         if other["kind"] == "reference":
-            columns[f"% of {other['name']}"] = lambda row, key=other["key"]: _percent(row, f"ratio_to_{key}")  # type: ignore[misc]
-    columns["% of gap closed"] = lambda row: _with_interval(row, "gap_closed", 100.0, 2)
-    columns["worst percentile, %"] = lambda row: f"{100 * row['worst_percentile']:.2f}"
-    return _policy_table(result, "Max-min-fair rate in bit/s/Hz, with 95% intervals", columns)
+            columns[f"% of {other['name']}"] = partial(_percent, name=f"ratio_to_{other['key']}")
+    if result.setting.get("gap_from") != best:
+        columns["% of gap closed"] = lambda row: _with_interval(row, "gap_closed", 100.0, 2)
+    columns["worst percentile, %"] = partial(_share, name="worst_percentile")
+    title = measure["name"] + in_unit(result) + ("" if measure["more_is_better"] else " (less is better)")
+    return _policy_table(result, f"{title[0].upper()}{title[1:]}, with 95% intervals", columns)
 
 
-def risk_table(result: Result) -> Table:
+def risk_table(result: ResultData) -> Table:
+    decimals, has_outage = _decimals(result, 4), result.rows[0]["outage"] is not None
     columns: dict[str, Callable[[Row], str]] = {
-        "median regret": lambda row: f"{row['regret_p50']:z.4f}",
-        "90th percentile": lambda row: f"{row['regret_p90']:z.4f}",
-        "99th percentile": lambda row: f"{row['regret_p99']:z.4f}",
-        f"% below {result.setting['outage_rate']:g} bit/s/Hz": lambda row: f"{100 * row['outage']:.2f}",
-        "µs a decision": lambda row: f"{result.microseconds[row['policy']]:.2f}",
+        "median regret": lambda row: f"{row['regret_p50']:z.{decimals}f}",
+        "90th percentile": lambda row: f"{row['regret_p90']:z.{decimals}f}",
+        "99th percentile": lambda row: f"{row['regret_p99']:z.{decimals}f}",
     }
-    return _policy_table(result, "Regret in bit/s/Hz, outage and decision time", columns)
+    if has_outage:
+        columns[f"% below {result.setting['outage_rate']:g} bit/s/Hz"] = partial(_share, name="outage")
+    columns["µs a decision"] = lambda row: f"{result.microseconds[row['policy']]:.2f}"
+    title = f"Regret{in_unit(result)}{', outage' * has_outage} and decision time"
+    return _policy_table(result, title + ", over whole episodes" * result.setting.get("has_state", False), columns)
 
 
-def group_table(result: Result, group: str) -> Table:
+def group_table(result: ResultData, group: str) -> Table:
     """The references and the agents side by side, for each SNR or each strategy."""
     best = result.policies[0]["name"]
     shown = [policy for policy in result.policies if policy["kind"] != "baseline"]
@@ -85,22 +111,22 @@ def group_table(result: Result, group: str) -> Table:
     rows = []
     for first in (row for row in result.rows if row["group"] == group and row["policy"] == best):
         of = {policy["name"]: result.row(policy["name"], first["snr_db"], first["strategy"]) for policy in shown}
-        rates = [f"{row['mean_rate']:.6f}" for row in of.values()]
+        rates = [f"{row['mean_rate']:.{_decimals(result, 6)}f}" for row in of.values()]
         rows.append(
             [group_label(first), f"{first['slots']:,}", *rates, *(_percent(of[name], "ratio") for name in agents)]
         )
-    title, label = (
-        ("Mean rate by SNR", "SNR, dB") if group == "snr" else (f"Mean rate by strategy of the {best}", "strategy")
-    )
+    by, label = ("SNR", "SNR, dB") if group == "snr" else (f"strategy of the {best}", "strategy")
+    title = f"Mean {result.measure['short']} by {by}"
     header = [label, "slots", *(policy["name"] for policy in shown), *(f"{name}, % of {best}" for name in agents)]
     return Table(title, header, rows)
 
 
-def all_tables(result: Result) -> list[Table]:
-    return [main_table(result), group_table(result, "snr"), group_table(result, "strategy"), risk_table(result)]
+def all_tables(result: ResultData) -> list[Table]:
+    tables = [main_table(result), group_table(result, "snr"), group_table(result, "strategy"), risk_table(result)]
+    return [table for table in tables if table.rows]
 
 
-def headline(result: Result) -> str:
+def headline(result: ResultData) -> str:
     """Every keyword is shown, since some may have been inherited from a run."""
     setting = result.setting
     snr_db = setting["snr_points"] or sorted(set(setting["snr_db"]))
@@ -108,21 +134,37 @@ def headline(result: Result) -> str:
     if isinstance(channel := facts["channel"], dict):
         options = [f"{key}={value}" for key, value in channel.items() if key not in ("model", "file")]
         facts["channel"] = " ".join([channel.get("model") or channel["file"], *options])
+    if setting.get("num_users", 2) != 2:
+        facts["num_users"] = setting["num_users"]
     facts["num_antennas"] = setting["num_antennas"]
     facts["snr_db"] = (" " if setting["snr_points"] else ":").join(f"{level:g}" for level in snr_db)
     facts |= {"episodes": f"{setting['episodes']:,}", "seed": setting["seed"]}
     return f"{setting['env_id']}; " + "; ".join(f"{name} {value}" for name, value in facts.items())
 
 
-def remarks(result: Result) -> list[str]:
+def _standing(result: ResultData, policy: dict[str, Any]) -> str:
+    bound = "an upper bound" if result.measure["more_is_better"] else "a lower bound"
+    where = "in every episode" if result.setting.get("has_state") else "on every slot"
+    sentence = f"The {policy['name']} is {f'{bound} {where}' if policy['is_bound'] else f'not {bound}'}."
+    if policy["key"] == "constant":
+        sentence += " It is all that this task has to compare with: the task declares no yardstick."
+    return f"{sentence} {policy.get('remark', '')}".rstrip()
+
+
+def remarks(result: ResultData) -> list[str]:
     """Which reference is a bound and what the intervals cover, then the result's own notes."""
-    lines = [
-        f"The {policy['name']} is {'an upper bound on every slot' if policy['is_bound'] else 'not an upper bound'}."
-        for policy in result.policies
-        if policy["kind"] == "reference"
-    ]
-    if any(policy["key"] in ("paper", "noma") for policy in result.policies):
-        lines.append("Every t is scored with the best split of the common rate, the paper's and NOMA's too.")
+    lines = [_standing(result, policy) for policy in result.policies if policy["kind"] == "reference"]
+    lines += [one["remark"] for one in result.policies if one["kind"] == "baseline" and one.get("remark")]
+    is_power_split = any(policy["key"] == "paper" for policy in result.policies)
+    lines += result.setting.get("remarks", _UNSAVED_REMARKS * is_power_split)
     if any(policy["kind"] == "agent" and policy["seeds"] == 1 for policy in result.policies):
         lines.append("With one seed, an interval covers the channels but not the luck of training.")
     return lines + result.notes
+
+
+def legend(result: ResultData) -> str:
+    best, floor = result.policies[0]["name"], result.setting.get("gap_from", "best constant")
+    gap = f" The gap is that from the {floor} to the {best}." if floor != best else ""
+    units = "episodes" if result.setting.get("has_state") else "slots"
+    side = "above" if result.measure["more_is_better"] else "below"
+    return f"Ratios are of means.{gap} 99% of the {units} have a ratio {side} the worst percentile."

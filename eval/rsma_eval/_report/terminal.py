@@ -10,7 +10,7 @@ from rich.text import Text
 
 from rsma_eval._encoding import printable
 from rsma_eval._report.tables import Table, all_tables, headline, remarks
-from rsma_eval._result import Result
+from rsma_eval._result import ResultData
 
 _HEADER_WIDTH = 12  # longer headers wrap
 
@@ -30,5 +30,5 @@ def table_text(table: Table) -> str:
     return printable("\n".join([table.title, *(line.rstrip() for line in text.getvalue().splitlines())]))
 
 
-def as_text(result: Result) -> str:
+def as_text(result: ResultData) -> str:
     return printable("\n\n".join([headline(result), *map(table_text, all_tables(result)), "\n".join(remarks(result))]))

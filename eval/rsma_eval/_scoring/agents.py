@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from rsma_agents._agent import Agent
-from rsma_agents._run import TrainedAgent, find_runs, load
+from rsma_agents import Agent, TrainedAgent, from_sb3, load_all
 from rsma_env._checks import InputError, known_keys, show
-from rsma_eval._scoring.sb3_models import Sb3Model, is_sb3, live_model, load_zip, with_statistics
 
 
 @dataclass(frozen=True)
@@ -18,22 +16,31 @@ class Group:
     members: list[Any]  # one agent, SB3 model or callable for each seed
 
 
-def _open(source: Any, allow_pickle: bool) -> list[tuple[str, Any]]:
+def _is_sb3_model(source: Any) -> bool:
+    return hasattr(source, "get_vec_normalize_env") and hasattr(source, "predict")
+
+
+def is_sb3_agent(member: Any) -> bool:
+    """What `from_sb3` returns."""
+    return _is_sb3_model(getattr(member, "model", None)) and hasattr(member, "remarks")
+
+
+def _open(source: Any) -> list[tuple[str, Any]]:
     """The agents behind one argument, each with a name that it could go by."""
     if isinstance(source, list | tuple):
-        return [agent for part in source for agent in _open(part, allow_pickle)]
+        return [agent for part in source for agent in _open(part)]
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         if path.suffix == ".zip" and path.is_file():
-            return [(str(source), load_zip(path, allow_pickle))]
-        return [(str(source), load(folder)) for folder in find_runs(source)]
+            return [(str(source), path)]
+        return [(str(source), agent) for agent in load_all(source)]
     owner = getattr(source, "__self__", None)
-    if getattr(source, "__name__", None) == "predict" and (is_sb3(owner) or isinstance(owner, Agent)):
+    if getattr(source, "__name__", None) == "predict" and (_is_sb3_model(owner) or isinstance(owner, Agent)):
         source = owner  # it knows its spaces and its wrappers
     if isinstance(source, TrainedAgent):
         return [(str(source.folder), source)]
-    if is_sb3(source):
-        return [(type(source).__name__, live_model(source))]
+    if is_sb3_agent(source):
+        return [(type(source.model).__name__, source)]
     if not callable(source) and not hasattr(source, "predict"):
         raise InputError(
             f"An agent is a run folder, an env id, an SB3 zip or model, or a callable, got {show(source)}."
@@ -50,8 +57,13 @@ def _is_another_seed(agent: Any, members: list[Any]) -> bool:
 
 
 def _with_statistics(groups: list[Group], given: Any, allow_pickle: bool) -> None:
-    """Hand the statistics to the SB3 models in their order."""
-    places = [(g.members, i) for g in groups for i, member in enumerate(g.members) if isinstance(member, Sb3Model)]
+    """Open the SB3 models and zips, with the statistics in their order."""
+    places = [
+        (g.members, i)
+        for g in groups
+        for i, member in enumerate(g.members)
+        if isinstance(member, Path) or _is_sb3_model(member)
+    ]
     each = [None] * len(places) if given is None else given if isinstance(given, list | tuple) else [given]
     if each and len(each) != len(places):
         raise InputError(
@@ -59,11 +71,11 @@ def _with_statistics(groups: list[Group], given: Any, allow_pickle: bool) -> Non
             f"them, and {len(each)} were given. A dict gives statistics to some of them by name."
         )
     for (members, i), statistics in zip(places, each or [None] * len(places), strict=True):
-        members[i] = with_statistics(members[i], statistics, allow_pickle)
+        members[i] = from_sb3(members[i], statistics, allow_pickle)
 
 
 def gather(agents: Any, allow_pickle: bool, vecnormalize: Any = None) -> list[Group]:
-    groups = _grouped(agents, allow_pickle)
+    groups = _grouped(agents)
     if isinstance(vecnormalize, Mapping):
         known_keys("agent in vecnormalize", vecnormalize, [group.name for group in groups])
         for group in groups:
@@ -73,15 +85,15 @@ def gather(agents: Any, allow_pickle: bool, vecnormalize: Any = None) -> list[Gr
     return groups
 
 
-def _grouped(agents: Any, allow_pickle: bool) -> list[Group]:
+def _grouped(agents: Any) -> list[Group]:
     """Runs that differ in their seed alone form one group, as does a list under one name of a mapping."""
     if isinstance(agents, Mapping):
-        named = [Group(str(name), [agent for _, agent in _open(given, allow_pickle)]) for name, given in agents.items()]
+        named = [Group(str(name), [agent for _, agent in _open(given)]) for name, given in agents.items()]
         if empty := [group.name for group in named if not group.members]:
             raise InputError(f"No agent is given under the name {empty[0]!r}.")
         return named
     groups: list[Group] = []
-    for name, agent in _open(agents, allow_pickle):
+    for name, agent in _open(agents):
         if home := next((group for group in groups if _is_another_seed(agent, group.members)), None):
             home.members.append(agent)
         else:

@@ -1,56 +1,74 @@
-"""Agents and references as functions from slots to actions, checked against the env that they meet."""
+"""Agents and references as functions of slots, checked against the env that they meet."""
 
 import inspect
 import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from rsma_agents._agent import Agent
-from rsma_agents._baselines import Baseline
-from rsma_agents._run import TrainedAgent
-from rsma_env import RsmaEnv
+from rsma_agents import Agent, TrainedAgent
+from rsma_env import Reference, Slots, Task, task_keywords
 from rsma_env._checks import InputError
-from rsma_env._tasks.task import Task
-from rsma_env._types import Array, Slots
+from rsma_env._types import Array
+from rsma_eval._scoring.agents import is_sb3_agent
 from rsma_eval._scoring.callables import Caller
-from rsma_eval._scoring.sb3_models import Sb3Model, remarks_on
-from rsma_eval._scoring.setting import INTERFACE, Setting
+from rsma_eval._scoring.setting import Setting
 
 _TIMINGS = 7
 _TIMING_BUDGET_S = 0.3
+
+Outcome = dict[str, Array]  # the measure under its key, and events
 
 
 @dataclass
 class Player:
     """One seed of a policy."""
 
-    act: Callable[[Slots], Array]
-    decide: Callable[[Slots], Any] | None = None  # `act` without our checks
+    task: Task  # as this player meets it
+    reference: Reference
+    decide: Callable[[Slots], Any] | None = None  # its `act` without our checks
     remarks: Callable[[], list[str]] = list
     decisions: int = 0
     clipped: int = 0
     _seconds: list[float] = field(default_factory=list)  # for one decision, in the first batches
 
-    def play(self, slots: Slots) -> Array:
+    def timed(self, function: Callable[[Any], Any], argument: Any, decisions: int) -> Any:
         started = time.perf_counter()
-        actions = self.act(slots)
+        result = function(argument)
         if len(self._seconds) < _TIMINGS:
-            self._seconds.append((time.perf_counter() - started) / len(actions))
-        self.decisions += len(actions)
-        return actions
+            self._seconds.append((time.perf_counter() - started) / decisions)
+        self.decisions += decisions
+        return result
+
+    def play(self, slots: Slots) -> tuple[Array | None, Outcome]:
+        task, reference, count = self.task, self.reference, len(slots["snr_db"])
+        if reference.value or not reference.act:
+            return None, self.timed(lambda one: task.outcome(reference, one), slots, count)
+        actions = self.timed(reference.act, slots, count)
+        info = task.info(slots, actions) if task.events else {}
+        values = info[task.measure.key] if task.measure.key in info else task.value(slots, actions)
+        return actions, {task.measure.key: values} | {name: info[name] for name in task.events}
+
+    def ask(self, slots: Slots) -> Array | None:
+        """Its actions, outside the score."""
+        if self.decide:
+            return self.task.from_agent(self.decide(slots), len(slots["snr_db"]))
+        return self.reference.act(slots) if self.reference.act else None
 
     def decision_seconds(self, slots: Slots) -> float:
-        """A median, with the scoring as the warm-up. A slow policy is not played again for it."""
-        count, times = len(slots["snr_db"]), list[float]()
-        if len(self._seconds) >= 3 and min(self._seconds) * count > _TIMING_BUDGET_S / 3:
+        """A median, with the scoring as the warm-up. A slow reference is not played again for it."""
+        count, times, reference = len(slots["snr_db"]), list[float](), self.reference
+        decide = self.decide or reference.value or reference.act
+        is_slow = min(self._seconds) * count > _TIMING_BUDGET_S / 3 and (len(self._seconds) >= 3 or not self.decide)
+        if decide is None or reference.foresee or is_slow:
             return statistics.median(self._seconds)
-        while not times or (len(times) < _TIMINGS and (len(times) < 3 or sum(times) < _TIMING_BUDGET_S)):
+        while len(times) < 3 or (len(times) < _TIMINGS and sum(times) < _TIMING_BUDGET_S):
             started = time.perf_counter()
-            (self.decide or self.act)(slots)
+            decide(slots)
             times.append(time.perf_counter() - started)
         return statistics.median(times) / count
 
@@ -65,36 +83,43 @@ class Policy:
     runs: list[Any] = field(default_factory=list)
 
 
-def _view_for(name: str, member: Any, setting: Setting) -> Task:
-    """The task as `member` sees it, or an explanation of why it cannot."""
-    if isinstance(member, Agent):
-        interface = {key: member.env_keywords.get(key, default) for key, default in INTERFACE.items()}
-        for key, value in interface.items():
-            if setting.keywords.get(key, value) != value:
-                raise InputError(
-                    f"{name} was made for {key}={value!r}, so it cannot use {key}={setting.keywords[key]!r}."
-                )
-        view = setting.task(**interface)
-        if view.observation_space().shape != (member._observation_size,):
-            raise InputError(
-                f"{name} sees the channel's entries ({member._observation_size} numbers), so it cannot play "
-                f"{view.source.num_antennas} antennas. An agent with observation='features' plays any number."
-            )
-        return view
-    view = setting.task()
-    if isinstance(member, Sb3Model):
-        is_wrapped = member.chain.core is not None and bool(member.chain.names)
-        member = member.chain.core if is_wrapped else member.model
-        if isinstance(member, RsmaEnv):  # its wrappers expect this env's range of actions
-            view = setting.task(normalize_action=bool(getattr(member, "normalize_action", False)))
-    for kind, ours in {"observation": view.observation_space(), "action": view.action_space()}.items():
-        theirs = getattr(member, f"{kind}_space", ours)
-        if theirs != ours:
-            raise InputError(
-                f"{name} has the {kind} space {theirs}, but {setting.env_id} has {ours} here. Give the env and the "
-                "keywords that it was trained with (--env, --observation, --num-antennas, --normalize-action)."
-            )
+def _own_view(name: str, agent: Agent, setting: Setting, is_alone: bool) -> Task:
+    known = task_keywords(setting.env_id)
+    interface = {key: agent.env_keywords.get(key, one.default) for key, one in known.items() if one.is_interface}
+    for key, value in interface.items():
+        if is_alone and setting.given.get(key, value) != value:
+            raise InputError(f"{name} was made for {key}={value!r}, so it cannot use {key}={setting.given[key]!r}.")
+    view = setting.variant(**interface)
+    if view.observation_space().shape != (agent.observation_size,):
+        source = view.source
+        size = f"{source.num_users} users and " * view.any_users + f"{source.num_antennas} antennas"
+        raise InputError(
+            f"{name} sees {agent.observation_size} numbers, so it cannot play {size}, which give "
+            f"{view.observation_space().shape[0]}. An agent with observation='features' plays any number of antennas."
+        )
     return view
+
+
+def _view_by_spaces(name: str, member: Any, setting: Setting) -> Task:
+    """The first way to meet the env whose spaces are the member's. The caller's keywords go first."""
+    task = setting.task
+    for observation, normalize_action in product(
+        (task.observation, "features", "csi"), (task.normalize_action, False, True)
+    ):
+        try:
+            view = setting.variant(observation=observation, normalize_action=normalize_action)
+        except InputError:  # the task lacks this observation
+            continue
+        ours = {"observation": view.observation_space(), "action": view.action_space()}
+        if all(getattr(member, f"{kind}_space", space) == space for kind, space in ours.items()):
+            return view
+    for kind, space in {"observation": task.observation_space(), "action": task.action_space()}.items():
+        if (theirs := getattr(member, f"{kind}_space", space)) != space:
+            break
+    raise InputError(
+        f"{name} has the {kind} space {theirs}, but {setting.env_id} has {space} here. Give the env and the "
+        "keywords that it was trained with (--env, --num-antennas and so on)."
+    )
 
 
 def _prediction(agent: Any) -> Callable[[Array], Any]:
@@ -108,35 +133,37 @@ def _prediction(agent: Any) -> Callable[[Array], Any]:
 
 
 def _caller(member: Any, view: Task, batched: bool | None) -> Caller:
-    if isinstance(member, Sb3Model):
-        return Caller(member.chain.around(_prediction(member.model)), view.action_size, batched=True)
     function = _prediction(member) if hasattr(member, "predict") else member
-    caller = Caller(function, view.action_size, True if isinstance(member, TrainedAgent) else batched)
+    caller = Caller(function, view.action_size, isinstance(member, TrainedAgent) or is_sb3_agent(member) or batched)
     count = view.observation_space().shape[0] + view.action_size + 1  # no other axis is this long
     caller.settle(view.observe(view.begin(np.random.default_rng(0), count)))
     return caller
 
 
-def agent_player(name: str, member: Any, setting: Setting, batched: bool | None) -> Player:
-    view = _view_for(name, member, setting)
-    if isinstance(member, Baseline):
-        return Player(member._reference.act)
-    caller, low = _caller(member, view, batched), view.action_space().low
-    applied = remarks_on(name, member, view) if isinstance(member, Sb3Model) else []
+def agent_player(name: str, member: Any, setting: Setting, batched: bool | None, is_alone: bool) -> Player:
+    """`is_alone`: there is no other agent that the caller's observation or action keywords could be meant for."""
+    if isinstance(member, Agent):
+        view = _own_view(name, member, setting, is_alone)
+        if member.reference:
+            return Player(view, member.reference)
+    else:
+        view = _view_by_spaces(name, member, setting)
+    caller, space = _caller(member, view, batched), view.action_space()
+    applied = member.remarks(name, view) if is_sb3_agent(member) else []
 
     def act(slots: Slots) -> Array:
         chosen, count = caller(view.observe(slots)), len(slots["snr_db"])
         try:
-            actions = view.unit_actions(chosen, count)
+            actions = view.from_agent(chosen, count)
         except InputError as error:
             raise InputError(f"{name} does not fit {setting.env_id}. {error}") from None
-        given = np.reshape(chosen, actions.shape)
-        player.clipped += int(((given < low) | (given > 1.0)).any(-1).sum())
+        given = np.reshape(chosen, actions.shape).astype(np.float32)
+        player.clipped += int(np.count_nonzero(((given < space.low) | (given > space.high)).any(-1)))
         return actions
 
     def remarks() -> list[str]:
         remedy = "so it was called with one observation at a time. Say which it takes with batched=True or False."
         return applied + ([f"{name} {caller.remark}, {remedy}"] if caller.remark else [])
 
-    player = Player(act, lambda slots: caller.unchecked(view.observe(slots)), remarks)
+    player = Player(view, Reference(name, act), lambda slots: caller.unchecked(view.observe(slots)), remarks)
     return player

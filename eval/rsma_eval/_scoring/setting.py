@@ -1,36 +1,85 @@
-"""The env that agents are scored on: the one that they were trained on, with the caller's changes."""
+"""What is scored, resolved once: the env that the agents were trained on, with the caller's changes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, is_dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, is_dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from rsma_agents._agent import Agent
-from rsma_agents._data import file_hash, holds_seen_pairs, pairs_hash, reopen_samples
-from rsma_agents._run import TrainedAgent, read_curve
-from rsma_env._channels.samples import ChannelSet
-from rsma_env._channels.spec import as_plain, is_built_in, open_channel
-from rsma_env._checks import InputError, show
-from rsma_env._tasks.task import Task, known_env_id, make_task
+import numpy as np
 
-# How an agent meets the env. These may differ between agents, since they leave the channels as they are.
-INTERFACE = {"observation": "features", "normalize_action": False}
+from rsma_agents import Agent, TrainedAgent
+from rsma_agents._storage import file_hash, library_versions
+from rsma_env import ChannelSet, Task, describe_channel, find_task, make_task, open_channel, task_keywords
+from rsma_env import _checks as checks
+from rsma_env._checks import InputError, show
+
+MAX_EPISODES = 10**9
+MAX_SNR_POINTS = 100
 _IRRELEVANT = ("reward", "report_best")
 _DBM = ("tx_power_dbm", "noise_power_dbm")
 
 
 @dataclass(frozen=True)
+class Wishes:
+    """The caller's arguments, as `evaluate` describes them."""
+
+    env_id: str | None
+    keywords: Mapping[str, Any]
+    episodes: int | None
+    seed: int
+    snr_points: Sequence[float] | None
+    outage_rate: float
+    all_samples: bool
+
+
+@dataclass(frozen=True)
 class Setting:
     env_id: str
-    keywords: dict[str, Any]  # with "channel" opened, so that a file is read once
-    record: dict[str, Any]  # for the result: the keywords as JSON, and which samples of a file are scored
-    notes: list[str]
+    task: Task
+    episodes: int
+    snr_points: Sequence[float | None]  # a single None stands for the env's own SNRs
+    seed: int
+    outage_rate: float
+    notes: Sequence[str]
+    given: Mapping[str, Any]  # the keywords that the caller chose
+    _keywords: Mapping[str, Any]  # all of them, with "channel" opened, so that a file is read once
+    _record: Mapping[str, Any]
+    _variants: dict[str, Task] = field(default_factory=dict)
 
-    def task(self, **changes: Any) -> Task:
-        return make_task(self.env_id, **self.keywords | changes)
+    def variant(self, **changes: Any) -> Task:
+        """The task with other keywords, as an agent with another observation or action meets it."""
+        usual = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()} | dict(self._keywords)
+        changes = {name: value for name, value in sorted(changes.items()) if value is None or usual.get(name) != value}
+        if changes and repr(changes) not in self._variants:
+            self._variants[repr(changes)] = make_task(self.env_id, **{**self._keywords, **changes})
+        return self._variants[repr(changes)] if changes else self.task
+
+    @property
+    def slots(self) -> int:
+        return self.episodes * self.task.episode_length * len(self.snr_points)
+
+    @cached_property
+    def rows(self) -> ChannelSet | None:
+        """The samples that are each played once. Episodes with a state draw from them instead."""
+        return None if self.task.has_state else self.task.source.samples
+
+    def record(self) -> dict[str, Any]:
+        source, measure = self.task.source, self.task.measure
+        return {
+            "env_id": self.env_id, **self._record, "num_antennas": source.num_antennas, "snr_db": source.snr_db,
+            "snr_points": None if None in self.snr_points else self.snr_points, "seed": self.seed,
+            "episodes": self.episodes, "slots": self.slots, "outage_rate": self.outage_rate,
+            "versions": library_versions(), "num_users": source.num_users, "has_state": self.task.has_state,
+            "measure": vars(measure) | {"short": measure.short or measure.name},
+        }  # fmt: skip
 
 
 def _env_id(agents: list[Agent], asked: str | None) -> str:
-    env_id = known_env_id(asked or (agents[0].env_id if agents else "RSMA-PowerSplit-v0"))
+    if asked is None:
+        for agent in agents:
+            if isinstance(agent, TrainedAgent):
+                agent.config.require_task()
+    env_id = find_task(asked or (agents[0].env_id if agents else "RSMA-PowerSplit-v0"))
     for agent in agents:
         if agent.env_id != env_id:
             raise InputError(
@@ -40,8 +89,9 @@ def _env_id(agents: list[Agent], asked: str | None) -> str:
     return env_id
 
 
-def _inherited(agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
-    ignored = {*INTERFACE, *_IRRELEVANT, *given}
+def _inherited(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
+    own = [name for name, keyword in task_keywords(env_id).items() if keyword.is_interface]
+    ignored = {*own, *_IRRELEVANT, *given}
     if given.keys() & {"snr_db", *_DBM}:
         ignored |= set(_DBM) if "snr_db" in given else {"snr_db"}
     keywords = {name: value for agent in agents for name, value in agent.env_keywords.items() if name not in ignored}
@@ -55,50 +105,87 @@ def _inherited(agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
     return keywords
 
 
+def _is_built_in(model: Any) -> bool:
+    return type(model).sample.__module__.startswith("rsma_env.")
+
+
 def _superseded_by(model: Any, old: dict[str, Any] | None, new: dict[str, Any] | None) -> set[str]:
     """The inherited keywords that made sense only for the `old` channels, which `model` replaces."""
-    built_in = is_built_in(model)
+    built_in = _is_built_in(model)
     names = {"num_antennas"} if built_in and model.num_antennas else set()
     if built_in and not model.has_physical_gains:
         names |= set(_DBM)
     if (old or {}).get("model") != (new or {}).get("model"):
         names |= {"snr_db"} if built_in and model.link_budget_dbm else set()
-        names |= {"weak_user_db"} if not built_in or model.default_weak_user_db == 0.0 else set()
+        names |= {"weak_user_db", "user_gain_db"} if not built_in or model.default_weak_user_db == 0.0 else set()
     return names
 
 
 def _unseen_part(
     samples: ChannelSet, channel: dict[str, Any] | None, runs: list[TrainedAgent], all_samples: bool, notes: list[str]
 ) -> dict[str, Any]:
-    data = {"sha256": file_hash(channel["file"]) if channel else None, "pairs_sha256": pairs_hash(samples)}
+    data = {"sha256": file_hash(channel["file"]) if channel else None, "pairs_sha256": samples.digest()}
     seen = [run.config.data for run in runs if run.config.data]
     start = max((one["split"]["test"][0] for one in seen if one["pairs_sha256"] == data["pairs_sha256"]), default=0)
     if start and not all_samples:
         notes.append(
-            f"Only the last {len(samples) - start:,} of {len(samples):,} pairs are scored: training used the others."
+            f"Only the last {len(samples) - start:,} of {len(samples):,} {samples.noun} are scored: "
+            "training used the others."
         )
     elif start or any(one["sha256"] == data["sha256"] for one in seen):
         notes.append("An agent was trained on this file, so these figures include channels that it has seen.")
-    elif any(holds_seen_pairs(samples, one) for one in seen):
+    elif any(run.config.has_seen(samples) for run in runs):
         notes.append("This data seems to hold channels that an agent was trained on, and they are scored too.")
     first = 0 if all_samples else start
     return data | {"pairs": len(samples), "scored": [first, len(samples)]}
 
 
-def resolve_setting(members: list[Any], env_id: str | None, given: Mapping[str, Any], all_samples: bool) -> Setting:
+def _open(env_id: str, keywords: Mapping[str, Any]) -> Any:
+    known, channel = task_keywords(env_id), keywords.get("channel")
+    checks.known_keys("keyword", keywords, known)
+    channel = known["channel"].default if channel is None else channel
+    if "num_users" not in known:
+        model = open_channel(channel)
+    else:
+        users = keywords.get("num_users") and checks.integer("num_users", keywords["num_users"], 2, checks.MAX_USERS)
+        model = open_channel(channel, users, known["num_users"].default)
+    if model is channel and _is_built_in(model) and is_dataclass(model):
+        replace(model)  # type: ignore[type-var]  # made before the evaluation, so it warns again for the report
+    return model
+
+
+def _snr_points(wishes: Wishes, given: dict[str, Any]) -> list[float | None]:
+    if wishes.snr_points is None:
+        return [None]
+    levels = np.unique(checks.bounded_array("snr_points", wishes.snr_points, -checks.MAX_DB, checks.MAX_DB)).tolist()
+    checks.integer("The number of snr_points", len(levels), 1, MAX_SNR_POINTS)
+    if "snr_db" in given:
+        raise InputError("Give either snr_points or snr_db, not both.")
+    given["snr_db"] = levels[0], levels[-1]
+    return levels
+
+
+def _episode_count(task: Task, episodes: int | None) -> int:
+    samples = None if task.has_state else task.source.samples
+    if episodes is not None:
+        return min(checks.integer("episodes", episodes, 1, MAX_EPISODES), len(samples) if samples else MAX_EPISODES)
+    return len(samples) if samples else max(task.test_slots // task.episode_length, 30)
+
+
+def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     agents = [member for member in members if isinstance(member, Agent)]
     runs = [agent for agent in agents if isinstance(agent, TrainedAgent)]
-    env_id, keywords, notes = _env_id(agents, env_id), _inherited(agents, given), list[str]()
+    given = {name: value for name, value in wishes.keywords.items() if value is not None}
+    points, env_id, notes = _snr_points(wishes, given), _env_id(agents, wishes.env_id), list[str]()
+    keywords = _inherited(env_id, agents, given)
     channel = given.get("channel", keywords.get("channel"))
-    plain_channel, data = as_plain(channel), None
-    trained_on = runs[0].config.data if runs and "channel" not in given else None
-    model = reopen_samples(channel, trained_on) if trained_on else open_channel(channel)
-    if model is channel and is_built_in(model) and is_dataclass(model):
-        replace(model)  # made before the evaluation began, so its warnings are raised again for the report
+    model, plain_channel, data = _open(env_id, keywords | given), describe_channel(channel), None
+    if runs and not given.keys() & {"channel", "num_users"}:
+        runs[0].config.require_samples(model)
     if isinstance(model, ChannelSet):
-        data = _unseen_part(model, plain_channel, runs, all_samples, notes)
+        data = _unseen_part(model, plain_channel if channel is not None else None, runs, wishes.all_samples, notes)
     if "channel" in given and agents:
-        old_channel = as_plain(agents[0].env_keywords.get("channel"))
+        old_channel = describe_channel(agents[0].env_keywords.get("channel"))
         for name in sorted(_superseded_by(model, old_channel, plain_channel) & keywords.keys()):
             notes.append(f"The agents' {name}={keywords.pop(name)} is not applied to these channels.")
         if runs and old_channel != plain_channel and not (data and data["scored"][0]):
@@ -108,10 +195,22 @@ def resolve_setting(members: list[Any], env_id: str | None, given: Mapping[str, 
     if isinstance(model, ChannelSet) and data:
         model = model.part(*data["scored"])
         data["zero_users"] = model.zero_users
-        if keywords.pop("episode_length", 1) != 1:
-            notes.append("Each pair is played once, in an episode of one slot, whatever episode_length is.")
+    keywords["channel"] = model
+    task = make_task(env_id, **keywords)
+    if data and task.has_state:
+        notes.append("Episodes draw their slots from these samples, so the intervals hold for this data alone.")
+    elif data and task.episode_length != 1:
+        notes.append("Each pair is played once, in an episode of one slot, whatever episode_length is.")
+        task = make_task(env_id, **(keywords := keywords | {"episode_length": 1}))
     for run in runs:
-        steps = max(read_curve(run.folder)["steps"], default=0)
+        steps = max(run.curve()["steps"], default=0)
         if steps < run.config.recipe["steps"]:
             notes.append(f"{run.folder} is unfinished, at {steps:,.0f} of {run.config.recipe['steps']:,} steps.")
-    return Setting(env_id, keywords | {"channel": model}, {"env_keywords": recorded, "data": data}, notes)
+    if data and data["zero_users"]:
+        notes.append(
+            f"All-zero users: {data['zero_users']:,}. Their {model.noun} count for every policy, with rate 0 for them."
+        )
+    return Setting(
+        env_id, task, _episode_count(task, wishes.episodes), points, wishes.seed, wishes.outage_rate, notes, given,
+        keywords, {"env_keywords": recorded, "data": data},
+    )  # fmt: skip

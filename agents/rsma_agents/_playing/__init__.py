@@ -1,0 +1,1 @@
+"""Agents that act, and the envs that they act in."""

@@ -1,0 +1,112 @@
+"""Agents that need no training."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from rsma_agents._playing.agent import Agent
+from rsma_agents._playing.wrappers import OpaqueWrapperError, trace
+from rsma_agents._streams import random_stream
+from rsma_env import Reference, Slots, Task, best_constant, find_task, make_task
+from rsma_env import _checks as checks
+from rsma_env._types import Array
+
+_BLIND = ("constant", "random")
+
+
+class Baseline(Agent):
+    """A task's reference policy. It acts on the slots that wait in its envs, or on those that observations describe."""
+
+    reference: Reference
+
+    def __init__(
+        self, env_id: str, env_keywords: dict[str, Any], task: Task, name: str, seed: int, envs: list[Any]
+    ) -> None:
+        super().__init__(env_id, env_keywords, task.observation_space().shape[0])
+        self._task, self._envs, self._is_blind = task, envs, name in _BLIND
+        if name == "constant":
+            self.reference = best_constant(task, random_stream(seed, "fit"))
+        elif name == "random":
+            rng = random_stream(seed, "policy")
+            self.reference = Reference("random", lambda slots: task.random_actions(rng, len(slots["snr_db"])))
+        else:
+            self.reference = task.all_references[name]
+
+    def _act(self, observations: Array, deterministic: bool) -> Array:
+        return self._task.to_agent(self._decide(observations))
+
+    def _decide(self, observations: Array) -> Array:
+        act = self.reference.act
+        if self._is_blind and act:
+            return act({"snr_db": np.zeros(len(observations))})
+        if act and self.reference.is_causal:
+            try:
+                slots = self._task.reconstruct(observations)
+            except checks.InputError as error:
+                if not self._envs:
+                    raise checks.InputError(f"{error} Give the baseline its env: baseline(name, env).") from None
+            else:
+                return act(slots)
+        shown = np.concatenate([env.task.observe(env.waiting) for env in self._envs])
+        rows = {observation.tobytes(): row for row, observation in enumerate(shown)}
+        if any(observation.tobytes() not in rows for observation in observations):
+            raise checks.InputError("This baseline reads its env, so it takes only the observations that wait there.")
+        actions = np.concatenate([self._in_env(env) for env in self._envs])
+        return (
+            actions if np.array_equal(shown, observations) else actions[[rows[one.tobytes()] for one in observations]]
+        )
+
+    def _in_env(self, env: Any) -> Array:
+        if self.reference.foresee is None:
+            assert self.reference.act is not None
+            return self.reference.act(env.waiting)
+        episode: list[Slots] = [env.waiting]
+        rng, task = copy.deepcopy(env.np_random), env.task
+        left = episode[0]["slots_left"]
+        if np.ptp(left):
+            raise checks.InputError(f"{self.reference.label} can foresee only envs whose episodes end together.")
+        while len(episode) < left[0]:
+            episode.append(task.advance(rng, episode[-1], np.tile(task.box.mean(0), (len(left), 1))))
+        if (actions := self.reference.foresee(episode)[1]) is None:
+            raise checks.InputError(f"{self.reference.label} has a value but no actions, so it cannot play.")
+        return actions[0]
+
+
+def _settings_of(env: Any) -> tuple[str, dict[str, Any], list[Any]]:
+    try:
+        chain = trace(env)
+        if chain.names:
+            raise OpaqueWrapperError(chain.names[0], "changes the observations or the actions")
+    except OpaqueWrapperError as error:
+        raise checks.InputError(f"A baseline cannot play this env: {error}. Give it the env without that.") from None
+    return *chain.settings(), chain.local_envs()
+
+
+def baseline(name: str, env_id: Any = "RSMA-PowerSplit-v0", *, seed: int = 0, **env_keywords: Any) -> Agent:
+    """A baseline for an env, whose settings it takes.
+
+    Args:
+        name: "constant" (the best constant action, fitted on a stream of its own), "random", or the key of one of
+            the task's references, such as "oracle".
+        env_id: the env that it will play: single, vector or SB3's. Or an id, for the env that
+            `gym.make(env_id, **env_keywords)` gives. A reference that knows more than the observation needs the env.
+        seed: for "constant" and "random".
+    """
+    env_id, envs = env_keywords.pop("env", env_id), list[Any]()
+    if not isinstance(env_id, str):
+        if env_keywords:
+            raise checks.InputError(f"Give either an env or keywords such as {next(iter(env_keywords))}, not both.")
+        env_id, env_keywords, envs = _settings_of(env_id)
+    env_id = find_task(env_id)
+    task = envs[0].next_task if envs else make_task(env_id, **env_keywords)
+    if checks.choice("The baseline", name, [*task.all_references, *_BLIND]) not in _BLIND:
+        reference = task.all_references[name]
+        if not reference.act and not reference.foresee:
+            raise checks.InputError(f"{name!r} lies outside the action space of {env_id}. It is in every evaluation.")
+        if (reference.foresee or not reference.is_causal) and not envs:
+            raise checks.InputError(
+                f"{name!r} needs {'the future' if reference.foresee else 'the true channel'}, which the observations "
+                f"of {env_id} lack. Give it the env to look into: baseline({name!r}, env). It is in every evaluation."
+            )
+    return Baseline(env_id, env_keywords, task, name, seed, envs)

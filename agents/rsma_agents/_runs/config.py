@@ -1,0 +1,59 @@
+"""All that a run depends on."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from rsma_agents._runs.data import holds_seen_samples
+from rsma_agents._storage import read_versioned, to_json
+from rsma_env import ChannelSet, registered_tasks
+from rsma_env._checks import InputError
+
+RUN_FORMAT, RUN_VERSION = "rsma-run", 1
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    """A run's config.json. It is written once, before training."""
+
+    env_id: str
+    env_keywords: dict[str, Any]
+    algorithm: str
+    seed: int
+    recipe: dict[str, Any]
+    data: dict[str, Any] | None  # a channel file's hashes and its split
+    versions: dict[str, str]
+    command: str | None
+    task_module: str | None = None  # that registers a user's task. It is named in messages, and never imported
+
+    def to_json(self) -> str:
+        return to_json({"format": RUN_FORMAT, "format_version": RUN_VERSION, **asdict(self)})
+
+    def require_task(self) -> None:
+        """Refuse to go on unless the user has imported the run's task."""
+        if self.env_id not in registered_tasks():
+            module = self.task_module if self.task_module not in (None, "__main__") else "YOUR_MODULE"
+            raise InputError(
+                f"This run is of the task {self.env_id}, which is not registered, and opening a run imports nothing. "
+                f"If you trust the module, pass --env {module}:{self.env_id}, or import {module} first."
+            )
+
+    def require_samples(self, samples: Any) -> None:
+        """Refuse other channels than those of the run's file."""
+        if self.data and (not isinstance(samples, ChannelSet) or samples.digest() != self.data["pairs_sha256"]):
+            file = self.env_keywords["channel"]["file"]
+            raise InputError(f"{file} has changed since the run started, so its split no longer holds.")
+
+    def has_seen(self, samples: ChannelSet) -> bool:
+        """Whether `samples` seem to hold channels that the run was trained on."""
+        return self.data is not None and holds_seen_samples(samples, self.data)
+
+
+def config_from(path: Path) -> RunConfig:
+    document = read_versioned(path, RUN_FORMAT, RUN_VERSION)
+    values = {field.name: document.get(field.name, field.default) for field in fields(RunConfig)}
+    for field in fields(RunConfig):
+        kind: Any = dict | None if "dict" in str(field.type) and "None" in str(field.type) else field.type
+        if not isinstance(values[field.name], getattr(kind, "__origin__", kind)):
+            raise InputError(f"{path} has no valid entry {field.name!r}.")
+    return RunConfig(**values)

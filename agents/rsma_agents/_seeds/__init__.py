@@ -1,0 +1,1 @@
+"""Training many seeds, on this machine or on Ray."""

@@ -1,0 +1,121 @@
+"""What differs between PPO, SAC and TD3: building them, their exploration noise and their actors."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import ConstantSchedule
+from torch import nn
+
+from rsma_agents._playing.network import Layer, Network
+from rsma_env._checks import InputError
+
+
+def _layers(*modules: nn.Module) -> list[Layer]:
+    linears = [part for module in modules for part in module.modules() if isinstance(part, nn.Linear)]
+    return [(part.weight.detach().numpy().copy(), part.bias.detach().numpy().copy()) for part in linears]
+
+
+class Algorithm:
+    """An SB3 model built from a recipe. It acts in the env's own action space, so its zip needs no wrapper."""
+
+    sb3_class: ClassVar[Any]
+    critic_key: ClassVar[str] = "qf"
+    squashed: ClassVar[bool] = True
+
+    def __init__(self, recipe: Mapping[str, Any], **arguments: Any) -> None:
+        self.recipe = recipe
+        policy = {
+            "net_arch": {"pi": list(recipe["net_arch"]), self.critic_key: list(recipe["critic_net_arch"])},
+            "activation_fn": getattr(nn, recipe["activation"]),
+            "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+        }
+        try:
+            self.model = self.sb3_class("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
+        except (AssertionError, ValueError) as error:
+            raise InputError(f"{self.sb3_class.__name__} refuses the recipe: {error}") from None
+        self.action_low = float(self.model.action_space.low[0])
+
+    @property
+    def rollout_size(self) -> int:
+        """The env steps between two rounds of updates."""
+        return self.model.n_envs * self.model.train_freq.frequency
+
+    def _decayed(self, key: str, progress: float) -> float:
+        return self.recipe[key] ** (1.0 - progress) * self.recipe[f"final_{key}"] ** progress
+
+    def schedule(self, progress: float) -> None:
+        """Move whatever decays to its value at this share of training."""
+        # One of SB3's own schedules, so that the zip loads where this package is not installed.
+        self.model.lr_schedule = ConstantSchedule(self._decayed("learning_rate", progress))
+
+    def _actor(self) -> list[Layer]:
+        """The hidden layers, the mean and the log standard deviation."""
+        raise NotImplementedError
+
+    def network(self) -> Network:
+        *hidden, mean, log_std = self._actor()
+        activation, steps = self.recipe["activation"], self.model.num_timesteps
+        return Network(hidden, mean, log_std, activation, self.squashed, self.action_low, steps)
+
+
+class Ppo(Algorithm):
+    sb3_class = PPO
+    critic_key = "vf"
+    squashed = False
+
+    def __init__(self, recipe: Mapping[str, Any], **arguments: Any) -> None:
+        super().__init__(recipe, **arguments)
+        # Start in the middle of the box, where SB3 would start at 0.
+        nn.init.constant_(self.model.policy.action_net.bias, 0.5 * (self.action_low + 1.0))
+        self._set_noise(0.0)
+        self.model.policy.log_std.requires_grad_(recipe["learn_noise"])
+
+    @property
+    def rollout_size(self) -> int:
+        return self.model.n_envs * self.model.n_steps
+
+    def _set_noise(self, progress: float) -> None:
+        noise = self._decayed("noise", progress)
+        with torch.no_grad():
+            self.model.policy.log_std.fill_(math.log(noise * (1.0 - self.action_low)))
+
+    def schedule(self, progress: float) -> None:
+        super().schedule(progress)
+        if not self.recipe["learn_noise"]:
+            self._set_noise(progress)
+
+    def _actor(self) -> list[Layer]:
+        policy = self.model.policy
+        layers = _layers(policy.mlp_extractor.policy_net, policy.action_net)
+        return [*layers, (np.zeros_like(layers[-1][0]), policy.log_std.detach().numpy().copy())]
+
+
+class Sac(Algorithm):
+    sb3_class = SAC
+
+    def _actor(self) -> list[Layer]:
+        actor = self.model.actor
+        return _layers(actor.latent_pi, actor.mu, actor.log_std)
+
+
+class Td3(Algorithm):
+    sb3_class = TD3
+
+    def __init__(self, recipe: Mapping[str, Any], **arguments: Any) -> None:
+        super().__init__(recipe, **arguments)
+        shape = self.model.action_space.shape
+        # SB3 adds the noise in [-1, 1], whose range is 2.
+        self.model.action_noise = NormalActionNoise(np.zeros(shape), np.full(shape, 2.0 * recipe["noise"]))
+
+    def _actor(self) -> list[Layer]:
+        layers = _layers(self.model.actor.mu)
+        weights, biases = layers[-1]
+        return [*layers, (np.zeros_like(weights), np.full_like(biases, -20.0))]
+
+
+ALGORITHMS: dict[str, type[Algorithm]] = {"ppo": Ppo, "sac": Sac, "td3": Td3}

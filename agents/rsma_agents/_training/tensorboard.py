@@ -1,0 +1,37 @@
+"""A copy of the learning curve for TensorBoard."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from rsma_agents._runs.folder import read_curve
+from rsma_agents._training.trainer import Progress
+from rsma_env._checks import MissingExtraError
+
+
+def require_tensorboard() -> None:
+    if find_spec("tensorboard") is None:
+        raise MissingExtraError("TensorBoard is not installed.", "tensorboard")
+
+
+@contextmanager
+def mirrored(folder: Path, progress: Progress | None) -> Iterator[Progress]:
+    """`progress`, extended to pass each new row of the curve on."""
+    from torch.utils.tensorboard import SummaryWriter
+
+    written = 0
+
+    def mirror(steps: int, total: int, ratio: float | None) -> None:
+        nonlocal written
+        curve = read_curve(folder)
+        for row in range(written, len(curve["steps"])):
+            for name in "rate", "ratio":
+                writer.add_scalar(f"validation/{name}", curve[f"validation_{name}"][row], int(curve["steps"][row]))
+        written = len(curve["steps"])
+        if progress:
+            progress(steps, total, ratio)
+
+    # A resumed run writes its whole curve again, and purge_step hides the earlier copy.
+    with SummaryWriter(str(folder / "tensorboard"), purge_step=0, flush_secs=10) as writer:
+        yield mirror

@@ -1,0 +1,123 @@
+"""Starting and resuming one run."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rsma_agents._lock import locked
+from rsma_agents._runs import folder as run
+from rsma_agents._runs.loading import TrainedAgent, load
+from rsma_agents._storage import write_atomically
+from rsma_agents._training.plan import RecipeChanges, Request, inherit, plan_run, recipe_changes, require_same
+from rsma_agents._training.repair import repair
+from rsma_agents._training.tensorboard import mirrored, require_tensorboard
+from rsma_agents._training.trainer import Progress, Trainer
+from rsma_env import make_task
+from rsma_env._checks import InputError
+
+
+def prepare(folder: Path, request: Request, resume: bool = False, overwrite: bool = False) -> Trainer:
+    """Nothing is written until the whole request has proved sound. With `resume`, a missing run is started.
+
+    The caller holds the folder's lock, from here until it has read what it needs of the run.
+    """
+    if resume and overwrite:
+        raise InputError("Choose either to resume or to overwrite.")
+    if resume and run.is_run(folder):
+        saved = run.read_config(folder)
+        asked, samples = plan_run(inherit(saved, request))
+        require_same(folder, asked, "A run resumes only with the options and the channels that started it.")
+        if asked.env_keywords != saved.env_keywords:  # the channel file has moved
+            saved = replace(saved, env_keywords=asked.env_keywords, data=asked.data)
+            write_atomically(folder / run.CONFIG, saved.to_json())
+        return Trainer(saved, samples)
+    run.claim_folder(folder, overwrite)
+    config, samples = plan_run(request)
+    trainer = Trainer(config, samples)
+    run.start_run(folder, config)
+    return trainer
+
+
+def reopen(folder: Path) -> Trainer:
+    config = run.read_config(folder)
+    config.require_task()
+    samples = make_task(config.env_id, **config.env_keywords).source.samples if config.data else None
+    config.require_samples(samples)
+    return Trainer(config, samples)
+
+
+def mend(trainer: Trainer, folder: Path) -> None:
+    repair(folder, trainer, lambda: reopen(folder))
+
+
+def finish(trainer: Trainer, folder: Path, progress: Progress | None, tensorboard: bool) -> TrainedAgent:
+    if tensorboard:
+        with mirrored(folder, progress) as mirror:
+            trainer.run(folder, mirror)
+    else:
+        trainer.run(folder, progress)
+    return load(folder)
+
+
+def train(
+    out: run.PathLike,
+    env_id: str | None = None,
+    *,
+    algorithm: str | None = None,
+    seed: int | None = None,
+    steps: int | None = None,
+    recipe: RecipeChanges = None,
+    holdout: float | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+    progress: Progress | None = None,
+    command: str | None = None,
+    then: Callable[[TrainedAgent], object] | None = None,
+    **env_keywords: Any,
+) -> TrainedAgent:
+    """Train an agent into the run folder `out`, and return its best checkpoint.
+
+    Args:
+        env_id: RSMA-PowerSplit-v0 by default. "module:Id" imports a task of your own.
+        algorithm: "ppo" (the default), "sac" or "td3".
+        seed: 0 by default.
+        steps: env steps, rounded up to whole rollouts. The recipe's by default.
+        recipe: changes to the shipped recipe, as a dict, a TOML file or a list of them.
+        holdout: the share of a channel file that is set aside, half to validate and half to test. 0.2 by default.
+        resume: continue the run at `out`, if there is one. What is not given is then taken from it.
+        overwrite: replace a run that is already at `out`.
+        tensorboard: also write the learning curve for TensorBoard.
+        progress: called with the steps done, the steps in all and the latest validation ratio.
+        command: the command line to record in the run.
+        then: called with the agent while the folder is still locked, as to write its report.
+    """
+    folder = Path(out).expanduser()
+    if tensorboard:
+        require_tensorboard()
+    request = Request(env_id, algorithm, seed, holdout, recipe_changes(recipe, steps, env_keywords), command)
+    with locked(folder):
+        trainer = prepare(folder, request, resume, overwrite)
+        mend(trainer, folder)
+        agent = finish(trainer, folder, progress, tensorboard)
+        del trainer  # it holds a file's channels
+        if then:
+            then(agent)
+        return agent
+
+
+def resume(out: run.PathLike, *, tensorboard: bool = False, progress: Progress | None = None) -> TrainedAgent:
+    """Continue the run at `out` from its last checkpoint, with the result that an unbroken run would have.
+
+    Damaged or missing weights, zip or curve are rebuilt from the checkpoint.
+    """
+    folder = Path(out).expanduser()
+    if not run.is_run(folder):
+        raise InputError(f"{folder} holds no run to resume.")
+    if tensorboard:
+        require_tensorboard()
+    with locked(folder):
+        trainer = reopen(folder)
+        mend(trainer, folder)
+        return finish(trainer, folder, progress, tensorboard)

@@ -1,0 +1,31 @@
+"""Which figures a result gets."""
+
+from collections.abc import Iterator
+
+from rsma_eval._report.figures import curves, panels
+from rsma_eval._report.figures.styles import Drawing
+from rsma_eval._result import ResultData
+
+
+def drawings(result: ResultData) -> Iterator[Drawing]:
+    """Call it, and render the figures, inside `_plotting.style()`."""
+    data, short = result.figure_data, result.measure["short"]
+    agents, target, of_target = data["agents"].values(), data["target"], data.get("of_target", {})
+    caption = f"{short[0].upper()}{short[1:]} against SNR. The bars are 95% intervals."
+    yield Drawing("rate_vs_snr", caption, curves.value_against_snr(result))
+    caption = f"The distribution of the regret to the {result.policies[0]['name']}."
+    yield Drawing("regret", caption, curves.regret_distribution(result))
+    if data["target_t"] and any(agent["t"] for agent in agents):
+        caption = f"Each agent's action (its first seed) against that of the {target}."
+        yield Drawing("learned_t", caption, panels.learned_actions(result))
+    if any(agent["loss_map"] for agent in agents):
+        caption = f"Where each agent loses to the {target}. The outer cells hold all beyond them. Blank: no such slot."
+        yield Drawing("loss_map", caption, panels.loss_map(result))
+    if "episode" in of_target:
+        yield Drawing("episode", "One episode, with the same luck for every policy.", curves.one_episode(result))
+    if "policy_maps" in of_target:
+        caption = f"What each policy does in the states that the {target} meets. Blank: it meets no such state."
+        yield Drawing("policies", caption, panels.policy_maps(result))
+    if any(agent["curves"] for agent in agents):
+        caption = "Learning curves on validation channels, one for each seed."
+        yield Drawing("learning_curves", caption, curves.learning_curves(result))

@@ -1,0 +1,33 @@
+"""From an agent's numbers to actions within their bounds, and from values to rewards."""
+
+import math
+
+from rsma_env._kernels.jit import kernel
+from rsma_env._kernels.rates import absorb_rounding
+from rsma_env._types import Array
+
+
+@kernel
+def clip_actions(actions: Array, bounds: Array, normalized: bool) -> bool:
+    """Bring `actions` within `bounds` (2, size), in place. False if one of them is not finite."""
+    finite = True
+    for j in range(actions.shape[1]):
+        low, high = bounds[0, j], bounds[1, j]
+        for i in range(actions.shape[0]):
+            value = actions[i, j]
+            finite &= math.isfinite(value)
+            actions[i, j] = min(max(low + (high - low) * (0.5 * (value + 1.0)) if normalized else value, low), high)
+    return finite
+
+
+@kernel
+def settle_rounding(rates: Array, bounds: Array) -> None:
+    for i in range(len(rates)):
+        rates[i] = absorb_rounding(rates[i], bounds[i])
+
+
+@kernel
+def divide_values(values: Array, references: Array, ratios: Array) -> None:
+    """Where the reference earns nothing, as with an all-zero user, nothing was lost: the ratio is 1."""
+    for i in range(len(values)):
+        ratios[i] = values[i] / references[i] if references[i] > 0.0 else 1.0

@@ -1,0 +1,1 @@
+"""Free precoders for two users."""

@@ -1,0 +1,1 @@
+"""A power split whose beams come from an estimate of the channel."""

@@ -1,0 +1,106 @@
+"""From an env id and keywords to a task."""
+
+import inspect
+import pkgutil
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import gymnasium
+
+from rsma_env import _checks as checks
+from rsma_env._channels.source import DEFAULT_USERS, ChannelSource
+from rsma_env._registry import find_task
+from rsma_env._tasks.guard import guard
+from rsma_env._tasks.task import Task
+
+# Arguments of the envs, and of the functions and commands that pass a task's keywords on.
+_RESERVED = (
+    "task", "render_mode", "num_envs", "n_envs", "autoreset_mode", "env", "env_id", "seed", "seeds", "steps", "out",
+    "algorithm", "recipe", "episodes", "users", "axes", "variable", "normalize", "name", "spec", "slot", "sweep",
+    "baselines", "progress", "resume", "overwrite", "holdout", "jobs", "json", "set",
+)  # fmt: skip
+
+
+class Keyword(NamedTuple):
+    default: Any
+    annotation: Any  # None if there is none
+    help: str
+    is_interface: bool  # it changes only how an agent sees and acts
+
+
+def _described(owner: type) -> dict[str, str]:
+    """The entries under "Args:" in a docstring."""
+    section = inspect.cleandoc(owner.__doc__ or "").partition("Args:\n")[2]
+    return {name: " ".join(text.split()) for name, text in re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", section, re.M)}
+
+
+@cache
+def keywords_of(kind: Any) -> dict[str, Keyword]:
+    """Every keyword that the task takes, its bases' and its channel source's included."""
+    owners = [owner for owner in kind.__mro__ if issubclass(owner, Task)]
+    helps = {name: text for owner in reversed(owners) for name, text in _described(owner).items()}
+    usual = kind.usual()
+    unused = ("weak_user_db",) if kind.any_users else ("num_users", "user_gain_db")
+    found: dict[str, Keyword] = {}
+    for owner in *(owner for owner in owners if "__init__" in vars(owner)), ChannelSource:
+        parameters = list(inspect.signature(owner.__init__).parameters.values())[1:]  # type: ignore[misc]
+        for one in parameters:
+            if one.kind is one.KEYWORD_ONLY or (one.kind is one.POSITIONAL_OR_KEYWORD and owner is not ChannelSource):
+                if owner is ChannelSource and one.name in unused:
+                    continue
+                default = usual.get(one.name, one.default) if owner is Task else one.default
+                annotation = None if one.annotation is one.empty else one.annotation
+                found.setdefault(
+                    one.name, Keyword(default, annotation, helps.get(one.name, ""), one.name in kind.interface_keywords)
+                )
+        if owner is not ChannelSource and not any(one.kind is one.VAR_KEYWORD for one in parameters):
+            raise checks.InputError(
+                f"{owner.__name__}.__init__ must take **keywords and pass them to super().__init__."
+            )
+    common = [name for name in found if name in _described(Task) and not name.endswith("_dbm")]
+    checks.known_keys(f"key in {kind.__name__}.defaults", kind.defaults, common)
+    if taken := [name for name in found if name in _RESERVED]:
+        raise checks.InputError(f"{kind.__name__}.__init__ has the keyword {taken[0]!r}, which is reserved. Rename it.")
+    return found
+
+
+def task_class(task: Any) -> type[Task]:
+    """`task` is a class, or the "module:Class" that an env id is registered with."""
+    try:
+        kind = pkgutil.resolve_name(task) if isinstance(task, str) else task
+    except (ImportError, AttributeError, ValueError) as error:
+        raise checks.InputError(f"register_task was given {task!r}, which cannot be imported: {error}.") from None
+    if not isinstance(kind, type) or not issubclass(kind, Task):
+        raise checks.InputError(f"register_task takes a subclass of rsma_env.Task, got {checks.show(kind)}.")
+    keywords_of(kind)
+    return kind
+
+
+def build_task(task: Any, keywords: Mapping[str, Any]) -> Task:
+    kind = task_class(task)
+    known = keywords_of(kind)
+    checks.known_keys("keyword", keywords, known)
+    if missing := [
+        name for name, one in known.items() if one.default is inspect.Parameter.empty and name not in keywords
+    ]:
+        raise checks.InputError(f"{kind.__name__}.__init__ needs the keyword {missing[0]!r}.")
+    built = kind(**keywords)
+    if not kind.__module__.startswith("rsma_env."):  # ours pass the same checks in the tests, and skip their cost
+        guard(built)
+    return built
+
+
+def make_task(env_id: str, /, **keywords: Any) -> Task:
+    """The task inside `gymnasium.make(env_id, **keywords)`, to play in batches without an env."""
+    registered = dict(gymnasium.spec(find_task(env_id)).kwargs)
+    return build_task(registered.pop("task"), registered | keywords)
+
+
+def task_keywords(env_id: str) -> dict[str, Keyword]:
+    """The keywords that an env takes, each with its `default`, `annotation`, `help` and `is_interface`."""
+    registered = gymnasium.spec(find_task(env_id)).kwargs
+    kind = task_class(registered["task"])
+    defaults = {"num_users": DEFAULT_USERS, **kind.defaults, **registered}
+    return {name: one._replace(default=defaults.get(name, one.default)) for name, one in keywords_of(kind).items()}

@@ -1,0 +1,66 @@
+"""The best constant action."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rsma_env._tasks.declarations import Reference
+from rsma_env._tasks.search import spread_points
+from rsma_env._tasks.task import Task
+from rsma_env._types import Array
+
+_FIT_SLOTS = 20_000
+_FIT_ENTRIES = 2**22
+_FEW_NUMBERS = 5  # a longer action is fitted on fewer slots, since each gradient costs more
+_FIRST_NUMBER = np.concatenate([np.linspace(0.0, 1.0, 21), np.logspace(-6.0, -1.5, 10)])  # the best t can be tiny
+
+
+def _fit_count(task: Task) -> int:
+    slots = _FIT_SLOTS if task.action_size <= _FEW_NUMBERS else _FIT_SLOTS // 10
+    entries = task.source.num_users * task.source.num_antennas
+    return max(min(slots, _FIT_ENTRIES // entries) // (task.episode_length if task.has_state else 1), 20)
+
+
+def best_constant(
+    task: Task, rng: np.random.Generator, options: Mapping[str, Any] | None = None, rows: Array | None = None
+) -> Reference:
+    """The one action with the best mean measure on episodes drawn from `rng`.
+
+    Args:
+        options: reset options for those episodes.
+        rows: the samples of a file to fit on.
+    """
+    from scipy.optimize import minimize
+
+    count, (low, high), size = _fit_count(task), task.box, task.action_size
+    if rows is not None:
+        rows = np.resize(
+            rows[np.arange(min(len(rows), count), dtype=np.int64) * len(rows) // min(len(rows), count)], count
+        )
+    first = task.begin(rng, count, options, rows)
+
+    def policy(point: Array) -> Reference:
+        action = low + (high - low) * point
+        label = f"best constant {task.action_names[0] if size == 1 else 'action'}"
+        return Reference(label, lambda slots: np.tile(action, (len(slots["snr_db"]), 1)))
+
+    def merit(point: Array) -> float:
+        if task.has_state:
+            return task.measure.sign * float(task.episode_values(policy(point), copy.deepcopy(rng), first).mean())
+        return task.measure.sign * float(task.outcome(policy(point), first)[task.measure.key].mean())
+
+    def polished(start: Array) -> Array:
+        scale, limit = abs(merit(start)) or 1.0, {"maxfun": 100 if task.has_state else 600}
+        found = minimize(
+            lambda x: -merit(x) / scale, start, bounds=[(0.0, 1.0)] * size, method="L-BFGS-B", options=limit
+        )
+        return max(start, found.x, key=merit)
+
+    starts = np.full((len(_FIRST_NUMBER), size), 0.5)
+    starts[:, 0] = _FIRST_NUMBER
+    best = polished(max(starts, key=merit))
+    if size > 1 and merit(scout := max(spread_points(size, 32), key=merit)) > merit(best):
+        best = polished(scout)
+    return policy(best)

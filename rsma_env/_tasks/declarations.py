@@ -1,0 +1,89 @@
+"""What a task says about itself."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+from rsma_env._types import Array, Slots
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The one number that a slot is judged by.
+
+    Args:
+        name: as in "energy efficiency".
+        unit: as in "bit/J".
+        more_is_better: False for a cost, whose reward is its negative.
+        key: its name in the env's info.
+        short: for the heads of columns. By default the name.
+    """
+
+    name: str
+    unit: str = ""
+    more_is_better: bool = True
+    _: KW_ONLY
+    key: str = "value"
+    short: str = ""
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.more_is_better else -1.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A policy, or a bound, that agents are set beside. It has `act`, `value` or `foresee`.
+
+    Args:
+        label: its name in reports.
+        act: from slots to actions, (count, action size).
+        is_bound: no policy does better on any slot, or for a task with state in any episode.
+        is_causal: it needs nothing that the observation lacks.
+        is_yardstick: ratios are taken to it. The first such reference is the task's yardstick.
+        value: instead of `act`, for what lies outside the action space: from slots to their measure. It may
+            return a dict instead, with the measure under its key and any of the task's `events`.
+        foresee: for one that knows the future: from an episode's slots, in order, to its measure in each,
+            (slots, count), and to its actions, (slots, count, action size), or None for those.
+        remark: a sentence for the report.
+    """
+
+    label: str
+    act: Callable[[Slots], Array] | None = None
+    is_bound: bool = False
+    is_causal: bool = True
+    _: KW_ONLY
+    is_yardstick: bool = False
+    value: Callable[[Slots], Array | Mapping[str, Array]] | None = None
+    foresee: Callable[[Sequence[Slots]], tuple[Array, Array | None]] | None = None
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Reward:
+    """The measure alone, or minus or over another entry of the info. "best_value" is the yardstick's."""
+
+    baseline: str | None = None
+    is_ratio: bool = False
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A coordinate of the slots, cut into cells for the report's maps. The outer cells hold what lies beyond."""
+
+    label: str
+    edges: Sequence[float]
+    of: Callable[[Slots], Array]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """What `render` draws: lines over `x`, or bars stacked on it, and marked points."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Array
+    series: Mapping[str, Array]  # an empty name stays out of the legend
+    _: KW_ONLY
+    bars: bool = False
+    points: Mapping[str, tuple[float, float]] = field(default_factory=dict)

@@ -1,0 +1,52 @@
+"""What the tasks share in which two users are served at the max-min-fair rate, slot by slot."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rsma_env._model.allocation import STRATEGIES
+from rsma_env._model.power_split import best_t_and_rates
+from rsma_env._tasks.charts import sweep_chart
+from rsma_env._tasks.declarations import Axis, Chart, Measure, Reward
+from rsma_env._tasks.task import Task
+from rsma_env._types import Array, Slots
+
+MMF_RATE = Measure("max-min-fair rate", "bit/s/Hz", key="mmf_rate", short="rate")
+
+
+def closed_form_t(slots: Slots, paper: bool = False) -> Array:
+    return best_t_and_rates(slots["geometry"], paper)[0][:, None]
+
+
+def closed_form_rewards(best_rate: str) -> dict[str, Reward]:
+    """The rewards of a task whose best reference, under `best_rate` in the info, costs more than the closed form."""
+    return {
+        "rate": Reward(),
+        "ratio": Reward(best_rate, is_ratio=True),
+        "regret": Reward(best_rate),
+        "closed_form_gain": Reward("closed_form_rate"),
+        "closed_form_ratio": Reward("closed_form_rate", is_ratio=True),
+    }
+
+
+def _imbalance_db(slots: Slots) -> Array:
+    gains_db = 10.0 * np.log10(slots["geometry"][:, :2].clip(min=1e-300))
+    return np.abs(gains_db[:, 0] - gains_db[:, 1])
+
+
+class MaxMinPair(Task):
+    measure = MMF_RATE
+    group_names = STRATEGIES
+    map_axes = (
+        Axis("ρ (0 collinear, 1 orthogonal)", np.linspace(0.0, 1.0, 11).tolist(), lambda s: s["geometry"][:, 3]),
+        Axis("gap between the users (dB)", np.linspace(0.0, 25.0, 11).tolist(), _imbalance_db),
+    )
+
+    def group(self, slots: Slots, actions: Array) -> Array:
+        return self.allocation(slots, actions).strategy
+
+    def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
+        slot, action = played[-1]
+        title = f"MMF rate against t at {slot['snr_db'][0]:.1f} dB"
+        return replace(sweep_chart(self, slot, action), title=title, x_label="t, the private share of the power")
