@@ -22,16 +22,19 @@ class _Upcoming:
     def __init__(self, task: Task) -> None:
         self.task, self._largest = task, max(_BLOCK_ENTRIES // (task.source.num_users * task.source.num_antennas), 1)
         self._rng: np.random.Generator | None = None
-        self._slots: Slots = {}
+        self._rows: list[Slots] = []
         self._observations, self._taken = np.empty(0), 0
 
     def take(self, rng: np.random.Generator) -> tuple[Slots, Array]:
         if rng is not self._rng or self._taken == len(self._observations):
             count = min(2 * self._taken, self._largest) if rng is self._rng else 1
-            self._slots = self.task.begin(rng, count)
-            self._rng, self._observations, self._taken = rng, self.task.observe(self._slots), 0
+            slots = self.task.begin(rng, count)
+            self._rng, self._observations, self._taken = rng, self.task.observe(slots), 0
+            # Iterating over an array makes its views in half the time that slicing takes.
+            rows = zip(*(values[:, None] for values in slots.values()), strict=True)
+            self._rows = [dict(zip(slots, row)) for row in rows]  # noqa: B905  strict would cost as much again
         row, self._taken = self._taken, self._taken + 1
-        return take_rows(self._slots, slice(row, row + 1)), self._observations[row]
+        return self._rows[row], self._observations[row]
 
 
 class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
@@ -79,7 +82,7 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         return self._observation.copy(), {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        task, slots = self._task, self.waiting
+        task, slots = self._task, self._slots or self.waiting
         actions = task.from_agent(action)
         rewards, info = task.play(slots, actions)
         self._played.append((slots, actions))

@@ -117,7 +117,8 @@ class Task(TaskProtocol):
 
     def from_agent(self, actions: Any, count: int | None = None) -> Array:
         """Checked actions as (count, action size), within the bounds. Without `count`, those of a single env."""
-        given, size = checks.numeric_array("The action", actions), self.action_size
+        is_plain = type(actions) is np.ndarray and actions.dtype.kind == "f"  # the usual case, spared a call
+        given, size = actions if is_plain else checks.numeric_array("The action", actions), self.action_size
         shape = (size,) if count is None else (count, size)
         if given.shape != shape and not (size == 1 and given.shape == shape[:-1]):
             raise checks.InputError(f"The action must have shape {shape}, got {given.shape}: {checks.show(given)}.")
@@ -196,7 +197,7 @@ class Task(TaskProtocol):
         if key not in info:
             info = {key: self.value(slots, actions)} | info
         if reward.baseline is None:
-            return self.measure.sign * info[key], info
+            return info[key].copy() if self.measure.more_is_better else -info[key], info
         if reward.baseline not in info:
             best = self.outcome(self.all_references[self.yardsticks[0]], slots)[key]
             info |= {"best_value": best, "regret": self.measure.sign * (best - info[key])}
