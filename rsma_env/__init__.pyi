@@ -7,6 +7,7 @@ from ._channels.pair import Pair as Pair
 from ._checks import InputError as InputError
 from ._envs.single import RsmaEnv as RsmaEnv
 from ._envs.vector import RsmaVectorEnv as RsmaVectorEnv
+from ._files.inspection import inspect_file as inspect_file
 from ._files.load import load_channels as load_channels
 from ._model.allocation import Allocation as Allocation
 from ._model.beamforming import beamform as beamform

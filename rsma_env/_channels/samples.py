@@ -1,6 +1,7 @@
 """A finite set of channel pairs, from an array or a file."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,10 @@ _LARGEST_AMPLITUDE = 1e100  # keeps the summary finite; the model itself refuses
 class ChannelSet(Process):
     """Pairs shaped (samples, 2, antennas), drawn with replacement. It never changes, so copies share it."""
 
+    origin = ""  # for a file, a sentence on what was read
+    means_hw = False  # the values are as stored by a tool that means y = Hx
+    subcarriers = 1  # how many the gains are known to be shared between
+
     def __init__(self, channels: Array, members: Array | None = None) -> None:
         """`members` (samples, 2, 2) gives each user's (sample, user) index in the data that it came from."""
         self.channels, self.members = channels, members
@@ -34,6 +39,12 @@ class ChannelSet(Process):
 
     def part(self, start: int, stop: int) -> "ChannelSet":
         return ChannelSet(self.channels[start:stop])
+
+    def warn_if_wideband(self, noise_power_dbm: object) -> None:
+        from rsma_env._files.cautions import about_noise
+
+        if caution := about_noise(self.subcarriers, noise_power_dbm):
+            warnings.warn(caution, stacklevel=2)
 
     def rows(self, index: Any) -> Array:
         return np.array(self.channels[index], dtype=np.complex128, order="C")

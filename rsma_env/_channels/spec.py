@@ -73,19 +73,24 @@ def _build_model(model: Any, **options: Any) -> ChannelModel:
 
 
 def read_pairs(file: Any, **options: Any) -> ChannelSet:
-    from rsma_env._files.load import load_channels
+    from rsma_env._files.cautions import about_pairing
+    from rsma_env._files.load import load
 
-    reading_keys = list(inspect.signature(load_channels).parameters)[1:]
+    reading_keys = list(inspect.signature(load).parameters)[1:]
     checks.known_keys("file option", options, [*reading_keys, *_PAIRING_KEYS])
     pairing = {key: options.pop(key) for key in _PAIRING_KEYS if key in options}
-    channels = load_channels(file, **options)
-    if not channels.imag.any():
+    loaded = load(file, **options)
+    if not loaded.channels.imag.any() and not any("reim" in caution for caution in loaded.cautions):
         warnings.warn(
             f"{file}: all values are real. If the imaginary parts are in another variable or along an axis, "
             "name them with variable='re,im' or the axis 'reim'.",
             stacklevel=2,
         )
-    return pair_up(channels, **pairing)
+    samples = pair_up(loaded.channels, **pairing)
+    samples.origin = loaded.origin + about_pairing(loaded.channels.shape, len(samples))
+    samples.means_hw = loaded.means_hw and not options.get("conjugate")
+    samples.subcarriers = 1 if options.get("normalize") else loaded.subcarriers
+    return samples
 
 
 def _from_array(channel: Any) -> ChannelSet:

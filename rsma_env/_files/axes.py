@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
 
 import numpy as np
 
@@ -26,11 +25,19 @@ _AXIS = re.compile(r"([a-z][\w-]*)(?::(\d{1,12}))?(?:=(\d{1,12}))?")
 _OWN_LAYOUT = ("sample", "user", "antenna")
 
 
+class AxesError(InputError):
+    """Other axes would do. The reader adds those that fit."""
+
+
 @dataclass(frozen=True)
 class Axis:
     name: str
     size: int | None = None
     index: int | None = None
+    preset: str = ""  # the one that it came from
+
+    def __str__(self) -> str:
+        return self.name + (f":{self.size}" if self.size else "") + ("" if self.index is None else f"={self.index}")
 
 
 Layout = list[list[Axis]]  # for each stored axis, the axes packed into it, the slowest first
@@ -52,10 +59,22 @@ def parse_axes(axes: str | Sequence[str]) -> Layout:
         raise InputError(f"axes must be names such as 'antenna,user,sample', got {show(axes)}.")
     texts = axes.split(",") if isinstance(axes, str) else axes
     layout = [[_parse_axis(part) for part in text.split("*")] for text in texts]
-    if preset := PRESETS.get(layout[0][0].name):
-        picks = [axis for group in layout[1:] for axis in group]
-        return _with_indices([[Axis(name)] for name in preset.split(",")], picks)
+    parts = [[Axis("reim")]]
+    before = parts if layout[:1] == parts and len(layout) > 1 else []
+    (first, *_), *rest = layout[len(before) :]
+    if preset := PRESETS.get(first.name):
+        picks = [axis for group in rest if group != parts[0] for axis in group]
+        named = _with_indices([[Axis(name, preset=first.name)] for name in preset.split(",")], picks)
+        return before + named + (parts if parts[0] in rest else [])
     return layout
+
+
+def preset_of(axes: Sequence[Axis]) -> str:
+    return max(axis.preset for axis in axes)
+
+
+def written(layout: Layout) -> str:
+    return ",".join("*".join(map(str, group)) for group in layout)
 
 
 def _with_indices(layout: Layout, picks: list[Axis]) -> Layout:
@@ -68,73 +87,72 @@ def _with_indices(layout: Layout, picks: list[Axis]) -> Layout:
 
 def _completed(layout: Layout, variable: Variable) -> Layout:
     """A real array with one axis of two to spare holds real and imaginary parts there."""
-    spare = len(variable.shape) == len(layout) + 1 and variable.dtype.kind != "c"
+    spare = len(variable.shape) == len(layout) + 1 and variable.dtype.kind != "c" and not variable.is_stack
     if not spare or any(axis.name == "reim" for group in layout for axis in group):
         return layout
     if ",".join(group[0].name for group in layout) == PRESETS["sionna-rt"] and variable.shape[0] == 2:
         if variable.shape[-1] == 2:
             raise InputError(
                 f"{variable} could have its real and imaginary parts first or last. "
-                f"Write the axes out, with reim in its place: reim,{PRESETS['sionna-rt']}."
+                "Put reim in its place: reim,sionna-rt or sionna-rt,reim."
             )
         return [[Axis("reim")], *layout]
     return [*layout, [Axis("reim")]] if variable.shape[-1] == 2 else layout
 
 
-def fits(layout: Layout | None, variable: Variable) -> bool:
-    return layout is None or len(_completed(layout, variable)) == len(variable.shape)
-
-
-def _possible_orders(variable: Variable) -> list[str]:
+def _matlab_shape(variable: Variable, rank: int) -> tuple[int, ...]:
+    """MATLAB drops trailing axes of length 1, also in each cell of a stack, and gives a vector two axes."""
     shape = variable.shape
-    if variable.axis_names in (("sample", None), ("sample", None, "reim")):  # columns with no structure
-        if variable.dtype.kind == "c" or len(shape) == 3:
-            return ["sample,user*antenna", "sample,antenna*user", "sample*user,antenna"]
-        return ["sample,user*antenna*reim", "sample,reim*user*antenna", "sample*user,antenna*reim"]
-    parts = ["reim"] if len(shape) == 4 and shape[-1] == 2 and variable.dtype.kind != "c" else []
-    named = variable.axis_names or (None,) * len(shape)
-    orders = [
-        (*order, *parts)
-        for order in permutations(_OWN_LAYOUT, len(shape) - len(parts))
-        if {"user", "antenna"} <= set(order)
-        and shape[order.index("user")] >= 2
-        and shape[order.index("antenna")] <= MAX_ANTENNAS
-        and all(known in (None, name) for known, name in zip(named, order, strict=False))
-    ]
-    orders.sort(key=lambda order: (shape[order.index("user")], shape[order.index("antenna")]))
-    return [",".join(order) for order in orders] + [
-        name for name, preset in PRESETS.items() if preset.count(",") + 1 == len(shape)
-    ]
+    if not variable.is_stack:
+        return shape + (1,) * (rank - len(shape))
+    cell = shape[:-1]
+    if rank == 2 and len(cell) == 2 and 1 in cell:
+        cell = (math.prod(cell),)
+    return cell + (1,) * (rank - len(cell) - 1) + shape[-1:]
 
 
-def _ask_for_axes(variable: Variable, problem: str) -> InputError:
-    orders = _possible_orders(variable)
-    options = f" These fit: {'; '.join(orders)}." if orders else ""
-    return InputError(
-        f"{variable} {problem}. Name its axes in order with axes= (--axes): 'antenna', 'user', 'reim' for real "
-        f"and imaginary parts, and any name for the others, which count as samples.{options}"
-    )
+def fits(layout: Layout | None, variable: Variable) -> bool:
+    if layout is None:
+        return True
+    rank = len(_completed(layout, variable))
+    return rank == len(variable.shape) or (variable.from_matlab and len(_matlab_shape(variable, rank)) == rank == 2)
 
 
-def resolve(layout: Layout | None, variable: Variable, from_matlab: bool) -> list[Axis]:
+def declared_names(variable: Variable) -> list[str]:
+    """A NetCDF file's names for the axes, in our words, if they say where the antennas are."""
+    names = [re.sub(r"\W", "_", name.lower()) for name in variable.dimensions]
+    names = [ALIASES.get(name, name) for name in names]
+    return names if "antenna" in names and "user" in names else []
+
+
+def _default_layout(variable: Variable) -> Layout:
+    if names := declared_names(variable):
+        return [[Axis(name)] for name in names]
+    step = -1 if variable.source == "octave" else 1  # the package's own layout is that of the HDF5 dataset
+    shape = variable.shape[::step]
+    is_own_layout = len(shape) == 3 and shape[1] == 2 != shape[2] and shape[0] > max(shape[2], 2)
+    if variable.source == "matlab" or variable.axis_names or variable.is_stack or not is_own_layout:
+        raise AxesError(f"{variable} can be read in more than one way.")
+    return [[Axis(name)] for name in _OWN_LAYOUT[::step]]
+
+
+def resolve(layout: Layout | None, variable: Variable) -> list[Axis]:
     """The variable's axes, unpacked and with their sizes. This needs its shape alone."""
-    shape, named = variable.shape, variable.axis_names
+    named = variable.axis_names
     if named and None not in named:
+        if "antenna" not in named:
+            raise InputError(
+                f"The table has no column 'antenna', and none numbered by it. It has {', '.join(map(str, named))}."
+            )
         picks = [axis for group in layout or [] for axis in group]
         layout = _with_indices([[Axis(str(name))] for name in named], picks)
-    elif layout is None:
-        is_own_layout = len(shape) == 3 and shape[1] == 2 != shape[2] and shape[0] > max(shape[2], 2)
-        if from_matlab or named or not is_own_layout:
-            raise _ask_for_axes(variable, "can be read in more than one way")
-        layout = [[Axis(name)] for name in _OWN_LAYOUT]
-    layout = _completed(layout, variable)
-    if from_matlab:  # it drops trailing axes of length 1
-        shape += (1,) * (len(layout) - len(shape))
+    layout = _completed(layout or _default_layout(variable), variable)
+    shape = _matlab_shape(variable, len(layout)) if variable.from_matlab else variable.shape
     if len(layout) != len(shape):
-        raise _ask_for_axes(variable, f"has {len(shape)} axes, but axes names {len(layout)}")
+        raise AxesError(f"{variable} has {len(shape)} axes, but axes names {len(layout)}.")
     for known, group in zip(named or (), layout, strict=False):
         if known in ("user", "antenna", "reim") and [axis.name for axis in group] != [known]:
-            raise _ask_for_axes(variable, f"has the axis {known!r} in another place than axes gives")
+            raise AxesError(f"{variable} has the axis {known!r} in another place than axes gives.")
     axes = [axis for group, size in zip(layout, shape, strict=True) for axis in _unpacked(group, size)]
     _check(axes, variable)
     return axes
@@ -165,7 +183,7 @@ def _check(axes: list[Axis], variable: Variable) -> None:
                 f"Cannot take {axis.name}={axis.index}: its length is {axis.size}, and indices start at 0."
             )
         if axis.name == "antenna" and axis.index is None and (axis.size or 0) > MAX_ANTENNAS:
-            raise _ask_for_axes(variable, f"would have {axis.size} antennas, and the limit is {MAX_ANTENNAS}")
+            raise AxesError(f"{variable} would have {axis.size} antennas, and the limit is {MAX_ANTENNAS}.")
 
 
 def arrange(stored: Array, axes: list[Axis], dtype: np.dtype) -> Array:

@@ -11,6 +11,7 @@ from typing import IO
 from numpy.lib import format as npy
 
 from rsma_env._checks import InputError
+from rsma_env._files.foreign import pickle_refusal
 from rsma_env._files.variables import Variable
 from rsma_env._types import Array
 
@@ -68,6 +69,8 @@ def open_npz(path: Path, max_bytes: float, variable: str | None) -> Iterator[lis
     with archive:
         with _damage_reported():
             members = [name for name in archive.namelist() if name.endswith(".npy")]
+            if not members and any(name.endswith("data.pkl") for name in archive.namelist()):
+                raise pickle_refusal(path, from_torch=True)
             if not members:
                 raise InputError("It is a zip archive with no NumPy array in it. Save a spreadsheet as CSV first.")
             variables = [found for name in members for found in _variables_of(name[:-4], partial(archive.open, name))]

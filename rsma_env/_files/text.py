@@ -8,6 +8,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +23,19 @@ _TIDY = str.maketrans({"−": "-", " ": None, "\t": None, "\xa0": None, "*": Non
 _HAS_VALUE = re.compile(r"\d|nan|inf")  # Python would read a bare "j" as a number
 _SPLIT_NUMBER = re.compile(r"[\d.,]\s+[\d.,]|_")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SPACED_SIGN = re.compile(r" +([+-]) +(?=[\w.*+-]+(?:im|i|j)\b)")  # as in 1.0 + 2.0im
+_JULIA_EXPONENT = re.compile(r"(?<=\d)f(?=[+-]?\d)")  # as in 1.0f-3
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
 
-def _encoding(start: bytes) -> str:
+class Table(NamedTuple):
+    header: list[str] | None
+    matrix: Array
+    header_is_comment: bool  # it is not delimited as the numbers are
+
+
+def encoding_of(start: bytes) -> str:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -37,8 +46,10 @@ def _encoding(start: bytes) -> str:
 
 
 def parse_number(cell: str) -> complex | None:
-    """Reads 1+2i, 1+2j and (1+2j), with a decimal point or comma."""
-    text = cell.translate(_TIDY).lower().replace(",", ".").replace("+-", "-").replace("i)", "j)")
+    """Reads 1+2i, 1+2j, (1+2j) and 1 + 2im, with a decimal point or comma."""
+    text = cell.translate(_TIDY).lower().replace(",", ".").replace("+-", "-").replace("im", "i").replace("i)", "j)")
+    if "f" in text:
+        text = _JULIA_EXPONENT.sub("e", text)
     try:
         value = complex(text[:-1] + "j" if text.endswith("i") else text)
     except ValueError:
@@ -49,6 +60,8 @@ def parse_number(cell: str) -> complex | None:
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (_SPACED_SIGN.sub(r"\1", line) for line in lines)
     reader = csv.reader((line.strip(" \r\n\x1a") for line in lines), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
@@ -79,8 +92,17 @@ def _filled_width(cells: list[str]) -> int:
     return max(i for i, cell in enumerate(cells, start=1) if cell.strip())
 
 
-def _split_header(rows: Iterator[Row]) -> tuple[list[str] | None, int, Iterator[Row]]:
-    """The header if there is one, the number of columns, and the rows of data."""
+def _names_in_comment(cells: list[str], width: int, may_skip: Callable[[str], bool]) -> list[str] | None:
+    """np.savetxt writes "# " and any text. That is a header if it has a word for each column, and most mean one."""
+    words = re.findall(r"[^\s,;|]+", " ".join(cells).lstrip("#% "))
+    is_header = len(words) == width and not _numbers_in(words) and 2 * sum(map(may_skip, words)) < width
+    return words if is_header else None
+
+
+def _split_header(
+    rows: Iterator[Row], may_skip: Callable[[str], bool]
+) -> tuple[list[str] | None, bool, int, Iterator[Row]]:
+    """The header if there is one, whether it stood in a comment, the number of columns, and the rows of data."""
     above = None
     for line, cells in islice(rows, _HEAD_LINES):
         names = [cell.strip() for cell in cells[: _filled_width(cells)]]
@@ -91,8 +113,9 @@ def _split_header(rows: Iterator[Row]) -> tuple[list[str] | None, int, Iterator[
             continue
         data = chain([(line, cells)], rows)
         if above is not None and len(names) <= len(above) <= len(cells):
-            return [above[0].lstrip("#% "), *above[1:]], len(above), data
-        return None, len(names), data
+            return [above[0].lstrip("#% "), *above[1:]], False, len(above), data
+        header = above and _names_in_comment(above, len(names), may_skip)
+        return header, bool(header), len(names), data
     raise InputError(f"It has no row of numbers in its first {_HEAD_LINES} lines, so it is not a table of channels.")
 
 
@@ -148,15 +171,20 @@ def _read_matrix(rows: Iterable[Row], width: int, kept: list[int], max_bytes: fl
     return matrix
 
 
-def read_text(path: Path, max_bytes: float, may_skip: Callable[[str], bool]) -> tuple[list[str] | None, Array]:
+def read_table(path: Path, max_bytes: float, may_skip: Callable[[str], bool]) -> Table:
     """A column that starts with no number is left out, if `may_skip` allows it for the column's name."""
     with path.open("rb") as binary:
-        encoding = _encoding(binary.read(512))
+        encoding = encoding_of(binary.read(512))
     # Numbers are ASCII in every code page, so a title's other characters may be lost.
     with path.open(encoding=encoding, errors="replace") as file:
         lines = iter(lambda: file.readline(_MAX_LINE), "")
         head = list(islice(lines, _HEAD_LINES))
-        header, width, rows = _split_header(_rows(chain(head, lines), _delimiter(head)))
+        header, is_comment, width, rows = _split_header(_rows(chain(head, lines), _delimiter(head)), may_skip)
         first = next(rows)
         kept = [i for i in range(width) if not (header and may_skip(header[i]) and parse_number(first[1][i]) is None)]
-        return header and [header[i] for i in kept], _read_matrix(chain([first], rows), width, kept, max_bytes)
+        matrix = _read_matrix(chain([first], rows), width, kept, max_bytes)
+        return Table(header and [header[i] for i in kept], matrix, is_comment)
+
+
+def read_text(path: Path, max_bytes: float, may_skip: Callable[[str], bool]) -> tuple[list[str] | None, Array]:
+    return read_table(path, max_bytes, may_skip)[:2]

@@ -1,28 +1,42 @@
-"""The process that reads MATLAB and HDF5 files. Their C libraries can crash or hang on a damaged file.
+"""The process that reads MATLAB, HDF5 and NetCDF files. Their libraries can crash or hang on a damaged file.
 
 It is run as a script and imports nothing of the package. It prints the variables as a line of JSON, then
-answers each index that it is sent with a line of JSON and the array's bytes.
+answers each index that it is sent with a line of JSON and the array's bytes. An empty line says that it is at work.
 """
 
 import json
 import math
+import re
 import struct
 import sys
+import time
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-
-Entry = tuple[str, tuple[int, ...], np.dtype, Callable[[], np.ndarray]]  # name, shape, type, reader
 
 _MAX_DEPTH = 16
 _MAT_COMPRESSED, _MAT_COMPLEX, _MAT_LOGICAL = 15, 0x800, 0x200
 _MAT_CONTAINERS = (1, 2)  # cell and struct
 _MAT_NUMBERS = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], start=6))
+_MAT4_NUMBERS = ("f8", "f4", "i4", "i2", "u2", "u1")
+_NETCDF_UNWRITTEN = 9.969209968386869e36
+_PULSE_S = 0.05
+
+
+class Entry(NamedTuple):
+    """With a name alone, it holds the place of a cell or field that is no array of numbers."""
+
+    name: str
+    shape: tuple[int, ...] = ()
+    dtype: np.dtype = np.dtype(object)
+    read: Callable[[], np.ndarray] = partial(np.empty, 0)
+    source: str = "matlab"
+    dimensions: tuple[str, ...] = ()
 
 
 class TooLargeError(Exception):
@@ -53,80 +67,178 @@ def _mat_headers(path: Path) -> Iterator[tuple[str, tuple[int, ...], int, int]]:
 
 def _nested(name: str, value: Any, depth: int = 0) -> Iterator[Entry]:
     if type(value) is not np.ndarray or depth > _MAX_DEPTH:
-        return
-    if value.dtype.names:
+        yield Entry(name)
+    elif value.dtype.names and value.size:
         for i, record in enumerate(value.ravel("F"), start=1):
             for field in value.dtype.names:
                 yield from _nested(f"{name}{f'({i})' if value.size > 1 else ''}.{field}", record[field], depth + 1)
-    elif value.dtype.hasobject:
+    elif value.dtype.hasobject and value.size:
         for i, cell in enumerate(value.ravel("F"), start=1):
             yield from _nested(f"{name}{{{i}}}", cell, depth + 1)
-    elif value.dtype.kind in "fiuc":
-        yield name, value.shape, value.dtype, lambda: value
+    else:
+        yield Entry(name, value.shape, value.dtype, lambda: value) if value.dtype.kind in "fiuc" else Entry(name)
+
+
+def _load_mat(path: Path, name: str) -> np.ndarray:
+    from scipy.io import loadmat
+
+    return loadmat(path, variable_names=[name], appendmat=False)[name]
 
 
 def _mat_entries(path: Path, max_bytes: float, wanted: str) -> Iterator[Entry]:
-    from scipy.io import loadmat
-
-    def read(name: str) -> np.ndarray:
-        return loadmat(path, variable_names=[name], appendmat=False)[name]
-
     for name, shape, flags, size in _mat_headers(path):
         if flags & 0xFF in _MAT_NUMBERS:
             dtype = np.dtype(_MAT_NUMBERS[flags & 0xFF])
-            yield (
-                name,
-                shape,
-                np.result_type(dtype, np.complex64) if flags & _MAT_COMPLEX else dtype,
-                partial(read, name),
-            )
+            dtype = np.result_type(dtype, np.complex64) if flags & _MAT_COMPLEX else dtype
+            yield Entry(name, shape, dtype, partial(_load_mat, path, name))
         elif size <= max_bytes:
-            yield from _nested(name, read(name))
-        elif not wanted or wanted.startswith(name):
+            _send(unpacking=size)
+            yield from _nested(name, _load_mat(path, name))
+        elif not wanted or name in re.findall(r"\w+", wanted):
             raise TooLargeError(name, size)
 
 
-def _dataset_entry(name: str, dataset: Any, matlab: bool) -> Iterator[Entry]:
-    stored = dataset.dtype
-    parts = sorted(stored.names or (), key=str.lower, reverse=True)  # "r..." sorts after "i..."
-    if [part[:1].lower() for part in parts] == ["r", "i"]:
-        dtype = np.result_type(stored[parts[0]], np.complex64)
-        stored = np.dtype([(part, np.finfo(dtype).dtype) for part in parts])
-    else:
-        dtype = stored
-
-    def read() -> np.ndarray:
-        array = np.empty(dataset.shape, stored)
-        dataset.read_direct(array)
-        return array.view(dtype).T if matlab else array.view(dtype)
-
-    # External and virtual datasets would read other files than the one that was named and hashed.
-    if dtype.kind in "fiuc" and dataset.shape and not dataset.external and not dataset.is_virtual:
-        yield name, dataset.shape[::-1] if matlab else dataset.shape, dtype, read
+def _mat4_entries(path: Path, max_bytes: float, wanted: str) -> Iterator[Entry]:
+    with path.open("rb") as file:
+        while header := file.read(20):
+            order = "<" if 0 <= struct.unpack_from("<i", header)[0] < 1000 else ">"
+            code, rows, columns, is_complex, name_length = struct.unpack(f"{order}5I", header)
+            name = file.read(min(name_length, 4096)).rstrip(b"\0").decode("latin-1")
+            dtype = np.dtype(_MAT4_NUMBERS[code // 10 % 10])
+            size = rows * columns * dtype.itemsize * (2 if is_complex and code % 10 != 2 else 1)
+            if file.seek(size, 1) > path.stat().st_size:
+                if size > max_bytes:
+                    raise TooLargeError(name, size)
+                raise EOFError("it ends in the middle of a variable")
+            if code % 10 == 0:  # neither text nor sparse
+                dtype = np.result_type(dtype, np.complex64) if is_complex else dtype
+                yield Entry(name, (rows, columns), dtype, partial(_load_mat, path, name))
 
 
-def _hdf5_entries(name: str, node: Any, matlab: bool, above: tuple[Any, ...] = ()) -> Iterator[Entry]:
-    import h5py
+def _netcdf_entries(path: Path, max_bytes: float, wanted: str) -> Iterator[Entry]:
+    from scipy.io import netcdf_file
 
-    if len(above) > _MAX_DEPTH or node in above:
-        return
-    above = (*above, node)
-    matlab_class = np.bytes_(node.attrs.get("MATLAB_class", b"")) if matlab else b""
-    if isinstance(node, h5py.Group):
-        for key in node:
-            if isinstance(node.get(key, getlink=True), h5py.HardLink) and not (matlab and key.startswith("#")):
-                yield from _hdf5_entries(
-                    f"{name}{'.' if matlab else '/'}{key}" if name else key, node[key], matlab, above
-                )
-    elif not isinstance(node, h5py.Dataset) or matlab_class in (b"char", b"logical") or "MATLAB_empty" in node.attrs:
-        return
-    elif matlab and h5py.check_ref_dtype(node.dtype):
-        owner, _, field = name.rpartition(".")
-        for i, reference in enumerate(node[()].ravel(), start=1):
-            label = f"{name}{{{i}}}" if matlab_class == b"cell" else f"{owner}({i}).{field}"
-            yield from _hdf5_entries(label, node.file[reference], matlab, above)
-    else:
-        yield from _dataset_entry(name, node, matlab)
+    def read(name: str, dtype: np.dtype) -> np.ndarray:
+        array = np.ma.filled(file.variables[name][:].astype(dtype), np.nan)
+        array[array == _NETCDF_UNWRITTEN] = np.nan
+        return array
+
+    file = netcdf_file(path, mmap=True, maskandscale=True)
+    for name, variable in file.variables.items():
+        if variable.data.dtype.kind in "fiu" and variable.shape:
+            dtype = np.dtype(np.float32 if variable.typecode() == "f" else np.float64)
+            yield Entry(name, variable.shape, dtype, partial(read, name, dtype), "unmarked", variable.dimensions)
+
+
+class _Hdf5:
+    """It uses h5py's low level, and keeps no dataset open, since a cell may refer to a million of them."""
+
+    def __init__(self, path: Path, matlab: bool, follow_octave: bool) -> None:
+        import h5py
+
+        self._h5, self._matlab, self._follow_octave = h5py, matlab, follow_octave
+        self._file = h5py.File(path, "r", locking=False)
+        self._visits_left = 10_000 + path.stat().st_size
+        self._types: dict[bytes, tuple[np.dtype, Any]] = {}
+
+    def entries(self) -> Iterator[Entry]:
+        return self._visit("", self._file["/"].id, ())
+
+    def _type(self, node: Any) -> tuple[np.dtype, Any]:
+        """As NumPy is to hold it, and as the library must be asked for it."""
+        key = node.get_type().encode()
+        if key not in self._types:
+            dtype = stored = node.dtype
+            parts = sorted(stored.names or (), key=str.lower, reverse=True)  # "r..." sorts after "i..."
+            if [part[:1].lower() for part in parts] == ["r", "i"]:
+                dtype = np.result_type(stored[parts[0]], np.complex64)
+                stored = np.dtype([(part, np.finfo(dtype).dtype) for part in parts])
+            self._types[key] = dtype, self._h5.h5t.py_create(stored)
+        return self._types[key]
+
+    def _read(self, reference: Any, reverse: bool) -> np.ndarray:
+        node = self._h5.h5r.dereference(reference, self._file.id)
+        dtype, asked = self._type(node)
+        array = np.empty(node.shape or (1, 1), dtype)
+        node.read(self._h5.h5s.ALL, self._h5.h5s.ALL, array, asked)
+        return array.T if reverse else array
+
+    def _array(self, name: str, node: Any, source: str) -> Entry:
+        dtype, storage, reverse = self._type(node)[0], node.get_create_plist(), source != "unmarked"
+        shape = (1, 1) if source == "octave" and node.shape == () else node.shape
+        # External and virtual datasets would read other files than the one that was named and hashed.
+        is_elsewhere = storage.get_external_count() or storage.get_layout() == self._h5.h5d.VIRTUAL
+        if dtype.kind not in "fiuc" or not shape or is_elsewhere:
+            return Entry(name)
+        read = partial(self._read, self._h5.h5r.create(node, b".", self._h5.h5r.OBJECT), reverse)
+        return Entry(name, shape[::-1] if reverse else shape, dtype, read, source)
+
+    def _members(self, node: Any) -> dict[str, Any]:
+        return {
+            key.decode(errors="replace"): partial(self._h5.h5o.open, node, key)
+            for key in node
+            if node.links.get_info(key).type == self._h5.h5l.TYPE_HARD and not (self._matlab and key.startswith(b"#"))
+        }
+
+    def _has(self, node: Any, attribute: bytes) -> bool:
+        return self._h5.h5a.exists(node, attribute)
+
+    def _visit(self, name: str, node: Any, above: tuple[Any, ...]) -> Iterator[Entry]:
+        self._visits_left -= 1
+        if self._visits_left < 0:
+            raise ValueError("its references lead round in circles")
+        is_dataset = isinstance(node, self._h5.h5d.DatasetID)
+        if is_dataset and not self._matlab:
+            yield self._array(name, node, "unmarked")
+        elif is_dataset:
+            yield from self._matlab_dataset(name, node, above)
+        elif not isinstance(node, self._h5.h5g.GroupID) or len(above) > _MAX_DEPTH or node in above:
+            yield Entry(name)
+        elif self._follow_octave and self._has(node, b"OCTAVE_NEW_FORMAT") and b"value" in node:
+            yield from self._octave(name, node, (*above, node))
+        else:
+            yield Entry(name)
+            for key, member in self._members(node).items():
+                label = f"{name}{'.' if self._matlab else '/'}{key}" if name else key
+                yield from self._visit(label, member(), (*above, node))
+
+    def _matlab_dataset(self, name: str, node: Any, above: tuple[Any, ...]) -> Iterator[Entry]:
+        dtype = self._type(node)[0]
+        kind = b"" if dtype.kind in "fc" else np.bytes_(self._h5.Dataset(node).attrs.get("MATLAB_class", b""))
+        if kind in (b"char", b"logical") or self._has(node, b"MATLAB_empty") or len(above) > _MAX_DEPTH:
+            yield Entry(name)
+        elif not self._h5.check_ref_dtype(dtype):
+            yield self._array(name, node, "matlab")
+        elif node not in above:
+            owner, _, field = name.rpartition(".")
+            for i, reference in enumerate(self._h5.Dataset(node)[()].ravel(), start=1):
+                label = f"{name}{{{i}}}" if kind == b"cell" else f"{owner}({i}).{field}"
+                yield from self._visit(label, self._h5.h5r.dereference(reference, self._file.id), (*above, node))
+
+    def _octave_cells(self, group: Any) -> list[Any]:
+        members = self._members(group)
+        return [members[key] for key in sorted(members.keys() - {"dims"}, key=lambda key: int(key[1:]))]
+
+    def _octave(self, name: str, node: Any, above: tuple[Any, ...]) -> Iterator[Entry]:
+        """Each variable is a group of its `type` and its `value`."""
+        members = self._members(node)
+        kind = np.bytes_(self._h5.Dataset(members["type"]())[()]).decode()
+        value = members["value"]()
+        if isinstance(value, self._h5.h5d.DatasetID):
+            is_other = re.search("string|bool", kind) or self._has(node, b"OCTAVE_EMPTY_MATRIX")
+            yield Entry(name) if is_other else self._array(name, value, "octave")
+            return
+        yield Entry(name)
+        if kind == "cell":
+            for i, cell in enumerate(self._octave_cells(value), start=1):
+                yield from self._visit(f"{name}{{{i}}}", cell(), above)
+        for field, member in self._members(value).items() if kind.endswith("struct") else ():
+            if kind == "scalar struct":
+                yield from self._visit(f"{name}.{field}", member(), above)
+                continue
+            cells = self._octave_cells(self._members(member())["value"]())
+            for i, cell in enumerate(cells, start=1):
+                yield from self._visit(f"{name}{f'({i})' if len(cells) > 1 else ''}.{field}", cell(), above)
 
 
 def _limit_memory(allowance: float) -> None:
@@ -134,7 +246,7 @@ def _limit_memory(allowance: float) -> None:
     if sys.platform == "linux":
         import resource
 
-        in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        in_use = int(Path("/proc/self/statm").read_text(encoding="ascii").split()[0]) * resource.getpagesize()
         hard = resource.getrlimit(resource.RLIMIT_AS)[1]
         if hard == resource.RLIM_INFINITY:
             resource.setrlimit(resource.RLIMIT_AS, (in_use + int(allowance) + 2**29, hard))
@@ -146,25 +258,38 @@ def _send(**message: Any) -> None:
     sys.stdout.buffer.flush()
 
 
+def _listed(entries: Iterator[Entry]) -> list[Entry]:
+    listed, last_pulse = [], time.monotonic()
+    for entry in entries:
+        listed.append(entry)
+        if time.monotonic() - last_pulse > _PULSE_S:
+            print(flush=True)
+            last_pulse = time.monotonic()
+    return listed
+
+
 def _serve(kind: str, path: Path, max_bytes: float, wanted: str) -> None:
-    if kind == "mat":
+    size = path.stat().st_size
+    if reader := {"mat": _mat_entries, "mat4": _mat4_entries, "netcdf": _netcdf_entries}.get(kind):
         import scipy.io  # noqa: F401
 
         _send(ready=True)
-        _limit_memory(min(4 * max_bytes, 20_000 * path.stat().st_size))  # zlib packs about 1,000 to 1 at best
-        entries = list(_mat_entries(path, max_bytes, wanted))
+        _limit_memory(min(4 * max_bytes, 20_000 * size) + size)  # zlib packs about 1,000 to 1 at best
+        entries = _listed(reader(path, max_bytes, wanted))
     else:
-        import h5py
+        import h5py  # noqa: F401
 
         _send(ready=True)
         _limit_memory(4 * max_bytes)
-        entries = list(_hdf5_entries("", h5py.File(path, "r", locking=False), kind == "mat73"))
-    _send(variables=[[name, shape, dtype.str] for name, shape, dtype, _ in entries])
+        # A path such as H/value names the HDF5 dataset itself, and not Octave's variable.
+        entries = _listed(_Hdf5(path, kind == "mat73", follow_octave="/value" not in wanted).entries())
+    _send(variables=[[one.name, one.shape, one.dtype.str, one.source, one.dimensions] for one in entries])
     for line in sys.stdin:
-        array = entries[int(line)][3]()
-        order: Any = "F" if array.flags.f_contiguous else "C"
-        _send(shape=array.shape, dtype=array.dtype.str, order=order)
-        sys.stdout.buffer.write(array.ravel(order).view(np.uint8).data)
+        for index in line.split():
+            array = entries[int(index)].read()
+            order: Any = "F" if array.flags.f_contiguous else "C"
+            _send(shape=array.shape, dtype=array.dtype.str, order=order)
+            sys.stdout.buffer.write(array.ravel(order).view(np.uint8).data)
         sys.stdout.buffer.flush()
 
 

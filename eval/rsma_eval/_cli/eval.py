@@ -29,6 +29,8 @@ def score(
     with progress_bars() as update:
         result = evaluate(agents, progress=partial(update, "evaluating"), **keywords)
     result.notes.extend([note for note in notes if not any(note in known for known in result.notes)])
+    if origin := (result.setting.get("data") or {}).get("origin"):
+        (say if as_json else print)(origin)
     try:
         page = write_report(result, out, overwrite=overwrite) if out else None
     finally:  # a full disk must not cost the figures too

@@ -15,13 +15,13 @@ from rsma_eval._encoding import let_streams_degrade
 
 _COMMANDS = {
     command.__name__.lower(): command
-    for command in (options.Train, options.Eval, options.Solve, options.Paper, options.Bench)
+    for command in (options.Inspect, options.Train, options.Eval, options.Solve, options.Paper, options.Bench)
 }
 _INTERRUPTED = 130
 
 
 def _usage() -> str:
-    commands = "\n".join(f"  {name:<7}{command.__doc__}" for name, command in _COMMANDS.items())
+    commands = "\n".join(f"  {name:<9}{command.__doc__}" for name, command in _COMMANDS.items())
     return f"usage: rsma COMMAND [OPTIONS]\n\n{commands}\n\nrsma COMMAND --help lists a command's options."
 
 

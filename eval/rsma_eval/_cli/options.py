@@ -22,7 +22,7 @@ class FileOptions:
     axes: Maybe[str] = None
     """The file's axes in order, such as antenna,user,sample, or a preset: deepmimo, sionna, sionna-rt."""
     variable: Maybe[str] = None
-    """Which array of the file, such as H, data.H, 'cells{2}' or H_re,H_im."""
+    """Which array of the file, such as H, data.H, 'cells{2}', 'cells{:}', '[h1,h2]' or H_re,H_im."""
     users: Annotated[Several[int], arg(metavar="INDEX ...")] = ()
     """Keep these users, counted from 0. Otherwise more than two are paired at random."""
     pair_positions: Flag = False
@@ -71,6 +71,15 @@ class EnvOptions:
 
 EnvGroup = Annotated[EnvOptions, arg(name="env")]
 FileGroup = Annotated[FileOptions, arg(name="file")]
+
+
+@dataclass(kw_only=True)
+class Inspect:
+    """Show what a channel file holds, and the options that read it."""
+
+    file: Annotated[Positional[Path], arg(metavar="FILE")]
+    """The channels."""
+    file_options: FileGroup
 
 
 @dataclass(kw_only=True)

@@ -30,6 +30,7 @@ def _channel_sets(options: Paper) -> dict[str, Array]:
     sets = {}
     for path in options.channel:
         samples = read_pairs(path, **keywords)
+        print(f"{path}: {samples.origin}")
         samples.warn_if_absurd(sum(rates.SNR_DB) / len(rates.SNR_DB))
         if len(samples) > count:
             say(f"Fig. 1 uses the first {count} of the {len(samples):,} channels in {path}; --samples changes that.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rsma_env import Allocation, load_channels, oracle, solve
+from rsma_env import Allocation, inspect_file, load_channels, oracle, solve
 from rsma_env import _checks as checks
 from rsma_env._channels.samples import ChannelSet
 from rsma_env._channels.source import link_snr_db
@@ -15,6 +15,7 @@ from rsma_env._types import Array
 from rsma_eval._allocations import FIELDS, WRITERS
 from rsma_eval._cli import values
 from rsma_eval._cli.console import progress_bars, say
+from rsma_eval._cli.inspect import READING_OPTIONS
 from rsma_eval._cli.options import Solve
 
 _CHANNELS_AT_ONCE = {"oracle": 65_536, "fast": 8192}  # the others are slow enough to show each channel
@@ -38,16 +39,22 @@ def _output(options: Solve) -> Path:
     return out
 
 
+def _all_users(file: Path, keywords: dict[str, Any]) -> ChannelSet:
+    samples = ChannelSet(load_channels(file, **keywords))
+    report = inspect_file(file, **{key: keywords[key] for key in READING_OPTIONS if key in keywords})
+    samples.origin, samples.means_hw = report.origin, report.means_hw and "conjugate" not in keywords
+    samples.subcarriers = 1 if "normalize" in keywords else report.subcarriers
+    if dropped := report.statistics["nan_samples"]:
+        samples.origin += f" Samples dropped for NaN: {dropped:,}."
+    return samples
+
+
 def _read(options: Solve) -> tuple[ChannelSet, dict[str, Any]]:
     """The channels, and for each of a row's users its place in the file."""
     keywords = values.file_keywords(options.file_options)
     if options.all_users and keywords.keys() & {"pair_positions", "pair_seed"}:
         raise checks.InputError("--all-users makes no pairs, so it takes no pairing option.")
-    samples = (
-        ChannelSet(load_channels(options.file, **keywords))
-        if options.all_users
-        else read_pairs(options.file, **keywords)
-    )
+    samples = _all_users(options.file, keywords) if options.all_users else read_pairs(options.file, **keywords)
     sample, user = (
         np.indices(samples.channels.shape[:2], dtype=np.int64)
         if samples.members is None
@@ -73,6 +80,7 @@ def run(options: Solve, words: list[str]) -> None:
     samples, places = _read(options)
     points = _snr_points(options)
     samples.warn_if_absurd(float(np.mean(points)), from_dbm=options.tx_power_dbm is not None)
+    samples.warn_if_wideband(options.noise_power_dbm)
 
     pieces: dict[str, list[Array]] = {name: [] for name in FIELDS}
     step = _CHANNELS_AT_ONCE.get(options.method, 1)
@@ -86,11 +94,16 @@ def run(options: Solve, words: list[str]) -> None:
     arrays = {name: np.tile(place, (len(points), 1)) for name, place in places.items()}
     arrays["snr_db"] = np.repeat(points, len(samples))
     arrays |= {name: np.concatenate(pieces.pop(name)) for name in FIELDS}
+    if samples.means_hw:  # h·conj(w) has the magnitude of hᴴw
+        arrays["precoders"] = arrays["precoders"].conj()
     labels: dict[str, Any] = {"method": options.method, "scheme": options.scheme, "rule": options.rule}
     out.parent.mkdir(parents=True, exist_ok=True)
     WRITERS[out.suffix.lower()](out, arrays, labels)
 
     _, users, antennas = samples.channels.shape
+    print(samples.origin)
+    if samples.means_hw or options.file_options.conjugate:
+        print("The precoders are for y = Hx: apply them to the file's values with no conjugate.")
     print(f"channels {len(samples):,}; users {users}; antennas {antennas}; all-zero users {samples.zero_users:,}")
     for snr_db, rates in zip(points, arrays["mmf_rate"].reshape(len(points), -1), strict=True):
         print(f"mean rate at {snr_db:g} dB: {rates.mean():.6f} bit/s/Hz")

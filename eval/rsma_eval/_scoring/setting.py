@@ -5,12 +5,13 @@ from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 from rsma_agents._agent import Agent
-from rsma_agents._data import file_hash, holds_seen_pairs, pairs_hash, reopen_samples
+from rsma_agents._data import file_hash, holds_seen_pairs, pairs_hash
 from rsma_agents._run import TrainedAgent, read_curve
 from rsma_env._channels.samples import ChannelSet
 from rsma_env._channels.spec import as_plain, is_built_in, open_channel
 from rsma_env._checks import InputError, show
 from rsma_env._tasks.task import Task, known_env_id, make_task
+from rsma_eval._scoring.as_trained import reopen_as_trained
 
 # How an agent meets the env. These may differ between agents, since they leave the channels as they are.
 INTERFACE = {"observation": "features", "normalize_action": False}
@@ -92,7 +93,10 @@ def resolve_setting(members: list[Any], env_id: str | None, given: Mapping[str, 
     channel = given.get("channel", keywords.get("channel"))
     plain_channel, data = as_plain(channel), None
     trained_on = runs[0].config.data if runs and "channel" not in given else None
-    model = reopen_samples(channel, trained_on) if trained_on else open_channel(channel)
+    if trained_on:
+        model, plain_channel = reopen_as_trained(channel, trained_on, notes)
+    else:
+        model = open_channel(channel)
     if model is channel and is_built_in(model) and is_dataclass(model):
         replace(model)  # made before the evaluation began, so its warnings are raised again for the report
     if isinstance(model, ChannelSet):
@@ -106,6 +110,8 @@ def resolve_setting(members: list[Any], env_id: str | None, given: Mapping[str, 
     keywords |= given
     recorded = keywords | ({} if channel is None else {"channel": plain_channel or repr(model)})
     if isinstance(model, ChannelSet) and data:
+        data |= {"origin": model.origin} if model.origin else {}
+        model.warn_if_wideband(keywords.get("noise_power_dbm"))
         model = model.part(*data["scored"])
         data["zero_users"] = model.zero_users
         if keywords.pop("episode_length", 1) != 1:

@@ -1,0 +1,43 @@
+"""A run's own channels, where the options that it saved no longer lead to them."""
+
+import shlex
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rsma_agents._data import file_hash, reopen_samples
+from rsma_env import InputError, inspect_file
+
+_MOST_TRIED = 20
+
+
+def _other_options(channel: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    names = [name for name in inspect_file(channel["file"], max_gib=channel.get("max_gib", 4.0)).variables if name]
+    for name in [] if "variable" in channel else names[:_MOST_TRIED]:
+        yield {"variable": name}
+        yield {"variable": ",".join(f"{part}/value" for part in name.split(","))}  # Octave's dataset, as it is stored
+    if axes := channel.get("axes"):
+        yield {"axes": ",".join((axes.split(",") if isinstance(axes, str) else axes)[::-1])}
+
+
+def reopen_as_trained(channel: Any, data: Mapping[str, Any], notes: list[str]) -> tuple[Any, Any]:
+    """The pairs, and the options that read them. The run's hash of its pairs decides, so nothing is guessed."""
+    try:
+        return reopen_samples(channel, data), channel
+    except InputError:
+        if not Path(channel["file"]).is_file() or file_hash(channel["file"]) != data["sha256"]:
+            raise
+    with suppress(InputError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they would be about readings that are then dropped
+        for change in _other_options(channel):
+            with suppress(InputError):
+                samples = reopen_samples(channel | change, data)
+                flags = " ".join(f"--{key} {shlex.quote(value)}" for key, value in change.items())
+                notes.append(f"The run's file is read as in training, which takes {flags}. Check that this was meant.")
+                return samples, channel | change
+    raise InputError(
+        f"{channel['file']} is unchanged, but the run's options no longer give the pairs that it was trained on. "
+        "Pass --channel FILE with the --variable and --axes that `rsma inspect FILE` offers."
+    )

@@ -1,0 +1,102 @@
+"""Signs that a file was read in a way that its writer did not mean."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rsma_env._checks import InputError
+from rsma_env._files.axes import Axis, Layout, declared_names, preset_of, resolve, written
+from rsma_env._files.readings import counted, oddness, shape_of, summary
+from rsma_env._files.variables import Variable
+from rsma_env._types import Array
+
+_WIDEBAND_NOISE_DBM = -105.0  # thermal noise in 1 MHz, with a noise figure of 9 dB
+_PATH_POWER_RATIO, _ENOUGH_ENTRIES = 10.0, 8
+
+
+def _reversed_order(variable: Variable, layout: Layout, axes: list[Axis]) -> list[str]:
+    try:
+        other = resolve(layout[::-1], variable)
+    except InputError:
+        return []
+    # Antennas come first in MATLAB's habit and seldom in NumPy's, so less evidence will do there.
+    margin = 0.2 if axes[0].name == "antenna" and variable.source == "unmarked" else 0.75
+    if oddness(other) + (10.0 if preset_of(axes) else margin) >= oddness(axes):
+        return []
+    cause = (
+        "Octave's files are read in the order that Octave shows."
+        if variable.source == "octave"
+        else "MATLAB's h5write, Octave and Julia store the axes in reverse."
+    )
+    option = written(layout[::-1])
+    return [
+        f"{variable} gives {summary(*shape_of(axes))}. {cause} For {summary(*shape_of(other))}, "
+        f"pass axes='{option}' (--axes {option})."
+    ]
+
+
+def about_axes(variable: Variable, layout: Layout | None, axes: list[Axis]) -> list[str]:
+    names, declared = [axis.name for axis in axes], declared_names(variable)
+    if declared:
+        agrees = all(name == own or own not in ("user", "antenna") for name, own in zip(names, declared, strict=False))
+        return [] if agrees else [f"{variable} names its axes {','.join(declared)}, but is read as {','.join(names)}."]
+    if layout is None and variable.dtype.kind != "c" and not variable.axis_names:
+        option = ",".join(names).replace("user", "reim")
+        return [
+            f"all values are real, and the axis of two in {variable.shape} is taken as two users. If it holds the real "
+            f"and imaginary parts, pass axes='{option}' (--axes {option} --pair-positions); if users, "
+            f"axes='{','.join(names)}'."
+        ]
+    return _reversed_order(variable, layout, axes) if layout and variable.source in ("unmarked", "octave") else []
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", name.lower()))
+
+
+def _sign_of_paths(path: Path, variable: Variable, others: Sequence[str], stored: Array, axes: list[Axis]) -> str:
+    words = _words(variable.name)
+    if "cir" in words or ("cir" in _words(path.stem) and not words & {"cfr", "freq"}):
+        return "its name says so"
+    if "a" in words and any("tau" in _words(name) for name in others):
+        return "it is saved beside the delays tau"
+    *_, steps, last = (i for i, axis in enumerate(axes) if axis.name != "reim")
+    if axes[steps].size == 1:
+        return ""
+    if axes[steps].name == "time" and axes[last].size == 1:
+        return f"it has {axes[steps].size} entries for time and one for frequency"
+    slices = np.moveaxis(stored.reshape([axis.size or 0 for axis in axes]), steps, 0)
+    with np.errstate(all="ignore"):
+        powers = np.array([np.square(np.abs(one), dtype=np.float64).mean() for one in slices])
+        is_uneven = slices[0].size >= _ENOUGH_ENTRIES and powers.max() > _PATH_POWER_RATIO * powers.min()
+    return f"its power varies by over 10 dB along {axes[steps].name}" if is_uneven else ""
+
+
+def about_paths(path: Path, variable: Variable, others: Sequence[str], stored: Array, axes: list[Axis]) -> list[str]:
+    if not preset_of(axes).startswith("sionna") or not (sign := _sign_of_paths(path, variable, others, stored, axes)):
+        return []
+    return [
+        f"{variable} looks like Sionna's cir, an impulse response: {sign}. Each of its paths would count as a "
+        "channel of its own. Save the frequency response (cfr) instead."
+    ]
+
+
+def about_noise(subcarriers: int, noise_power_dbm: object) -> str:
+    if subcarriers < 2 or not isinstance(noise_power_dbm, int | float) or noise_power_dbm <= _WIDEBAND_NOISE_DBM:
+        return ""
+    return (
+        f"DeepMIMO's gains are for one subcarrier, so the noise must be too, but {noise_power_dbm:g} dBm looks like "
+        "that of a whole band. If it is, subtract 10 log10 of the number of subcarriers: "
+        f"{10 * np.log10(subcarriers):.1f} dB for the {subcarriers} in this file, and more if they are a selection."
+    )
+
+
+def about_pairing(shape: tuple[int, ...], pairs: int) -> str:
+    samples, users, _ = shape
+    if users == 2:
+        return ""
+    left = samples * users - 2 * pairs
+    odd = "1 odd position" if users == 1 else f"{counted(left, 'odd user')}, one in each sample"
+    return f" Paired at random into {counted(pairs, 'pair')}{f'; left out: {odd}' if left else ''}."

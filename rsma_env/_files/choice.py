@@ -1,0 +1,127 @@
+"""The choice of one variable."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rsma_env._checks import InputError, suggestion
+from rsma_env._files.stacks import Catalogue, is_cell, stack, whole_name
+from rsma_env._files.variables import UndecidedError, Variable
+from rsma_env._types import Array
+
+_PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+_POLAR = re.compile(r"(^|[\W_])(mag|magnitude|abs|amp|amplitude|phase|angle|arg)($|[\W_])", re.IGNORECASE)
+_MOST_LISTED = 20
+
+
+def _read_parts(real: Variable, imaginary: Variable, dtype: np.dtype) -> Array:
+    whole = real.read().astype(dtype)
+    whole.imag = imaginary.read()
+    return whole
+
+
+def _joined(real: Variable, imaginary: Variable) -> Variable | None:
+    if real.shape != imaginary.shape or "c" in (real.dtype.kind, imaginary.dtype.kind):
+        return None
+    dtype = np.result_type(real.complex_dtype, imaginary.complex_dtype)
+    return replace(
+        real, name=f"{real.name},{imaginary.name}", dtype=dtype, read=partial(_read_parts, real, imaginary, dtype),
+        axis_names=None, flaw=real.flaw or imaginary.flaw, read_all=None,
+    )  # fmt: skip
+
+
+def _join_parts(variables: Sequence[Variable]) -> list[Variable]:
+    """Replace pairs such as H_re and H_im, or Hr and Hi, by one complex variable."""
+    by_name, joined, used = {variable.name.lower(): variable for variable in variables}, [], set()
+    for name, variable in by_name.items():
+        for real, imaginary in _PART_NAMES:
+            for match in re.finditer(real, name):
+                partner = by_name.get(name[: match.start()] + imaginary + name[match.end() :])
+                if partner and variable.name not in used and (pair := _joined(variable, partner)):
+                    joined.append(pair)
+                    used |= {variable.name, partner.name}
+    whole = joined + [variable for variable in variables if variable.name not in used]
+    return sorted(whole, key=lambda variable: -math.prod(variable.shape))  # a long listing is cut, so largest first
+
+
+def _listing(variables: Sequence[Variable]) -> str:
+    more = f" and {len(variables) - _MOST_LISTED} more" if len(variables) > _MOST_LISTED else ""
+    return "; ".join(map(str, variables[:_MOST_LISTED])) + more
+
+
+def _without_cells_of_stacks(variables: Sequence[Variable]) -> list[Variable]:
+    stacked = {whole_name(variable.name) for variable in variables if variable.is_stack}
+    return [variable for variable in variables if variable.is_stack or whole_name(variable.name) not in stacked]
+
+
+def _offered(catalogue: Catalogue) -> list[Variable]:
+    return _join_parts([*catalogue.stacks(), *catalogue.arrays.values()])
+
+
+def overview(variables: Sequence[Variable]) -> list[Variable]:
+    """What to show of a file, the largest first. A stack stands for its cells."""
+    return _without_cells_of_stacks(_offered(Catalogue([one for one in variables if not one.is_fallback])))
+
+
+def _single(catalogue: Catalogue, name: str) -> Variable:
+    if found := catalogue.find(name):
+        return found
+    if name.startswith("[") and name.endswith("]") and (names := re.findall(r"[^\s,;]+", name[1:-1])):
+        return stack(name, names, [_single(catalogue, member) for member in names])
+    if list(catalogue.arrays) == [""]:
+        raise InputError(f"It holds one array with no name, so leave out variable={name!r}.")
+    offered = _without_cells_of_stacks(_offered(catalogue))
+    inside = [one.name for one in offered if re.match(rf"{re.escape(name)}[{{(.]", one.name)]
+    hint = f" Did you mean {inside[0]!r}?" if inside else suggestion(name, [one.name for one in offered[:1000]])
+    raise InputError(f"It has no numeric array {name!r}.{hint} It has: {_listing(offered)}.")
+
+
+def _named(catalogue: Catalogue, name: str) -> Variable:
+    parts = [part.strip() for part in re.split(r",(?![^\[{(]*[\]})])", name)]  # at commas outside brackets
+    if name in catalogue.arrays or len(parts) == 1:
+        return _single(catalogue, name if name in catalogue.arrays else parts[0])
+    as_stack = f"For one variable for each user, write '[{name}]'."
+    if len(parts) > 2:
+        raise InputError(f"{name!r} names more than a real and an imaginary part. {as_stack}")
+    real, imaginary = (_single(catalogue, part) for part in parts)
+    if _POLAR.search(name):
+        raise InputError(f"{name!r} looks like magnitude and phase. Save real and imaginary parts instead.")
+    if whole := _joined(real, imaginary):
+        return whole
+    raise InputError(f"{real} and {imaginary} are not two real arrays of one shape. {as_stack}")
+
+
+def is_table(variable: Variable) -> bool:
+    return math.prod(variable.shape) > max(variable.shape, default=1)
+
+
+def _only_candidate(catalogue: Catalogue, fits: Callable[[Variable], bool]) -> Variable:
+    offered = _offered(catalogue)
+    tables = [variable for variable in offered if is_table(variable)]
+    candidates = _without_cells_of_stacks([variable for variable in tables if fits(variable)] or tables or offered)
+    if len(candidates) > 1:
+        cells = {whole_name(variable.name) for variable in candidates if is_cell(variable.name)}
+        wholes = [one for one in offered if one.is_stack and not one.flaw and whole_name(one.name) in cells]
+        hint = f" {wholes[0]} is all the cells at once." if wholes and wholes[0] not in candidates else ""
+        raise UndecidedError(
+            f"Several variables could be the channels: {_listing(candidates)}. Name one with variable= (--variable), "
+            f"a real and an imaginary part as 're,im', or one for each user as '[h1,h2]'.{hint}"
+        )
+    return candidates[0]
+
+
+def choose(variables: Sequence[Variable], name: str | None, fits: Callable[[Variable], bool]) -> Variable:
+    """The variable called `name`, or else the only one that could hold the channels."""
+    catalogue = Catalogue(variables)
+    if not catalogue.arrays:
+        raise InputError("It holds no numeric array. Pickled objects are never loaded.")
+    chosen = _only_candidate(catalogue, fits) if name is None else _named(catalogue, name)
+    if chosen.flaw:
+        raise InputError(chosen.flaw)
+    if min(chosen.shape, default=0) < 1:
+        raise InputError(f"{chosen} holds no channels.")
+    return chosen
