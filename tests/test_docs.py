@@ -45,6 +45,9 @@ def example_files(tmp_path, monkeypatch):
     scipy.io.savemat("miso_2cell.mat", {"channel": h.reshape(1, 12, 4, 2)})
     np.save("deepmimo.npy", 1e-5 * h.reshape(12, 1, 4, 2))
     write_hdf5(Path("sionna.h5"), h_freq=h.reshape(3, 2, 1, 1, 4, 1, 4))
+    FORMATS["cells.mat"][0](Path("cells.mat"), h)
+    FORMATS["v4.mat"][0](Path("users.mat"), h)
+    FORMATS["deepmimo.mat"][0](Path("deepmimo.mat"), h)
     FORMATS["long.csv"][0](Path("long.csv"), h)
     np.savetxt("plain.csv", h.reshape(24, 4), delimiter=",")
 

@@ -51,7 +51,8 @@ def _parse_axis(text: str) -> Axis:
     close = difflib.get_close_matches(name, ("user", "antenna", *PRESETS), n=1, cutoff=0.84)
     if close and close[0] != name:
         raise InputError(f"Unknown axis {name!r}. Did you mean {close[0]!r}?")
-    return Axis(name, *(None if number is None else int(number) for number in match.groups()[1:]))
+    size, index = (None if number is None else int(number) for number in match.groups()[1:])
+    return Axis(name, size, index)
 
 
 def parse_axes(axes: str | Sequence[str]) -> Layout:

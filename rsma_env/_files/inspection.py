@@ -72,7 +72,7 @@ class FileReport:
 
 def _statistics(channels: Array) -> dict[str, float]:
     _, users, antennas = channels.shape
-    finite = np.isfinite(channels).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(channels).all(axis=(1, 2)))
     gains_db, zeros, total, count = [], 0, 0.0, 0
     step = max(_CHUNK_ENTRIES // (users * antennas), 1)
     for start in range(0, len(channels), step):

@@ -62,7 +62,7 @@ class _Reader:
             line = self._process.stdout.readline()
             self._heard = time.monotonic()
             try:
-                message = {"unpacking": 0} if line.isspace() else json.loads(line)
+                message: Any = {"unpacking": 0} if line.isspace() else json.loads(line)
             except ValueError:
                 raise self._lost() from None
             if "unpacking" not in message:

@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 from numpy.lib import format as npy
 
-from channel_files import FORMATS, MATLAB, OWN, damaged_copies, long_rows, wide_rows, write_rows
+from channel_files import FORMATS, MATLAB, OWN, READ_IN_A_PROCESS, damaged_copies, long_rows, wide_rows, write_rows
 from reference import DATA, needs_data, rayleigh
 from rsma_env import InputError, load_channels
 from rsma_env._files import isolated
@@ -31,8 +31,8 @@ def test_every_format_gives_the_same_channels_and_survives_damage(tmp_path, name
     write, options = FORMATS[name]
     write(tmp_path / name, H)
     np.testing.assert_array_equal(load_channels(tmp_path / name, **options), H)
-    starts_a_process = name.endswith((".mat", ".h5", ".hdf5"))
-    for _ in damaged_copies(tmp_path / name, 2 if starts_a_process else 150, seed=len(name)):
+    starts_a_process = name.endswith(READ_IN_A_PROCESS)
+    for _ in damaged_copies(tmp_path / name, 1 if starts_a_process else 100, seed=len(name)):
         with contextlib.suppress(InputError):
             assert np.isfinite(load_channels(tmp_path / name, **options)).all()
 
@@ -180,7 +180,7 @@ def test_too_much_data_is_refused_before_it_is_read(tmp_path):
     for name in "big.npy", "big.h5":
         with pytest.raises(InputError, match=r"119 GiB, above the limit of 4 GiB.*--max-gib"):
             load_channels(tmp_path / name, **OWN)
-    for name in "struct.mat", "long.csv":
+    for name in "struct.mat", "long.csv", "v73-cells.mat", "v4.mat", "named.nc", "octave.txt", "julia.txt", "users.npz":
         write, options = FORMATS[name]
         write(tmp_path / name, H)
         with pytest.raises(InputError, match="above the limit"):

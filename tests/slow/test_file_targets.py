@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from channel_files import FORMATS, damaged_copies
+from channel_files import FORMATS, MATLAB, READ_IN_A_PROCESS, damaged_copies, v73_references, write_v73
 from reference import rayleigh
 from rsma_env import InputError, load_channels
 
@@ -19,9 +19,15 @@ pytestmark = pytest.mark.slow
 def test_damage_gives_a_result_or_our_error(tmp_path, name):
     write, options = FORMATS[name]
     write(tmp_path / name, rayleigh(0, 7, 3))
-    for _ in damaged_copies(tmp_path / name, 45 if name.endswith((".mat", ".h5", ".hdf5")) else 3000, seed=99):
+    for _ in damaged_copies(tmp_path / name, 45 if name.endswith(READ_IN_A_PROCESS) else 3000, seed=99):
         with contextlib.suppress(InputError):
             assert np.isfinite(load_channels(tmp_path / name, **options)).all()
+
+
+def test_sixty_thousand_cells_load(tmp_path):
+    h = rayleigh(0, 60_000, 4)
+    write_v73(tmp_path / "h.mat", lambda file: v73_references(file, file, "H", h.swapaxes(1, 2)))
+    np.testing.assert_array_equal(load_channels(tmp_path / "h.mat", "H{:}", **MATLAB), h)
 
 
 def resident_bytes(pid, parents_command=None):

@@ -25,10 +25,16 @@ def _other_options(channel: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 def reopen_as_trained(channel: Any, data: Mapping[str, Any], notes: list[str]) -> tuple[Any, Any]:
     """The pairs, and the options that read them. The run's hash of its pairs decides, so nothing is guessed."""
     try:
-        return reopen_samples(channel, data), channel
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always")
+            samples = reopen_samples(channel, data)
     except InputError:
         if not Path(channel["file"]).is_file() or file_hash(channel["file"]) != data["sha256"]:
             raise
+    else:
+        for warning in raised:  # only now are they known to be about the run's own reading
+            warnings.warn(warning.message, stacklevel=2)
+        return samples, channel
     with suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they would be about readings that are then dropped
         for change in _other_options(channel):
