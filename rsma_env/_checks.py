@@ -128,3 +128,22 @@ def finite_channels(name: str, array: Array) -> None:
         raise InputError(
             f"{name} must be finite, got {array[index]} at index {index} ({np.count_nonzero(bad)} in all)."
         )
+
+
+def link_snr_db(
+    snr_db: Any, tx_power_dbm: Any, noise_power_dbm: Any, default_dbm: tuple[float, float] | None = None
+) -> float | None:
+    """The SNR that powers in dBm stand for, or None if they are not in use."""
+    powers = {"tx_power_dbm": tx_power_dbm, "noise_power_dbm": noise_power_dbm}
+    given = [name for name, value in powers.items() if value is not None]
+    if snr_db is not None and given:
+        raise InputError(f"Give either snr_db or {given[0]}, not both: snr_db is transmit minus noise power.")
+    if snr_db is not None or not (given or default_dbm):
+        return None
+    if len(given) == 1 and not default_dbm:
+        raise InputError(f"tx_power_dbm and noise_power_dbm go together, but only {given[0]} was given.")
+    transmit, noise = (
+        number(name, default if value is None else value, -MAX_DB, MAX_DB)
+        for (name, value), default in zip(powers.items(), default_dbm or (None, None), strict=True)
+    )
+    return number("tx_power_dbm - noise_power_dbm", transmit - noise, -MAX_DB, MAX_DB)

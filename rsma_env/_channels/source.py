@@ -20,25 +20,6 @@ _DEFAULT_ANTENNAS, DEFAULT_USERS = 2, 4
 _DEFAULT_SNR_DB = (0.0, 30.0)
 
 
-def link_snr_db(
-    snr_db: Any, tx_power_dbm: Any, noise_power_dbm: Any, default_dbm: tuple[float, float] | None = None
-) -> float | None:
-    """The SNR that powers in dBm stand for, or None if they are not in use."""
-    powers = {"tx_power_dbm": tx_power_dbm, "noise_power_dbm": noise_power_dbm}
-    given = [name for name, value in powers.items() if value is not None]
-    if snr_db is not None and given:
-        raise checks.InputError(f"Give either snr_db or {given[0]}, not both: snr_db is transmit minus noise power.")
-    if snr_db is not None or not (given or default_dbm):
-        return None
-    if len(given) == 1 and not default_dbm:
-        raise checks.InputError(f"tx_power_dbm and noise_power_dbm go together, but only {given[0]} was given.")
-    transmit, noise = (
-        checks.number(name, default if value is None else value, -checks.MAX_DB, checks.MAX_DB)
-        for (name, value), default in zip(powers.items(), default_dbm or (None, None), strict=True)
-    )
-    return checks.number("tx_power_dbm - noise_power_dbm", transmit - noise, -checks.MAX_DB, checks.MAX_DB)
-
-
 class ChannelSource:
     """Draws the slots' "channels" and "snr_db", the users' gains and, if asked to, the transmitter's estimate.
 
@@ -78,7 +59,7 @@ class ChannelSource:
             raise checks.InputError(f"num_antennas is {num_antennas}, but the channels have {self.num_antennas}.")
         self.process.check_users(self.num_users)
 
-        physical_snr_db = link_snr_db(snr_db, tx_power_dbm, noise_power_dbm, self.process.link_budget_dbm)
+        physical_snr_db = checks.link_snr_db(snr_db, tx_power_dbm, noise_power_dbm, self.process.link_budget_dbm)
         if snr_db is None:
             snr_db = usual.get("snr_db", _DEFAULT_SNR_DB) if physical_snr_db is None else physical_snr_db
         self.snr_db = checks.span("snr_db", snr_db, -checks.MAX_DB, checks.MAX_DB)
@@ -93,6 +74,8 @@ class ChannelSource:
         # Observations refer physical gains to their typical value, so that a network sees numbers near 1.
         self.reference_gain_db = self.process.typical_gain_db if self.process.has_physical_gains else 0.0
         self.process.warn_if_absurd(sum(self.snr_db) / 2.0, from_dbm=physical_snr_db is not None)
+        if self.samples:
+            self.samples.warn_if_wideband(noise_power_dbm)
         self.estimator: Estimator | None = None
         self.known = "channels"
 

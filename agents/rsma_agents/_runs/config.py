@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from rsma_agents._runs.as_trained import reopen_as_trained
 from rsma_agents._runs.data import holds_seen_samples
 from rsma_agents._storage import read_versioned, to_json
 from rsma_env import ChannelSet, registered_tasks
@@ -38,11 +39,11 @@ class RunConfig:
                 f"If you trust the module, pass --env {module}:{self.env_id}, or import {module} first."
             )
 
-    def require_samples(self, samples: Any) -> None:
-        """Refuse other channels than those of the run's file."""
-        if self.data and (not isinstance(samples, ChannelSet) or samples.digest() != self.data["pairs_sha256"]):
-            file = self.env_keywords["channel"]["file"]
-            raise InputError(f"{file} has changed since the run started, so its split no longer holds.")
+    def reopen(self, notes: list[str]) -> tuple[ChannelSet, dict[str, Any]]:
+        """The samples of the run's file, and the options that read them. If those are not the saved ones, a
+        sentence is added to `notes`. A file that has changed is refused.
+        """
+        return reopen_as_trained(self.env_keywords["channel"], self.data or {}, notes)
 
     def has_seen(self, samples: ChannelSet) -> bool:
         """Whether `samples` seem to hold channels that the run was trained on."""

@@ -37,4 +37,10 @@ def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, 
     hashes = {"sha256": file_hash(path), "pairs_sha256": samples.digest()}
     seen = samples.part(0, cut)
     norms = np.linalg.norm(seen.rows(seen.spread(_PROBES))[:, :2], axis=-1).ravel().tolist()
-    return hashes | {"pairs": total, "holdout": holdout, "split": split, "seen_norms": norms}
+    return hashes | {
+        "pairs": total,
+        "users": samples.num_users,
+        "holdout": holdout,
+        "split": split,
+        "seen_norms": norms,
+    }

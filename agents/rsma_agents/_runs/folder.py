@@ -72,7 +72,7 @@ def read_curve(folder: Path) -> dict[str, list[float]]:
     if not path.exists():
         return {name: [] for name in CURVE_COLUMNS}
     try:
-        header, matrix = read_table(path, _MAX_CURVE_BYTES, lambda name: name.lower() not in CURVE_COLUMNS)
+        header, matrix, _ = read_table(path, _MAX_CURVE_BYTES, lambda name: name.lower() not in CURVE_COLUMNS)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     columns = dict(zip(map(str.lower, header or ()), matrix.real.T.tolist(), strict=False))

@@ -1,5 +1,6 @@
 """Starting and resuming one run."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -7,14 +8,23 @@ from typing import Any
 
 from rsma_agents._lock import locked
 from rsma_agents._runs import folder as run
+from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.loading import TrainedAgent, load
 from rsma_agents._storage import write_atomically
 from rsma_agents._training.plan import RecipeChanges, Request, inherit, plan_run, recipe_changes, require_same
 from rsma_agents._training.repair import repair
 from rsma_agents._training.tensorboard import mirrored, require_tensorboard
 from rsma_agents._training.trainer import Progress, Trainer
-from rsma_env import make_task
+from rsma_env import ChannelSet
 from rsma_env._checks import InputError
+
+
+def _reopened(config: RunConfig) -> tuple[ChannelSet, dict[str, Any]]:
+    notes: list[str] = []
+    found = config.reopen(notes)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return found
 
 
 def prepare(folder: Path, request: Request, resume: bool = False, overwrite: bool = False) -> Trainer:
@@ -26,7 +36,10 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
         raise InputError("Choose either to resume or to overwrite.")
     if resume and run.is_run(folder):
         saved = run.read_config(folder)
-        asked, samples = plan_run(inherit(saved, request))
+        request = inherit(saved, request)
+        if saved.data and "channel" not in request.changes.get("env", {}):
+            request = replace(request, changes=recipe_changes(request.changes, None, {"channel": _reopened(saved)[1]}))
+        asked, samples = plan_run(request)
         require_same(folder, asked, "A run resumes only with the options and the channels that started it.")
         if asked.env_keywords != saved.env_keywords:  # the channel file has moved
             saved = replace(saved, env_keywords=asked.env_keywords, data=asked.data)
@@ -42,9 +55,7 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
 def reopen(folder: Path) -> Trainer:
     config = run.read_config(folder)
     config.require_task()
-    samples = make_task(config.env_id, **config.env_keywords).source.samples if config.data else None
-    config.require_samples(samples)
-    return Trainer(config, samples)
+    return Trainer(config, _reopened(config)[0] if config.data else None)
 
 
 def mend(trainer: Trainer, folder: Path) -> None:
