@@ -3,7 +3,7 @@
 import inspect
 import pkgutil
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -36,8 +36,7 @@ def _described(owner: type) -> dict[str, str]:
     return {name: " ".join(text.split()) for name, text in re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", section, re.M)}
 
 
-@cache
-def keywords_of(kind: Any) -> dict[str, Keyword]:
+def _read_keywords(kind: Any) -> dict[str, Keyword]:
     """Every keyword that the task takes, its bases' and its channel source's included."""
     owners = [owner for owner in kind.__mro__ if issubclass(owner, Task)]
     helps = {name: text for owner in reversed(owners) for name, text in _described(owner).items()}
@@ -45,7 +44,7 @@ def keywords_of(kind: Any) -> dict[str, Keyword]:
     unused = ("weak_user_db",) if kind.any_users else ("num_users", "user_gain_db")
     found: dict[str, Keyword] = {}
     for owner in *(owner for owner in owners if "__init__" in vars(owner)), ChannelSource:
-        parameters = list(inspect.signature(owner.__init__).parameters.values())[1:]  # type: ignore[misc]
+        parameters = list(inspect.signature(owner.__init__).parameters.values())[1:]
         for one in parameters:
             if one.kind is one.KEYWORD_ONLY or (one.kind is one.POSITIONAL_OR_KEYWORD and owner is not ChannelSource):
                 if owner is ChannelSource and one.name in unused:
@@ -64,6 +63,9 @@ def keywords_of(kind: Any) -> dict[str, Keyword]:
     if taken := [name for name in found if name in _RESERVED]:
         raise checks.InputError(f"{kind.__name__}.__init__ has the keyword {taken[0]!r}, which is reserved. Rename it.")
     return found
+
+
+keywords_of: Callable[[Any], dict[str, Keyword]] = cache(_read_keywords)
 
 
 def task_class(task: Any) -> type[Task]:

@@ -141,9 +141,9 @@ def _references(task: Task, where: str, result: Any, _: None) -> dict[str, Refer
     for key, one in result.items():
         if key in ("constant", "random") or not (one.act or one.value or one.foresee):
             raise InputError(f"{where}[{key!r}] needs act, value or foresee, and a key other than constant and random.")
-        ways = {"act": _act, "value": _reference_value, "foresee": _foresee}
+        ways: dict[str, Any] = {"act": _act, "value": _reference_value, "foresee": _foresee}
         checked: dict[str, Any] = {
-            name: partial(check, task, f"{where}[{key!r}]", getattr(one, name))  # type: ignore[arg-type]
+            name: partial(check, task, f"{where}[{key!r}]", getattr(one, name))
             for name, check in ways.items()
             if getattr(one, name)
         }

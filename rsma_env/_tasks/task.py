@@ -20,7 +20,6 @@ MAX_EPISODE_LENGTH = 10**6
 OBSERVATION_BOUND = 1e6
 _BOUND_TOLERANCE = 1e-6
 _USUAL: Any = object()
-_OWN_KEYWORDS = ("episode_length", "observation", "reward", "normalize_action")
 
 Policy = Callable[[Slots], Array]
 
@@ -55,10 +54,11 @@ class Task(TaskProtocol):
         normalize_action: bool = _USUAL,
         **source_keywords: Any,
     ) -> None:
-        given = zip(_OWN_KEYWORDS, (episode_length, observation, reward, normalize_action), strict=True)
-        episode_length, observation, reward, normalize_action = (
-            self.usual()[name] if value is _USUAL else value for name, value in given
-        )
+        usual = self.usual()
+        episode_length = usual["episode_length"] if episode_length is _USUAL else episode_length
+        observation = usual["observation"] if observation is _USUAL else observation
+        reward = usual["reward"] if reward is _USUAL else reward
+        normalize_action = usual["normalize_action"] if normalize_action is _USUAL else normalize_action
         self.episode_length = checks.integer("episode_length", episode_length, 1, MAX_EPISODE_LENGTH)
         encoders = encoders_for(self.any_users)
         self.observation = checks.choice("observation", observation, encoders)
@@ -73,8 +73,8 @@ class Task(TaskProtocol):
     @classmethod
     def usual(cls) -> dict[str, Any]:
         """The defaults of the common keywords, where they do not depend on the channels."""
-        first = (1, next(iter(encoders_for(cls.any_users))), next(iter(cls.rewards)), False)
-        return dict(zip(_OWN_KEYWORDS, first, strict=True)) | dict(cls.defaults)
+        first = {"observation": next(iter(encoders_for(cls.any_users))), "reward": next(iter(cls.rewards))}
+        return {"episode_length": 1, "normalize_action": False, **first, **cls.defaults}
 
     def __getstate__(self) -> dict[str, Any]:
         """References are closures, and are made again."""
@@ -177,7 +177,7 @@ class Task(TaskProtocol):
 
     def state_columns(self, slots: Slots) -> dict[str, Array]:
         """The state as one array (count,) for each of its numbers, which count from 1."""
-        columns = {}
+        columns: dict[str, Array] = {}
         for name in self.state:
             flat = slots[name].reshape(len(slots[name]), -1).astype(np.float64)
             columns |= {name if slots[name].ndim == 1 else f"{name} {i + 1}": one for i, one in enumerate(flat.T)}

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from rsma_agents._storage import write_atomically
 from rsma_env import _checks as checks
+from rsma_env import solve
 from rsma_env._types import Array
 from rsma_eval._cli import values
 from rsma_eval._cli.console import progress_bars, say
@@ -50,7 +51,7 @@ def run(options: Paper, words: list[str]) -> None:
             raise checks.InputError(f"{path} exists. Choose another --out, or --overwrite it.")
     channel_sets, points = _channel_sets(options), []
     if 1 in stems:
-        import rsma_env._solvers.convex  # noqa: F401  a missing extra should be named before any work
+        solve([[0], [0]], 0, "sca")  # a missing extra should be named before any work
     options.out.mkdir(parents=True, exist_ok=True)
     with progress_bars() as update, style():
         for number in sorted(stems.keys() & _MAPS.keys()):

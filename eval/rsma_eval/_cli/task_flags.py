@@ -3,13 +3,13 @@
 import sys
 from dataclasses import field, make_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from tyro.conf import arg
 
 from rsma_eval._cli.options import EnvOptions, Flag, Maybe, Words
 
-_ONE_WORD: dict[Any, Any] = {int: Maybe[int], float: Maybe[float], str: Maybe[str]}
+_ONE_WORD: dict[Any, Any] = {kind: cast(Any, Maybe)[kind] for kind in (int, float, str)}
 
 
 def _named_env(words: list[str]) -> str | None:
