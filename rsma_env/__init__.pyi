@@ -7,6 +7,7 @@ from ._channels.pair import Pair as Pair
 from ._channels.samples import ChannelSet as ChannelSet
 from ._channels.spec import describe_channel as describe_channel
 from ._channels.spec import open_channel as open_channel
+from ._channels.wide import Wide as Wide
 from ._checks import InputError as InputError
 from ._cpus import usable_cpus as usable_cpus
 from ._envs.contract import check_task as check_task

@@ -20,7 +20,7 @@ from rsma_env._types import Array
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _FOLDER = Path(__file__).parent
 _SHARED = ("jit.py", "geometry.py", "rates.py")
 # The subjects whose code a subject's kernels call, beside the shared files.
@@ -34,12 +34,12 @@ _MAX_DEFAULT_THREADS = 8
 
 def scalar(function: Function) -> Function:
     """Compile a piece of physics that only other kernels call."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def subroutine(function: Function) -> Function:
     """Like `scalar`, for a piece too large to copy into each caller."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 @cache

@@ -12,6 +12,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 from torch import nn
 
 from rsma_agents._playing.network import Layer, Network
+from rsma_agents._training.quick_ppo import QuickPPO
 from rsma_env._checks import InputError
 
 
@@ -34,8 +35,9 @@ class Algorithm:
             "activation_fn": getattr(nn, recipe["activation"]),
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         }
+        learner = QuickPPO if recipe.get("quick_updates") else self.sb3_class
         try:
-            self.model = self.sb3_class("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
+            self.model: Any = learner("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
         except (AssertionError, ValueError) as error:
             raise InputError(f"{self.sb3_class.__name__} refuses the recipe: {error}") from None
         self.action_low = float(self.model.action_space.low[0])
