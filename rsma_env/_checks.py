@@ -69,13 +69,14 @@ def flag(name: str, value: Any) -> bool:
 
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    is_whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+    if not is_whole or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {show(value)}.")
     return int(value)
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    is_real = isinstance(value, float) or (isinstance(value, Real) and not isinstance(value, bool))
     if not is_real or not math.isfinite(value) or not low <= value <= high:
         raise InputError(f"{name} must be a finite number from {low:g} to {high:g}, got {show(value)}.")
     return float(value)
@@ -105,6 +106,8 @@ def numeric_array(name: str, value: Any, kinds: str = "fiu") -> Array:
 def bounded_array(name: str, value: Any, low: float, high: float) -> Array:
     """A float64 copy of `value`, all of it within [low, high]."""
     array = numeric_array(name, value).astype(np.float64)
+    if not array.ndim and low <= float(array) <= high:  # ten times quicker than the arrays' way
+        return array
     inside = (array >= low) & (array <= high)
     if not inside.all():
         raise InputError(f"{name} must be finite and from {low:g} to {high:g}, got {array[~inside].flat[0]}.")

@@ -1,6 +1,7 @@
 """The protocol for channel models, and the adapter that lets a plain one drive episodes."""
 
 import inspect
+import math
 import warnings
 from functools import cached_property
 from numbers import Real
@@ -9,9 +10,11 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from rsma_env import _checks as checks
+from rsma_env._kernels.draws import fill_normal
 from rsma_env._types import Array, Slots
 
 _PILOT_ENTRIES = 2**16
+_WORTH_A_KERNEL = 1024  # handing a generator to one takes as long as drawing 400 entries
 _ORDINARY_GAIN_DB = 20.0
 _PLAUSIBLE_SNR_DB = (-20.0, 60.0)
 
@@ -151,6 +154,10 @@ class PluggedIn(Process):
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Independent CN(0, 1) entries."""
+    if math.prod(shape) >= _WORTH_A_KERNEL and type(rng) is np.random.Generator:
+        entries = np.empty(shape, np.complex128)
+        fill_normal(rng, 0.5**0.5, entries.reshape(-1).view(np.float64))
+        return entries
     parts = rng.standard_normal((*shape[:-1], 2 * shape[-1]))
     parts *= 0.5**0.5
     return parts.view(np.complex128)

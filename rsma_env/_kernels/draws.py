@@ -2,9 +2,18 @@
 
 import math
 
+import numpy as np
+
 from rsma_env._kernels.geometry import from_db
 from rsma_env._kernels.jit import kernel
 from rsma_env._types import Array
+
+
+@kernel
+def fill_normal(rng: np.random.Generator, spread: float, numbers: Array) -> None:
+    """NumPy's own stream. numba's copy of its method has no branch on the sign, and is three times quicker."""
+    for i in range(len(numbers)):
+        numbers[i] = rng.standard_normal() * spread
 
 
 @kernel

@@ -28,18 +28,10 @@ def abs2(z: complex) -> float:
 
 
 @scalar
-def _by_strength(first: float, second: float, c: float, rho: float) -> Pair:
-    return max(first, second), min(first, second), c, rho
-
-
-@scalar
 def ordered(geometry: Array, i: int) -> Pair:
-    return _by_strength(geometry[i, 0], geometry[i, 1], geometry[i, 2], geometry[i, 3])
-
-
-@scalar
-def ordered_flat(flat: Array, i: int) -> Pair:
-    return _by_strength(flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3])
+    flat = geometry.flat  # whose stride the compiler knows, so that it can vectorise the caller's loop
+    first, second = flat[4 * i], flat[4 * i + 1]
+    return max(first, second), min(first, second), flat[4 * i + 2], flat[4 * i + 3]
 
 
 @scalar
@@ -47,30 +39,44 @@ def strong_user(geometry: Array, i: int) -> int:
     return 1 if geometry[i, 1] > geometry[i, 0] else 0
 
 
+@scalar
+def _products(channels: Array, i: int, antennas: int) -> tuple[float, float, float, float]:
+    """‖h₁‖², ‖h₂‖², and the real and the imaginary part of h₁ᴴh₂."""
+    flat = channels.flat
+    first = second = real = imaginary = 0.0
+    for a in range(antennas):
+        one, two = flat[2 * i * antennas + a], flat[(2 * i + 1) * antennas + a]
+        first += abs2(one)
+        second += abs2(two)
+        real += one.real * two.real + one.imag * two.imag
+        imaginary += one.real * two.imag - one.imag * two.real
+    return first, second, real, imaginary
+
+
 @kernel
 def measure(channels: Array, geometry: Array) -> None:
     """Fill `geometry` for unit transmit power."""
     count, _, antennas = channels.shape
+    entries, flat = channels.flat, geometry.flat
     for i in range(count):
-        first = second = 0.0
-        inner = 0j
-        for a in range(antennas):
-            first += abs2(channels[i, 0, a])
-            second += abs2(channels[i, 1, a])
-            inner += channels[i, 0, a].conjugate() * channels[i, 1, a]
-        c, rho = 0.0, 1.0  # an all-zero user is in nobody's way
+        # A constant lets the compiler unroll the usual case.
+        products = _products(channels, i, 2) if antennas == 2 else _products(channels, i, antennas)
+        first, second, real, imaginary = products
+        c2, rho = 0.0, 1.0  # an all-zero user is in nobody's way
         if first > 0.0 and second > 0.0:
-            along = complex(inner.real / first, inner.imag / first)
-            c2 = (along.real * inner.real + along.imag * inner.imag) / second
+            along_real, along_imaginary = real / first, imaginary / first
+            c2 = (along_real * real + along_imaginary * imaginary) / second
             rho = 1.0 - c2
             if c2 > _CANCELLING:
                 across = 0.0
                 for a in range(antennas):
-                    across += abs2(channels[i, 1, a] - along * channels[i, 0, a])
+                    one, two = entries[2 * i * antennas + a], entries[(2 * i + 1) * antennas + a]
+                    x = two.real - (along_real * one.real - along_imaginary * one.imag)
+                    y = two.imag - (along_real * one.imag + along_imaginary * one.real)
+                    across += x * x + y * y
                 rho = across / second if across > _COLLINEAR * second else 0.0
                 c2 = 1.0 - rho
-            c = math.sqrt(c2)
-        geometry[i, 0], geometry[i, 1], geometry[i, 2], geometry[i, 3] = first, second, c, rho
+        flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3] = first, second, math.sqrt(c2), rho
 
 
 @kernel

@@ -32,14 +32,24 @@ _BUILDS_ON = {
 _MAX_DEFAULT_THREADS = 8
 
 
+def _callee(function: Function, **options: Any) -> Function:
+    """Kernels that call `function` get it compiled. Python gets it as it is, which spares compiling a way in."""
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    typed = compiled.get_call_template
+    # numba would compile it again for each constant that a caller passes.
+    compiled.get_call_template = lambda given, named: typed(tuple(map(numba.types.unliteral, given)), named)
+    vars(function).update(compiled=compiled, _numba_type_=numba.typeof(compiled))
+    return function
+
+
 def scalar(function: Function) -> Function:
     """Compile a piece of physics that only other kernels call."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _callee(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """Like `scalar`, for a piece too large to copy into each caller."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _callee(function)
 
 
 @cache

@@ -1,6 +1,8 @@
 """Checked channels and SNRs, broadcast and flattened for the kernels."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from rsma_env import _checks as checks
 from rsma_env._kernels.geometry import MAX_GAIN, apply_snr, measure
 from rsma_env._kernels.jit import over_rows
 from rsma_env._types import Array
+
+_BLOCK_ANTENNAS = 2**14  # rows times antennas: so many channels and their geometry fit in a core's cache
 
 
 def refuse_gains(channels: Array) -> None:
@@ -35,14 +39,19 @@ class Batch:
         """`others` names the shapes of further arguments that broadcast with the channels' leading axes."""
         given = checks.channel_array("channels", channels, any_users)
         snr_db = checks.bounded_array("snr_db", snr_db, -checks.MAX_DB, checks.MAX_DB)
-        shapes = {"channels (without users and antennas)": given.shape[:-2], "snr_db": snr_db.shape, **others}
-        try:
-            self.shape = np.broadcast_shapes(*shapes.values())
-        except ValueError:
-            listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-            raise checks.InputError(f"These shapes must broadcast together, but do not: {listed}.") from None
+        self.shape = given.shape[:-2]
+        if snr_db.ndim or others:
+            shapes = {"channels (without users and antennas)": self.shape, "snr_db": snr_db.shape, **others}
+            try:
+                self.shape = np.broadcast_shapes(*shapes.values())
+            except ValueError:
+                listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+                raise checks.InputError(f"These shapes must broadcast together, but do not: {listed}.") from None
         self.size = checks.integer("The number of results of one call", math.prod(self.shape), 0, checks.MAX_BATCH)
-        self._channels = np.array(given, dtype=np.complex128, order="C")
+        self._keep(given, snr_db)
+
+    def _keep(self, channels: Array, snr_db: Array) -> None:
+        self._channels = np.array(channels, dtype=np.complex128, order="C")
         self.snr_db = self.flatten(snr_db)
 
     def flatten(self, array: Array, trailing: int = 0) -> Array:
@@ -64,7 +73,8 @@ class Batch:
         distinct = self._channels.reshape(-1, *pair_shape)
         geometry = np.empty((len(distinct), 4))
         over_rows(measure, (distinct, geometry))
-        geometry = self.flatten(geometry.reshape(*leading, 4), 1)
+        if leading != self.shape:
+            geometry = self.flatten(geometry.reshape(*leading, 4), 1)
         if not apply_snr(geometry, self.snr_db):
             refuse_gains(self._channels)
         return geometry
@@ -74,3 +84,43 @@ class Batch:
         peaks = np.abs(self.channels()).max(axis=(1, 2))
         if not (peaks <= math.sqrt(MAX_GAIN) * 10.0 ** (-self.snr_db / 20.0)).all():
             refuse_gains(self._channels)
+
+
+class SweptBatch(Batch):
+    """Two users' channels that one kernel is about to read. Call `sweep` once, before anything else.
+
+    Fresh memory costs as much as the closed form does. So a large batch is copied, measured and scored block by
+    block, on all threads, and neither its geometry nor an SNR for each row is stored.
+    """
+
+    def _keep(self, channels: Array, snr_db: Array) -> None:
+        self._block = _BLOCK_ANTENNAS // channels.shape[-1]
+        self._in_blocks = self.size > self._block and channels.shape[:-2] == self.shape
+        if self._in_blocks:
+            self._channels, self._levels = channels, snr_db
+        else:
+            super()._keep(channels, snr_db)
+
+    @cached_property
+    def snr_db(self) -> Array:  # type: ignore[override]
+        return self.flatten(self._levels)
+
+    def sweep(self, loop: Callable[..., Any], rows: tuple[Array, ...], *shared: Any) -> None:
+        """Run `loop(geometry, *rows, *shared)`."""
+        if not self._in_blocks:
+            return over_rows(loop, (self.geometry(), *rows), *shared)
+        given, self._channels = self._channels, np.empty(self._channels.shape, np.complex128)
+
+        def run(source: Array, copy: Array, snr_db: Array, *own_rows: Array) -> None:
+            geometry, levels = np.empty((self._block, 4)), np.empty(self._block)
+            for start in range(0, len(source), self._block):
+                block, count = slice(start, start + self._block), min(self._block, len(source) - start)
+                copy[block], levels[:count] = source[block], snr_db[block]
+                measure(copy[block], geometry[:count])
+                if not apply_snr(geometry[:count], levels):
+                    refuse_gains(given)
+                loop(geometry[:count], *(array[block] for array in own_rows), *shared)
+
+        flat = self.size, *given.shape[-2:]
+        snr_db = np.broadcast_to(self._levels, self.shape).reshape(-1)
+        return over_rows(run, (given.reshape(flat), self._channels.reshape(flat), snr_db, *rows))

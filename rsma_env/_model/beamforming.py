@@ -1,6 +1,7 @@
 """Allocations from the five numbers that describe free precoders for two users."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,8 +25,14 @@ class PlaneAllocation(Allocation):
 
     _designs: Array
 
-    def __init__(self, batch: Batch, geometry: Array) -> None:
-        self._batch, self._geometry = batch, geometry
+    def __init__(self, batch: Batch, geometry: Array | None) -> None:
+        self._batch = batch
+        if geometry is not None:
+            self._geometry = geometry
+
+    @cached_property
+    def _geometry(self) -> Array:
+        return self._batch.geometry()
 
     @cached_property
     def _weak(self) -> Array:
@@ -41,14 +48,18 @@ class PlaneAllocation(Allocation):
 
 
 class DesignAllocation(PlaneAllocation):
-    def __init__(self, batch: Batch, geometry: Array, designs: Array, noma: bool = False) -> None:
+    def __init__(self, batch: Batch, geometry: Array, designs: Array, rates: Array | None) -> None:
+        """Without `rates`, the weak user gets the whole common rate, as in NOMA."""
         super().__init__(batch, geometry)
         self._designs = designs
-        self.t = batch.restore(designs[:, 0].copy())
-        if noma:
+        if rates is None:
             self._unshared = np.ones(batch.size, dtype=bool)
         else:
-            self.mmf_rate = batch.restore(rates_of_designs(geometry, designs))
+            self.mmf_rate = batch.restore(rates)
+
+    @cached_property
+    def t(self) -> Any:
+        return self._batch.restore(self._designs[:, 0].copy())
 
 
 def beamform(channels: ArrayLike, design: ArrayLike, snr_db: ArrayLike) -> Allocation:
@@ -65,4 +76,5 @@ def beamform(channels: ArrayLike, design: ArrayLike, snr_db: ArrayLike) -> Alloc
     if designs.shape[-1:] != (DESIGN_SIZE,):
         raise checks.InputError(f"design must be shaped (..., {DESIGN_SIZE}), got shape {designs.shape}.")
     batch = Batch(channels, snr_db, design=designs.shape[:-1])
-    return DesignAllocation(batch, batch.geometry(), batch.flatten(designs, 1))
+    geometry, designs = batch.geometry(), batch.flatten(designs, 1)
+    return DesignAllocation(batch, geometry, designs, rates_of_designs(geometry, designs))

@@ -11,7 +11,7 @@ from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, split_designs
 from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.power_split.rates import best_splits, noma_splits, split_rates, split_streams
 from rsma_env._model.allocation import Allocation
-from rsma_env._model.batch import Batch
+from rsma_env._model.batch import Batch, SweptBatch
 from rsma_env._model.beamforming import PlaneAllocation
 from rsma_env._types import Array
 
@@ -41,7 +41,7 @@ def designs_of_splits(geometry: Array, t: Array) -> Array:
 
 
 class SplitAllocation(PlaneAllocation):
-    def __init__(self, batch: Batch, geometry: Array, t: Array, rates: Array, paper: bool) -> None:
+    def __init__(self, batch: Batch, geometry: Array | None, t: Array, rates: Array, paper: bool) -> None:
         super().__init__(batch, geometry)
         self._t, self._paper = t, paper
         self.mmf_rate = batch.restore(rates)
@@ -80,9 +80,10 @@ def allocate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "
     """
     paper = _is_paper(rule)
     splits = checks.bounded_array("t", t, 0.0, 1.0)
-    batch = Batch(channels, snr_db, t=splits.shape)
-    geometry, splits = batch.geometry(), batch.flatten(splits)
-    return SplitAllocation(batch, geometry, splits, rates_of_splits(geometry, splits, paper), paper)
+    batch = SweptBatch(channels, snr_db, t=splits.shape)
+    splits, rates = batch.flatten(splits), np.empty(batch.size)
+    batch.sweep(split_rates, (splits, rates), paper)
+    return SplitAllocation(batch, None, splits, rates, paper)
 
 
 def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Any:
@@ -104,6 +105,7 @@ def oracle(channels: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Alloc
     The arguments are those of `mmf_rate`.
     """
     paper = _is_paper(rule)
-    batch = Batch(channels, snr_db)
-    geometry = batch.geometry()
-    return SplitAllocation(batch, geometry, *best_t_and_rates(geometry, paper), paper)
+    batch = SweptBatch(channels, snr_db)
+    t, rates = np.empty(batch.size), np.empty(batch.size)
+    batch.sweep(best_splits, (t, rates), paper)
+    return SplitAllocation(batch, None, t, rates, paper)

@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 from rsma_env import _checks as checks
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
-from rsma_env._model.beamforming import DesignAllocation
-from rsma_env._model.power_split import best_t_and_rates
-from rsma_env._solvers.fast import SCHEMES, best_found_designs
+from rsma_env._solvers.fast import SCHEMES, solve_pairs
 from rsma_env._solvers.gpi import solve_gpi
 from rsma_env._solvers.iteration import CONVERGED, Stopping
 from rsma_env._types import Array
@@ -39,17 +37,6 @@ def _solve_each(batch: Batch, solver: Callable[[Array], tuple[Array, str]], noma
         found, status[i] = solver(reduced.T * amplitudes[i])
         precoders[i] = amplitudes[i] * found @ basis.T
     return _IteratedAllocation(batch, precoders, status, noma)
-
-
-def _solve_fast(batch: Batch, scheme: str) -> Allocation:
-    geometry = batch.geometry()
-    result = DesignAllocation(batch, geometry, best_found_designs(geometry, scheme), scheme == "noma")
-    if scheme == "rsma":
-        # Where the closed form is the best design, its two evaluations may differ in the last digit.
-        closed_form = batch.restore(best_t_and_rates(geometry)[1])
-        is_closed_form = np.isclose(result.mmf_rate, closed_form, rtol=1e-12, atol=0.0)
-        result.mmf_rate = np.where(is_closed_form, closed_form, result.mmf_rate)[()]
-    return result
 
 
 def solve(
@@ -91,7 +78,7 @@ def solve(
         )
     batch = Batch(given, snr_db, any_users=True)
     if method == "fast":
-        return _solve_fast(batch, scheme)
+        return solve_pairs(batch, scheme)
     batch.check_gains()
     if method == "gpi":
         return _solve_each(batch, partial(solve_gpi, stopping=stopping), noma=False)

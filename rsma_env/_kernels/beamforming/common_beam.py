@@ -6,18 +6,17 @@ and the log-odds with which the users share the private power.
 
 import math
 
-from rsma_env._kernels.beamforming.designs import private_beam, separation
 from rsma_env._kernels.geometry import Pair
-from rsma_env._kernels.jit import scalar, subroutine
-from rsma_env._kernels.rates import chain, nats, user_sinrs
-from rsma_env._types import Array
+from rsma_env._kernels.jit import scalar
+from rsma_env._kernels.rates import chain, user_sinrs
 
 # Faces of the problem. LEVEL shares the private power so that both users hear the common stream equally well,
 # as water-filling does in Lemma 1. On the last two the weak user has no private power.
 BOTH_PRIVATE, LEVEL, STRONG_PRIVATE, NOMA_FACE = range(4)
-FREE_NUMBERS = (4, 3, 2, 2)  # how many of a point's numbers count on each face
 
 Point = tuple[float, float, float, float]
+# All that takes more than arithmetic: the odds of t, each tilt's sine and cosine, and the users' odds.
+Terms = tuple[float, float, float, float, float, float]
 
 
 @scalar
@@ -26,15 +25,8 @@ def logit(share: float, rest: float) -> float:
 
 
 @scalar
-def _shares(log_odds: float) -> tuple[float, float]:
-    odds = math.exp(log_odds)
-    return odds / (1.0 + odds), 1.0 / (1.0 + odds)
-
-
-@scalar
-def _edge(own: float, leak: float) -> float:
-    """What a beam brings its own user beyond what it brings the other."""
-    return abs(own**2 - leak**2) + 1e-30
+def terms_of(x: Point) -> Terms:
+    return math.exp(x[0]), math.sin(x[1]), math.cos(x[1]), math.sin(x[2]), math.cos(x[2]), math.exp(x[3])
 
 
 @scalar
@@ -45,67 +37,39 @@ def common_beam(pair: Pair, reach_1: float, reach_2: float) -> tuple[float, floa
         return reach_2, c, math.sqrt(rho)
     if reach_2 * c * c >= reach_1:
         return reach_1, 1.0, 0.0
-    along_u = math.sqrt(reach_2 * rho)
-    along_v = math.sqrt(reach_1) - c * math.sqrt(reach_2)
-    return reach_1 * reach_2 * rho / (along_u**2 + along_v**2), along_u, along_v
-
-
-@subroutine
-def _sinrs(pair: Pair, face: int, point: Point) -> tuple[float, ...]:
-    """The two private SINRs, the common SINR, the strong user's share and the common beam's direction."""
-    strong, weak = pair[0], pair[1]
-    t, power_c = _shares(point[0])
-    own_1, leak_1 = private_beam(pair, point[1])
-    share_1, share_2, own_2, leak_2 = 1.0, 0.0, 0.0, 0.0
-    if face in (BOTH_PRIVATE, LEVEL):
-        own_2, leak_2 = private_beam(pair, point[2])
-        edge_1, edge_2 = _edge(own_1, leak_1), _edge(own_2, leak_2)
-        if face == LEVEL:
-            share_1 = min(((1.0 / weak - 1.0 / strong) / t + edge_2) / (edge_1 + edge_2), 1.0)
-            share_2 = 1.0 - share_1
-        else:
-            # Weighing the odds by the edges straightens the sharp ridge that LEVEL runs along.
-            odds = math.exp(point[3]) * edge_2
-            share_1, share_2 = odds / (odds + edge_1), edge_1 / (odds + edge_1)
-    power_1, power_2 = t * share_1, t * share_2
-    private_1, reach_1 = user_sinrs((strong * power_1 * own_1**2, strong * power_2 * leak_2**2, strong * power_c))
-    private_2, reach_2 = user_sinrs((weak * power_2 * own_2**2, weak * power_1 * leak_1**2, weak * power_c))
-    common, along_u, along_v = common_beam(pair, reach_1, reach_2)
-    return private_1, private_2, common, share_1, along_u, along_v
-
-
-@subroutine
-def limits(pair: Pair, face: int, point: Point) -> tuple[float, float]:
-    """Two smooth rates, in nats, of which the lower is the objective."""
-    private_1, private_2, common, _, _, _ = _sinrs(pair, face, point)
-    if face == NOMA_FACE:
-        return nats(private_1), nats(common)
-    helped = nats(chain(min(private_1, private_2), common))
-    return 0.5 * (helped + nats(max(private_1, private_2))), helped
-
-
-@subroutine
-def released(pair: Pair, point: Point) -> Point:
-    """A point of the face LEVEL as a start on BOTH_PRIVATE, where the weak user's beam must have some power."""
-    share = _sinrs(pair, LEVEL, point)[3]
-    own_1, leak_1 = private_beam(pair, point[1])
-    own_2, leak_2 = private_beam(pair, point[2])
-    log_odds = logit(share * _edge(own_1, leak_1), (1.0 - share) * _edge(own_2, leak_2))
-    return point[0], point[1], point[2], log_odds if share < 1.0 else 2.0
+    root_2 = math.sqrt(reach_2)
+    along_u, along_v = root_2 * math.sqrt(rho), math.sqrt(reach_1) - c * root_2
+    return reach_1 * reach_2 * rho / (along_u * along_u + along_v * along_v), along_u, along_v
 
 
 @scalar
-def part_of(angle: float, whole: float) -> float:
-    return min(max(angle / whole, 0.0), 1.0) if whole > 0.0 else 0.0
+def outcome(pair: Pair, face: int, terms: Terms) -> tuple[float, ...]:
+    """Two smooth SINRs, the strong user's share, the ratio of the edges, and the common beam's direction.
 
-
-@subroutine
-def write_point_design(pair: Pair, face: int, point: Point, designs: Array, i: int) -> None:
-    phi = separation(pair)
-    _, _, _, share, along_u, along_v = _sinrs(pair, face, point)
-    designs[i, 0] = _shares(point[0])[0]
-    designs[i, 1] = share
-    # A beam's sign does not matter, so tilts repeat every π.
-    designs[i, 2] = part_of((point[1] + 0.25 * math.pi) % math.pi - 0.25 * math.pi, 0.5 * math.pi - phi)
-    designs[i, 3] = part_of((point[2] + 0.25 * math.pi) % math.pi - 0.25 * math.pi, 0.5 * math.pi - phi)
-    designs[i, 4] = part_of(math.atan2(along_v, along_u), phi)
+    The objective is the lower of the second SINR's capacity and half the first's (all of it for NOMA). A beam's
+    *edge* is what it brings its own user beyond what it brings the other.
+    """
+    strong, weak, c, rho = pair
+    t_odds, leak_1, cosine_1, leak_2, cosine_2, odds = terms
+    power_c = 1.0 / (1.0 + t_odds)
+    t = t_odds * power_c
+    own_1, own_2 = math.sqrt(rho) * cosine_1 + c * leak_1, math.sqrt(rho) * cosine_2 + c * leak_2
+    own_1, own_2, leak_1, leak_2 = own_1 * own_1, own_2 * own_2, leak_1 * leak_1, leak_2 * leak_2
+    edge_1, edge_2 = abs(own_1 - leak_1) + 1e-30, abs(own_2 - leak_2) + 1e-30
+    share_1, share_2 = 1.0, 0.0
+    if face == LEVEL:
+        share_1 = min((1.0 / weak - 1.0 / strong + t * edge_2) / (t * (edge_1 + edge_2)), 1.0)
+        share_2 = 1.0 - share_1
+    elif face == BOTH_PRIVATE:
+        # Weighing the odds by the edges straightens the sharp ridge that LEVEL runs along.
+        whole = odds * edge_2 + edge_1
+        share_1, share_2 = odds * edge_2 / whole, edge_1 / whole
+    power_1, power_2 = t * share_1, t * share_2
+    private_1, reach_1 = user_sinrs((strong * power_1 * own_1, strong * power_2 * leak_2, strong * power_c))
+    private_2, reach_2 = user_sinrs((weak * power_2 * own_2, weak * power_1 * leak_1, weak * power_c))
+    second, along_u, along_v = common_beam(pair, reach_1, reach_2)
+    first = private_1
+    if face != NOMA_FACE:
+        second = chain(min(private_1, private_2), second)
+        first = chain(second, max(private_1, private_2))
+    return first, second, share_1, edge_1 / edge_2, along_u, along_v

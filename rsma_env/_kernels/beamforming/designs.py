@@ -17,6 +17,7 @@ from rsma_env._types import Array
 
 DESIGN_SIZE = 5
 
+Design = tuple[float, float, float, float, float]
 Direction = tuple[float, float]  # coordinates along u and v
 
 
@@ -33,8 +34,13 @@ def private_beam(pair: Pair, tilt: float) -> tuple[float, float]:
 
 
 @scalar
-def stream_powers(designs: Array, i: int) -> tuple[float, float, float]:
-    t, share = designs[i, 0], designs[i, 1]
+def _design_in(designs: Array, i: int) -> Design:
+    return designs[i, 0], designs[i, 1], designs[i, 2], designs[i, 3], designs[i, 4]
+
+
+@scalar
+def stream_powers(design: Design) -> tuple[float, float, float]:
+    t, share = design[0], design[1]
     return t * share, t * (1.0 - share), 1.0 - t
 
 
@@ -58,14 +64,13 @@ def split_directions(pair: Pair) -> tuple[Direction, Direction, Direction]:
 
 
 @scalar
-def design_merit(pair: Pair, designs: Array, i: int) -> float:
+def design_merit(pair: Pair, phi: float, design: Design) -> float:
     strong, weak, c, rho = pair
-    phi = separation(pair)
-    power_1, power_2, power_c = stream_powers(designs, i)
-    own_1, leak_1 = private_beam(pair, designs[i, 2] * (0.5 * math.pi - phi))
-    own_2, leak_2 = private_beam(pair, designs[i, 3] * (0.5 * math.pi - phi))
-    common_1 = math.cos(designs[i, 4] * phi)
-    common_2 = c * common_1 + math.sqrt(rho) * math.sin(designs[i, 4] * phi)
+    power_1, power_2, power_c = stream_powers(design)
+    own_1, leak_1 = private_beam(pair, design[2] * (0.5 * math.pi - phi))
+    own_2, leak_2 = private_beam(pair, design[3] * (0.5 * math.pi - phi))
+    common_1 = math.cos(design[4] * phi)
+    common_2 = c * common_1 + math.sqrt(rho) * math.sin(design[4] * phi)
     return received_merit(
         (strong * power_1 * own_1**2, strong * power_2 * leak_2**2, strong * power_c * common_1**2),
         (weak * power_2 * own_2**2, weak * power_1 * leak_1**2, weak * power_c * common_2**2),
@@ -73,23 +78,23 @@ def design_merit(pair: Pair, designs: Array, i: int) -> float:
 
 
 @scalar
-def write_split_design(pair: Pair, t: float, designs: Array, i: int) -> None:
+def split_design(pair: Pair, t: float) -> Design:
     """The design that the power-split model uses at t."""
-    designs[i, 0] = t
-    designs[i, 1] = water_fill(t, beam_gains(pair)[3])[0] / t if t > 0.0 else 1.0
-    designs[i, 2], designs[i, 3], designs[i, 4] = 0.0, 0.0, 0.5
+    return t, water_fill(t, beam_gains(pair)[3])[0] / t if t > 0.0 else 1.0, 0.0, 0.0, 0.5
 
 
 @kernel
 def split_designs(geometry: Array, t: Array, designs: Array) -> None:
     for i in range(len(geometry)):
-        write_split_design(ordered(geometry, i), t[i], designs, i)
+        for j, number in enumerate(split_design(ordered(geometry, i), t[i])):
+            designs[i, j] = number
 
 
 @kernel
 def design_rates(geometry: Array, designs: Array, rates: Array) -> None:
     for i in range(len(geometry)):
-        rates[i] = rate_of_merit(design_merit(ordered(geometry, i), designs, i))
+        pair = ordered(geometry, i)
+        rates[i] = rate_of_merit(design_merit(pair, separation(pair), _design_in(designs, i)))
 
 
 @kernel
@@ -100,9 +105,9 @@ def design_precoders(channels: Array, geometry: Array, snr_db: Array, designs: A
         plane_basis(channels, geometry, i, basis)
         pair = ordered(geometry, i)
         phi = separation(pair)
-        sweep = 0.5 * math.pi - phi
-        directions = beam_directions(pair, designs[i, 2] * sweep, designs[i, 3] * sweep, designs[i, 4] * phi)
-        powers = stream_powers(designs, i)
+        design, sweep = _design_in(designs, i), 0.5 * math.pi - phi
+        directions = beam_directions(pair, design[2] * sweep, design[3] * sweep, design[4] * phi)
+        powers = stream_powers(design)
         strong = strong_user(geometry, i)
         for beam, stream in enumerate((strong, 1 - strong, 2)):
             amplitude = math.sqrt(powers[beam] * from_db(snr_db[i]))

@@ -9,112 +9,95 @@ from rsma_env._kernels.beamforming.common_beam import (
     LEVEL,
     NOMA_FACE,
     STRONG_PRIVATE,
-    Point,
     common_beam,
     logit,
-    part_of,
-    released,
-    write_point_design,
+    outcome,
 )
-from rsma_env._kernels.beamforming.designs import (
-    DESIGN_SIZE,
-    design_merit,
-    private_beam,
-    separation,
-    write_split_design,
-)
-from rsma_env._kernels.beamforming.newton import WORK_SHAPE, climb
+from rsma_env._kernels.beamforming.designs import Design, design_merit, private_beam, separation, split_design
+from rsma_env._kernels.beamforming.newton import WORK_SIZE, climb
 from rsma_env._kernels.geometry import Pair, ordered
-from rsma_env._kernels.jit import kernel, scalar, subroutine
+from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._kernels.power_split.rates import beam_gains, best_split
+from rsma_env._kernels.rates import rate_of_merit
 from rsma_env._types import Array
 
-RSMA, SDMA, NOMA, MULTICAST = range(4)
-
-
-@subroutine
-def _write_multicast(pair: Pair, designs: Array, i: int) -> None:
-    _, along_u, along_v = common_beam(pair, pair[0], pair[1])
-    designs[i, 0], designs[i, 1], designs[i, 2], designs[i, 3] = 0.0, 1.0, 0.0, 0.0
-    designs[i, 4] = part_of(math.atan2(along_v, along_u), separation(pair))
-
-
-@subroutine
-def _sdma(pair: Pair) -> tuple[float, float]:
-    """The strong user's share and both beams' tilt. In the dual uplink both users arrive with one power."""
-    strong, weak, c, rho = pair
-    if weak == 0.0:
-        return 0.5, 0.0
-    arriving = weak / (1.0 + weak / strong)
-    sinr = arriving * (1.0 + rho * arriving) / (1.0 + arriving)
-    tilt = math.atan2(c, math.sqrt(rho) * (1.0 + arriving))  # of the MMSE beam
-    own, leak = private_beam(pair, tilt)
-    return min(sinr * (1.0 / strong + leak**2) / (own**2 + sinr * leak**2), 1.0), tilt
-
-
-@subroutine
-def _write_sdma(pair: Pair, designs: Array, i: int) -> None:
-    share, tilt = _sdma(pair)
-    lean = part_of(tilt, 0.5 * math.pi - separation(pair))
-    designs[i, 0], designs[i, 1], designs[i, 2], designs[i, 3], designs[i, 4] = 1.0, share, lean, lean, 0.5
-
-
-@subroutine
-def _noma(pair: Pair, work: Array) -> Point:
-    if pair[1] == 0.0:
-        return 0.0, 0.0, 0.0, 0.0
-    tilt = _sdma(pair)[1]
-    own, leak = private_beam(pair, tilt)
-    # Start where R₁ = R_c would hold if the common beam served the weak user alone: a quadratic in t.
-    private, weak = pair[0] * own**2, pair[1]
-    t = 2.0 * weak / (private + weak + math.hypot(private + weak, 2.0 * leak * weak * math.sqrt(private)))
-    return climb(pair, NOMA_FACE, (logit(t, 1.0 - t), tilt, 0.0, 0.0), 0.0, work)
+# The candidates, in the order that they are tried. A scheme is one of them, and RSMA the best of all.
+RSMA = -1
+_CLOSED_FORM, MULTICAST, SDMA, NOMA, _FROM_NOMA, _LEVEL_ONLY, _FROM_LEVEL, _FROM_SDMA = range(8)
 
 
 @scalar
-def _keep_if_better(pair: Pair, spare: Array, designs: Array, i: int) -> None:
-    # A tie within rounding goes to the earlier design, which sends fewer streams.
-    if design_merit(pair, spare, 0) > design_merit(pair, designs, i) * (1.0 + 1e-10):
-        for j in range(DESIGN_SIZE):
-            designs[i, j] = spare[0, j]
+def _part_of(angle: float, whole: float) -> float:
+    return min(max(angle / whole, 0.0), 1.0) if whole > 0.0 else 0.0
 
 
-@subroutine
-def _try_from(pair: Pair, face: int, start: Point, work: Array, spare: Array, designs: Array, i: int) -> None:
-    point = climb(pair, face, start, 0.5 * math.log1p(design_merit(pair, designs, i)), work)
-    write_point_design(pair, face, point, spare, 0)
-    _keep_if_better(pair, spare, designs, i)
+@scalar
+def _lean(tilt: float, phi: float) -> float:
+    """A beam's sign does not matter, so tilts repeat every π."""
+    return _part_of(tilt - math.pi * np.floor(tilt / math.pi + 0.25), 0.5 * math.pi - phi)
 
 
-@subroutine
-def _write_rsma(pair: Pair, work: Array, spare: Array, designs: Array, i: int) -> None:
-    t = best_split(beam_gains(pair), False)[0]
-    write_split_design(pair, t, designs, i)
-    _write_multicast(pair, spare, 0)
-    _keep_if_better(pair, spare, designs, i)
-    _write_sdma(pair, spare, 0)
-    _keep_if_better(pair, spare, designs, i)
-    noma = _noma(pair, work)
-    write_point_design(pair, NOMA_FACE, noma, spare, 0)
-    _keep_if_better(pair, spare, designs, i)
-    _try_from(pair, STRONG_PRIVATE, noma, work, spare, designs, i)
-    share, tilt = _sdma(pair)
-    t = min(max(t, 0.1), 0.9)
-    level = climb(pair, LEVEL, (logit(t, 1.0 - t), tilt, tilt, 0.0), 0.0, work)
-    _try_from(pair, BOTH_PRIVATE, released(pair, level), work, spare, designs, i)
-    _try_from(pair, BOTH_PRIVATE, (2.0, tilt, tilt, logit(share, 1.0 - share)), work, spare, designs, i)
+@scalar
+def _starts(pair: Pair) -> tuple[float, float, float]:
+    """SDMA's share for the strong user and its tilt for both beams, then the t that NOMA starts from."""
+    strong, weak, c, rho = pair
+    if weak == 0.0:
+        return 0.5, 0.0, 0.5
+    arriving = weak / (1.0 + weak / strong)  # in the dual uplink, both users arrive with one power
+    sinr = arriving * (1.0 + rho * arriving) / (1.0 + arriving)
+    tilt = math.atan2(c, math.sqrt(rho) * (1.0 + arriving))  # of the MMSE beam
+    own, leak = private_beam(pair, tilt)
+    own, leak = own * own, leak * leak
+    # R₁ = R_c would hold there if the common beam served the weak user alone: a quadratic in t.
+    both = strong * own + weak
+    t = 2.0 * weak / (both + math.sqrt(both * both + 4.0 * leak * weak * weak * strong * own))
+    return min(sinr * (1.0 / strong + leak) / (own + sinr * leak), 1.0), tilt, t
+
+
+@scalar
+def _best_design(pair: Pair, scheme: int, work: Array) -> tuple[Design, float]:
+    """And its rate."""
+    phi, (sdma_share, tilt, noma_t) = separation(pair), _starts(pair)
+    t, closed_form_merit = best_split(beam_gains(pair), False)
+    best, best_merit = split_design(pair, t), -1.0
+    start = logit(noma_t, 1.0 - noma_t), tilt, 0.0, 0.0
+    for candidate in range(max(scheme, 0), _FROM_SDMA + 1 if scheme == RSMA else scheme + 1):
+        design = best
+        if candidate == MULTICAST:
+            _, along_u, along_v = common_beam(pair, pair[0], pair[1])
+            design = 0.0, 1.0, 0.0, 0.0, _part_of(math.atan2(along_v, along_u), phi)
+        elif candidate == SDMA:
+            design = 1.0, sdma_share, _lean(tilt, phi), _lean(tilt, phi), 0.5
+        elif candidate >= NOMA:
+            face, to_beat = BOTH_PRIVATE, 0.5 * math.log(1.0 + best_merit)
+            if candidate == NOMA:
+                face, to_beat = NOMA_FACE, 0.0
+            elif candidate == _FROM_NOMA:
+                face = STRONG_PRIVATE
+            elif candidate == _LEVEL_ONLY:
+                t = min(max(t, 0.1), 0.9)
+                face, to_beat, start = LEVEL, 0.0, (logit(t, 1.0 - t), tilt, tilt, 0.0)
+            elif candidate == _FROM_SDMA:
+                start = 2.0, tilt, tilt, logit(sdma_share, 1.0 - sdma_share)
+            start, terms, _ = climb(pair, face, start, to_beat, work)
+            _, _, share, edges, along_u, along_v = outcome(pair, face, terms)
+            if face == LEVEL:  # it only leads to the next start, where the weak user's beam must have some power
+                start = start[0], start[1], start[2], logit(share * edges, 1.0 - share) if share < 1.0 else 2.0
+                continue
+            turn = _part_of(math.atan2(along_v, along_u), phi)
+            design = terms[0] / (1.0 + terms[0]), share, _lean(start[1], phi), _lean(start[2], phi), turn
+        merit = closed_form_merit if candidate == _CLOSED_FORM else design_merit(pair, phi, design)
+        # A tie within rounding goes to the earlier design, which sends fewer streams.
+        if merit > best_merit * (1.0 + 1e-10):
+            best, best_merit = design, merit
+    return best, rate_of_merit(best_merit)
 
 
 @kernel
-def best_designs(geometry: Array, designs: Array, scheme: int) -> None:
-    work, spare = np.empty(WORK_SHAPE), np.empty((1, DESIGN_SIZE))
+def best_designs_and_rates(geometry: Array, designs: Array, rates: Array, scheme: int) -> None:
+    """The rates share the common rate in the best way. Where the closed form is best, its rate is the oracle's."""
+    work = np.empty(WORK_SIZE)
     for i in range(len(geometry)):
-        pair = ordered(geometry, i)
-        if scheme == RSMA:
-            _write_rsma(pair, work, spare, designs, i)
-        elif scheme == SDMA:
-            _write_sdma(pair, designs, i)
-        elif scheme == NOMA:
-            write_point_design(pair, NOMA_FACE, _noma(pair, work), designs, i)
-        else:
-            _write_multicast(pair, designs, i)
+        design, rates[i] = _best_design(ordered(geometry, i), scheme, work)
+        for j, number in enumerate(design):
+            designs[i, j] = number

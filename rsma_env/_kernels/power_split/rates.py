@@ -5,7 +5,7 @@ docs/model.md derives the candidates. Symbols follow it, with the transmit power
 
 import math
 
-from rsma_env._kernels.geometry import Pair, ordered, ordered_flat, strong_user
+from rsma_env._kernels.geometry import Pair, ordered, strong_user
 from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._kernels.rates import absorb_rounding, capacity, chain, fair_merit, rate_of_merit
 from rsma_env._types import Array
@@ -80,31 +80,21 @@ def best_split(gains: Gains, paper: bool) -> tuple[float, float]:
     return best
 
 
-# The compiler vectorises the next two only with a fixed stride, a fixed rule and no logarithm in the loop.
+# The compiler vectorises the next two only with no logarithm in the loop.
 
 
 @kernel
 def split_rates(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
-    flat = geometry.reshape(-1)
-    if paper:
-        for i in range(len(t)):
-            rates[i] = split_merit(beam_gains(ordered_flat(flat, i)), t[i], True)
-    else:
-        for i in range(len(t)):
-            rates[i] = split_merit(beam_gains(ordered_flat(flat, i)), t[i], False)
+    for i in range(len(t)):
+        rates[i] = split_merit(beam_gains(ordered(geometry, i)), t[i], paper)
     for i in range(len(t)):
         rates[i] = rate_of_merit(rates[i])
 
 
 @kernel
 def best_splits(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
-    flat = geometry.reshape(-1)
-    if paper:
-        for i in range(len(t)):
-            t[i], rates[i] = best_split(beam_gains(ordered_flat(flat, i)), True)
-    else:
-        for i in range(len(t)):
-            t[i], rates[i] = best_split(beam_gains(ordered_flat(flat, i)), False)
+    for i in range(len(t)):
+        t[i], rates[i] = best_split(beam_gains(ordered(geometry, i)), paper)
     for i in range(len(t)):
         rates[i] = rate_of_merit(rates[i])
 
