@@ -15,6 +15,7 @@ _COLLINEAR = 1e-29  # a ρ below this is the rounding error of parallel vectors
 MAX_GAIN = 1e40  # keeps the products of gains in the other kernels from overflowing
 
 Pair = tuple[float, float, float, float]  # the strong user's gain, the weak user's gain, c, ρ
+Sums = tuple[float, float, float, float]  # ‖h₁‖², ‖h₂‖², and the real and the imaginary part of h₁ᴴh₂
 
 
 @scalar
@@ -40,57 +41,68 @@ def strong_user(geometry: Array, i: int) -> int:
 
 
 @scalar
-def _products(channels: Array, i: int, antennas: int) -> tuple[float, float, float, float]:
-    """‖h₁‖², ‖h₂‖², and the real and the imaginary part of h₁ᴴh₂."""
-    flat = channels.flat
-    first = second = real = imaginary = 0.0
-    for a in range(antennas):
-        one, two = flat[2 * i * antennas + a], flat[(2 * i + 1) * antennas + a]
-        first += abs2(one)
-        second += abs2(two)
-        real += one.real * two.real + one.imag * two.imag
-        imaginary += one.real * two.imag - one.imag * two.real
-    return first, second, real, imaginary
+def _add_antenna(sums: Sums, one: complex, two: complex) -> Sums:
+    real, imaginary = one.real * two.real + one.imag * two.imag, one.real * two.imag - one.imag * two.real
+    return sums[0] + abs2(one), sums[1] + abs2(two), sums[2] + real, sums[3] + imaginary
+
+
+@scalar
+def _sums(channels: Array, i: int) -> Sums:
+    antennas, entries = channels.shape[2], channels.flat
+    one, two = 2 * i * antennas, (2 * i + 1) * antennas
+    sums = _add_antenna((0.0, 0.0, 0.0, 0.0), entries[one], entries[two])
+    if antennas == 2:  # the usual case, spared a loop
+        return _add_antenna(sums, entries[one + 1], entries[two + 1])
+    for a in range(1, antennas):
+        sums = _add_antenna(sums, entries[one + a], entries[two + a])
+    return sums
 
 
 @kernel
 def measure(channels: Array, geometry: Array) -> None:
-    """Fill `geometry` for unit transmit power."""
+    """Fill `geometry` for unit transmit power. The divisions have a loop of their own, which is vectorised."""
     count, _, antennas = channels.shape
     entries, flat = channels.flat, geometry.flat
     for i in range(count):
-        # A constant lets the compiler unroll the usual case.
-        products = _products(channels, i, 2) if antennas == 2 else _products(channels, i, antennas)
-        first, second, real, imaginary = products
-        c2, rho = 0.0, 1.0  # an all-zero user is in nobody's way
-        if first > 0.0 and second > 0.0:
-            along_real, along_imaginary = real / first, imaginary / first
-            c2 = (along_real * real + along_imaginary * imaginary) / second
-            rho = 1.0 - c2
-            if c2 > _CANCELLING:
-                across = 0.0
-                for a in range(antennas):
-                    one, two = entries[2 * i * antennas + a], entries[(2 * i + 1) * antennas + a]
-                    x = two.real - (along_real * one.real - along_imaginary * one.imag)
-                    y = two.imag - (along_real * one.imag + along_imaginary * one.real)
-                    across += x * x + y * y
-                rho = across / second if across > _COLLINEAR * second else 0.0
-                c2 = 1.0 - rho
-        flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3] = first, second, math.sqrt(c2), rho
+        # In the wrong places, so that the next loop writes whole rows. Half rows take a slow scatter.
+        flat[4 * i + 2], flat[4 * i + 3], flat[4 * i], flat[4 * i + 1] = _sums(channels, i)
+    for i in range(count):
+        real, imaginary, first, second = flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3]
+        c2 = (real / first * real + imaginary / first * imaginary) / second
+        c2 = c2 if (first > 0.0) & (second > 0.0) else 0.0  # an all-zero user is in nobody's way
+        flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3] = first, second, math.sqrt(c2), 1.0 - c2
+    for i in range(count):
+        if flat[4 * i + 3] < 1.0 - _CANCELLING:
+            first, second, real, imaginary = _sums(channels, i)
+            real, imaginary, across = real / first, imaginary / first, 0.0
+            for a in range(antennas):
+                one, two = entries[2 * i * antennas + a], entries[(2 * i + 1) * antennas + a]
+                x = two.real - (real * one.real - imaginary * one.imag)
+                y = two.imag - (real * one.imag + imaginary * one.real)
+                across += x * x + y * y
+            rho = across / second if across > _COLLINEAR * second else 0.0
+            flat[4 * i + 2], flat[4 * i + 3] = math.sqrt(1.0 - rho), rho
 
 
 @kernel
 def apply_snr(geometry: Array, snr_db: Array) -> bool:
-    """Scale the gains by the transmit power. False if any of them is NaN or past MAX_GAIN."""
-    usable = True
-    last_db, power = 0.0, 1.0
+    """Scale the gains by the transmit power: each row's, or one for all. False if one is NaN or past MAX_GAIN."""
+    flat = geometry.flat
+    if len(snr_db) == 1:
+        power = from_db(snr_db[0])
+        for j in range(geometry.size):
+            flat[j] *= 1.0 if j & 2 else power
+    else:
+        last_db, power = 0.0, 1.0
+        for i in range(len(geometry)):
+            if snr_db[i] != last_db:
+                last_db, power = snr_db[i], from_db(snr_db[i])
+            flat[4 * i] *= power
+            flat[4 * i + 1] *= power
+    usable = 0
     for i in range(len(geometry)):
-        if snr_db[i] != last_db:
-            last_db, power = snr_db[i], from_db(snr_db[i])
-        geometry[i, 0] *= power
-        geometry[i, 1] *= power
-        usable &= geometry[i, 0] + geometry[i, 1] <= MAX_GAIN
-    return usable
+        usable += flat[4 * i] + flat[4 * i + 1] <= MAX_GAIN
+    return usable == len(geometry)
 
 
 @scalar

@@ -112,14 +112,14 @@ class SweptBatch(Batch):
         given, self._channels = self._channels, np.empty(self._channels.shape, np.complex128)
 
         def run(source: Array, copy: Array, snr_db: Array, *own_rows: Array) -> None:
-            geometry, levels = np.empty((self._block, 4)), np.empty(self._block)
+            scratch = np.empty((self._block, 4))
             for start in range(0, len(source), self._block):
-                block, count = slice(start, start + self._block), min(self._block, len(source) - start)
-                copy[block], levels[:count] = source[block], snr_db[block]
-                measure(copy[block], geometry[:count])
-                if not apply_snr(geometry[:count], levels):
+                block, geometry = slice(start, start + self._block), scratch[: len(source) - start]
+                copy[block] = source[block]
+                measure(copy[block], geometry)
+                if not apply_snr(geometry, (snr_db[:1] if self._levels.size == 1 else snr_db[block]).copy()):
                     refuse_gains(given)
-                loop(geometry[:count], *(array[block] for array in own_rows), *shared)
+                loop(geometry, *[array[block] for array in own_rows], *shared)
 
         flat = self.size, *given.shape[-2:]
         snr_db = np.broadcast_to(self._levels, self.shape).reshape(-1)

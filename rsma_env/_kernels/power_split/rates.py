@@ -93,8 +93,12 @@ def split_rates(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
 
 @kernel
 def best_splits(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
-    for i in range(len(t)):
-        t[i], rates[i] = best_split(beam_gains(ordered(geometry, i)), paper)
+    if paper:
+        for i in range(len(t)):
+            t[i], rates[i] = best_split(beam_gains(ordered(geometry, i)), True)
+    else:
+        for i in range(len(t)):
+            t[i], rates[i] = best_split(beam_gains(ordered(geometry, i)), False)
     for i in range(len(t)):
         rates[i] = rate_of_merit(rates[i])
 
