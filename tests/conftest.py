@@ -1,3 +1,4 @@
+import logging
 import os
 
 # Before NumPy and torch load: the tests run in parallel, and idle BLAS threads would spin.
@@ -30,6 +31,8 @@ def rsma(capsys, tmp_path, monkeypatch):
     from rsma_eval._cli.main import main
 
     monkeypatch.chdir(tmp_path)
+    # Whether a test is the first to need a kernel is chance.
+    monkeypatch.setattr(logging.getLogger("rsma_env.compiling"), "disabled", True)
 
     def run(*arguments, status=0):
         with pytest.raises(SystemExit) as ending:

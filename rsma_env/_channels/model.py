@@ -1,6 +1,7 @@
 """The protocol for channel models, and the adapter that lets a plain one drive episodes."""
 
 import inspect
+import itertools
 import math
 import warnings
 from functools import cached_property
@@ -14,7 +15,9 @@ from rsma_env._kernels.draws import fill_normal
 from rsma_env._types import Array, Slots
 
 _PILOT_ENTRIES = 2**16
-_WORTH_A_KERNEL = 1024  # handing a generator to one takes as long as drawing 400 entries
+# A kernel draws the same numbers more quickly. That makes up for calling it on large draws, and for compiling it on many.
+_LARGE_DRAW, _DRAWS_IN_NUMPY = 1024, 64
+_large_draws = itertools.count()
 _ORDINARY_GAIN_DB = 20.0
 _PLAUSIBLE_SNR_DB = (-20.0, 60.0)
 
@@ -154,7 +157,7 @@ class PluggedIn(Process):
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Independent CN(0, 1) entries."""
-    if math.prod(shape) >= _WORTH_A_KERNEL and type(rng) is np.random.Generator:
+    if math.prod(shape) >= _LARGE_DRAW and type(rng) is np.random.Generator and next(_large_draws) >= _DRAWS_IN_NUMPY:
         entries = np.empty(shape, np.complex128)
         fill_normal(rng, 0.5**0.5, entries.reshape(-1).view(np.float64))
         return entries

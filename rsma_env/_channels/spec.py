@@ -21,7 +21,14 @@ from rsma_env._channels.samples import ChannelSet, pair_up
 from rsma_env._channels.wide import Wide
 from rsma_env._types import Array
 
-MODELS: dict[str, type] = {"rayleigh": Rayleigh, "rician": Rician, "nakagami": Nakagami, "cell": Cell, "pair": Pair, "wide": Wide}
+MODELS: dict[str, type] = {
+    "rayleigh": Rayleigh,
+    "rician": Rician,
+    "nakagami": Nakagami,
+    "cell": Cell,
+    "pair": Pair,
+    "wide": Wide,
+}
 
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]+:[A-Za-z_]\w*")
 _PAIRING_KEYS = ("pair_positions", "pair_seed")

@@ -42,7 +42,10 @@ class Wide(Process):
         channels, each = _unit(complex_normal(rng, (count, num_users, num_antennas))), (count, num_users - 1, 1)
         others, last = channels[:, :-1], channels[:, -1:]
         if num_antennas > 1:
-            odds, overlap = np.exp(rng.logistic(0.0, self.angle_spread, each)), (last.conj() * others).sum(-1)[..., None]
+            odds, overlap = (
+                np.exp(rng.logistic(0.0, self.angle_spread, each)),
+                (last.conj() * others).sum(-1)[..., None],
+            )
             others[:] = (_unit(overlap) * last + np.sqrt(odds) * _unit(others - overlap * last)) / np.sqrt(1.0 + odds)
         others *= np.sqrt(self._gains(rng.standard_exponential(each)))
         return channels

@@ -1,12 +1,15 @@
 """numba's disk cache, made so that no fault of the disk costs more than a compilation."""
 
 import hashlib
+import logging
 import pickle
 from contextlib import suppress
 from typing import Any
 
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
+
+_log = logging.getLogger("rsma_env.compiling")
 
 
 class _CheckedFiles:
@@ -45,9 +48,16 @@ class ForgivingCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
-            return super().load_overload(sig, target_context)
+            if (compiled := super().load_overload(sig, target_context)) is not None:
+                return compiled
+        _log.info("compiling kernels for this machine. That takes some seconds, and only the first time.")
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):
             super().save_overload(sig, data)
+
+
+class NoCache(NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _log.info("compiling kernels, with nowhere to keep them. Set NUMBA_CACHE_DIR to wait only once.")

@@ -4,7 +4,6 @@ import hashlib
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -14,7 +13,7 @@ import numba
 
 from rsma_env._checks import InputError
 from rsma_env._cpus import usable_cpus
-from rsma_env._kernels.cache import ForgivingCache
+from rsma_env._kernels.cache import ForgivingCache, NoCache
 from rsma_env._types import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -66,8 +65,10 @@ def kernel(function: Function) -> Function:
     # numba watches only a function's own file, and would keep stale code when a callee's file changes.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
     compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # neither the install nor the home folder is writable
+    try:
         compiled._cache = ForgivingCache(function)
+    except (RuntimeError, OSError):  # neither the install nor the home folder is writable
+        compiled._cache = NoCache()
     return cast(Function, compiled)
 
 

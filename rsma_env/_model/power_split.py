@@ -69,6 +69,20 @@ class SplitAllocation(PlaneAllocation):
         return self._streams[1] & self._paper
 
 
+class _UnbuiltAllocation(SplitAllocation):
+    @cached_property
+    def _powers(self) -> Array:
+        t, share = self._designs[:, :2].T
+        private = np.where(self._weak, 1.0 - share[:, None], share[:, None]) * t[:, None]
+        return np.column_stack([private, 1.0 - t])
+
+
+def strategies_of_splits(channels: Array, snr_db: Array, geometry: Array, t: Array) -> Array:
+    """`allocate(...).strategy` without building precoders, whose kernel takes longest to compile."""
+    kind = _UnbuiltAllocation if channels.shape[-1] > 1 else SplitAllocation  # one antenna has no zero-forcing beams
+    return kind(Batch(channels, snr_db), geometry, t, rates_of_splits(geometry, t), False).strategy
+
+
 def _is_paper(rule: str) -> bool:
     return checks.choice("rule", rule, ("exact", "paper")) == "paper"
 

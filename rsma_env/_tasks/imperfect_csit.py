@@ -12,7 +12,7 @@ from rsma_env._kernels.imperfect_csit.bound import best_hindsight_splits
 from rsma_env._kernels.imperfect_csit.rates import best_expected_splits, couple, mismatched_rates
 from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.power_split.features import ERROR_FLOOR, write_error_features
-from rsma_env._model.power_split import allocate
+from rsma_env._model.power_split import strategies_of_splits
 from rsma_env._tasks.declarations import Reference
 from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_rewards, closed_form_t
 from rsma_env._types import Array, Slots
@@ -94,7 +94,7 @@ class ImperfectCsit(MaxMinPair):
 
     def group(self, slots: Slots, actions: Array) -> Array:
         """What the transmitter means to send."""
-        return allocate(slots["estimate"], actions[:, 0], slots["snr_db"]).strategy
+        return strategies_of_splits(slots["estimate"], slots["snr_db"], slots["geometry"], actions.ravel())
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
         rates = self.value(slots, actions)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rsma_env._kernels.power_split.rates import score_splits
 from rsma_env._model.allocation import Allocation
-from rsma_env._model.power_split import allocate, best_noma_t, rates_of_splits
+from rsma_env._model.power_split import allocate, best_noma_t, rates_of_splits, strategies_of_splits
 from rsma_env._tasks.declarations import Reference, Reward
 from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_t
 from rsma_env._types import Array, Slots
@@ -29,6 +29,9 @@ class PowerSplit(MaxMinPair):
 
     def allocation(self, slots: Slots, actions: Array) -> Allocation:
         return allocate(slots["channels"], actions[:, 0], slots["snr_db"])
+
+    def group(self, slots: Slots, actions: Array) -> Array:
+        return strategies_of_splits(slots["channels"], slots["snr_db"], slots["geometry"], actions.ravel())
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
         scores = np.empty((4, len(actions)))

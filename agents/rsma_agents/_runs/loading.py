@@ -11,6 +11,7 @@ from rsma_env._checks import InputError, suggestion
 from rsma_env._types import Array
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
+_CHANNEL_KEYWORDS = ("channel", "snr_db", "weak_user_db", "user_gain_db", "csit_error")
 
 
 class TrainedAgent(Agent):
@@ -18,11 +19,14 @@ class TrainedAgent(Agent):
 
     Attributes:
         folder: where the run is.
-        config: its env, recipe, seed and versions.
+        config: its env, recipe, seed and versions. A pretrained agent plays the env's default channels, so the ones
+            that it was trained on are in `config.env_keywords` alone.
     """
 
     def __init__(self, folder: Path, config: RunConfig, network: Network) -> None:
-        super().__init__(config.env_id, config.env_keywords, network.observation_size)
+        dropped = _CHANNEL_KEYWORDS if folder.resolve().parent == PRETRAINED.resolve() else ()
+        keywords = {name: value for name, value in config.env_keywords.items() if name not in dropped}
+        super().__init__(config.env_id, keywords, network.observation_size)
         self.folder, self.config, self._network = folder, config, network
         self._rng = random_stream(config.seed, "policy")
 

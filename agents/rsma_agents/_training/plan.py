@@ -11,11 +11,12 @@ from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.data import describe_split
 from rsma_agents._storage import library_versions, to_json
-from rsma_agents._training.recipe import changed_recipe, merge, read_toml, shipped_recipe
+from rsma_agents._training.recipe import WIDE, changed_recipe, merge, read_toml, shipped_recipe, wide_changes
 from rsma_env import ChannelSet, describe_channel, find_task, make_task, registered_tasks
 from rsma_env import _checks as checks
 
 DEFAULT_ENV_ID, DEFAULT_ALGORITHM, DEFAULT_HOLDOUT = "RSMA-PowerSplit-v0", "ppo", 0.2
+_WIDE_MARK = "<wide>"
 
 RecipeChanges = run.PathLike | Mapping[str, Any] | Sequence[run.PathLike | Mapping[str, Any]] | None
 
@@ -33,11 +34,20 @@ class Request:
     saved: RunConfig | None = None  # whose recipe is changed, in place of the shipped one, which may be newer
 
 
+def _named_or_read(name: run.PathLike) -> dict[str, Any]:
+    """What the wide recipe holds depends on the env, so here it is only marked."""
+    if name != WIDE:
+        return read_toml(name)
+    if Path(WIDE).is_file():
+        raise checks.InputError(f"{WIDE} is both a shipped recipe and a file here. Write ./{WIDE} for the file.")
+    return {_WIDE_MARK: True}
+
+
 def recipe_changes(recipe: RecipeChanges, steps: int | None, env_keywords: Mapping[str, Any]) -> dict[str, Any]:
     layers = [] if recipe is None else [recipe] if isinstance(recipe, Mapping | str | os.PathLike) else recipe
     changes: dict[str, Any] = {}
     for layer in *layers, {"env": env_keywords} | ({} if steps is None else {"steps": steps}):
-        changes = merge(changes, layer if isinstance(layer, Mapping) else read_toml(layer))
+        changes = merge(changes, layer if isinstance(layer, Mapping) else _named_or_read(layer))
     return changes
 
 
@@ -60,12 +70,14 @@ def plan_run(request: Request) -> tuple[RunConfig, ChannelSet | None]:
     holdout = checks.number("holdout", DEFAULT_HOLDOUT if request.holdout is None else request.holdout, 0.001, 0.99)
     saved = request.saved if request.saved and request.saved.algorithm == algorithm else None
     saved = saved if saved and saved.env_id == env_id else None
+    changes = dict(request.changes)
+    wide = wide_changes(env_id, algorithm) if changes.pop(_WIDE_MARK, False) else {}
     base = saved.recipe | {"env": saved.env_keywords} if saved else shipped_recipe(env_id, algorithm)
-    keywords = _env_keywords(base, request)
-    task = make_task(env_id, **keywords)
-    if task.has_state and not saved:
-        base = shipped_recipe(env_id, algorithm, has_state=True)
-    recipe = changed_recipe(base, algorithm, request.changes)
+    task = make_task(env_id, **_env_keywords(merge(base, wide), request))
+    if not saved:
+        base = shipped_recipe(env_id, algorithm, task.has_state, task.observation)
+    keywords = _env_keywords(merge(base, wide), request)
+    recipe = changed_recipe(merge(base, wide), algorithm, changes)
     del recipe["env"]
     space = task.action_space()
     if (space.high != 1.0).any() or space.low[0] not in (0.0, -1.0) or (space.low != space.low[0]).any():

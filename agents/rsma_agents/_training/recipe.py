@@ -16,6 +16,7 @@ from rsma_env import _checks as checks
 
 Recipe = dict[str, Any]
 
+WIDE = "wide"
 _FOLDER = Path(__file__).parents[1] / "recipes"
 # Arguments of SB3's constructors that are no hyperparameters, or whose policies the weights file cannot hold.
 _NOT_OFFERED = {
@@ -85,18 +86,28 @@ def has_own_recipe(env_id: str) -> bool:
     return (_FOLDER / f"{env_id}.toml").exists()
 
 
-def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False) -> Recipe:
+def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False, observation: str = "") -> Recipe:
     """The hyperparameters that training starts from, with the env's keywords under "env".
 
     Args:
         has_state: for a task that has no recipe of its own, whether its actions change the next slot.
+        observation: the env's keyword. "csi" may have a recipe of its own.
     """
     checks.choice("algorithm", algorithm, ALGORITHMS)
     names = [env_id] if has_own_recipe(env_id) else ["any-task", *["any-task-with-state"] * has_state]
     recipe: Recipe = {}
     for tables in (read_toml(_FOLDER / f"{name}.toml") for name in ("defaults", *names)):
         recipe = merge(merge(recipe, tables.get("all", {})), tables.get(algorithm, {}))
+        recipe = merge(recipe, tables.get("observation", {}).get(observation, {}).get(algorithm, {}))
     return recipe
+
+
+def wide_changes(env_id: str, algorithm: str) -> Recipe:
+    """The long training on all kinds of channels, as changes to the shipped recipe."""
+    if (path := _FOLDER / WIDE / f"{env_id}.toml").exists() and algorithm == "ppo":
+        return read_toml(path)
+    known = ", ".join(sorted(path.stem for path in (_FOLDER / WIDE).glob("*.toml")))
+    raise checks.InputError(f"The recipe {WIDE!r} is for ppo on {known}, not for {algorithm} on {env_id}.")
 
 
 def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
@@ -107,4 +118,6 @@ def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -
     # A schedule keeps its shape when only its start is changed.
     starts = [key for key in changes if f"final_{key}" in recipe and changes[key] != recipe[key]]
     ends = {f"final_{key}": max(recipe[f"final_{key}"] * changes[key] / recipe[key], _RANGES[key][0]) for key in starts}
+    if "n_envs" in changes and "shared_luck" in recipe:  # and the groups still fill the batch
+        ends["shared_luck"] = math.gcd(recipe["shared_luck"], changes["n_envs"])
     return merge(recipe | ends, changes)

@@ -95,7 +95,8 @@ def train(
         algorithm: "ppo" (the default), "sac" or "td3".
         seed: 0 by default.
         steps: env steps, rounded up to whole rollouts. The recipe's by default.
-        recipe: changes to the shipped recipe, as a dict, a TOML file or a list of them.
+        recipe: changes to the shipped recipe, as a dict, a TOML file or a list of them. "wide" is the recipe of the
+            two-user tasks' pretrained agents.
         holdout: the share of a channel file that is set aside, half to validate and half to test. 0.2 by default.
         resume: continue the run at `out`, if there is one. What is not given is then taken from it.
         overwrite: replace a run that is already at `out`.

@@ -15,6 +15,7 @@ from rsma_env._types import Array
 from rsma_eval._bench.measure import Comparison, medians, threads
 
 _ENV_ID, _ENVS, _CHANNELS = "RSMA-PowerSplit-v0", 4096, 100_000
+_SCALING_TARGETS = {"oracle, 100× the channels": 110, "oracle on 1,000,000": 1.6}
 
 
 def _vector_step(env_id: str, count: int = _ENVS, **keywords: Any) -> Callable[[], object]:
@@ -40,7 +41,7 @@ def envs() -> Iterator[Comparison]:
     pendulum.reset(seed=0)
     action, rng = np.array([0.4], np.float32), np.random.default_rng(0)
     decision, step = medians(lambda: (ours.step(action), ours.reset()), partial(pendulum.step, action))
-    yield Comparison("one decision, gym.make", decision, "one Pendulum-v1 step", step, 1.5)
+    yield Comparison("one decision, gym.make", decision, "one Pendulum-v1 step", step, 0.75)
 
     same_step = {"autoreset_mode": gym.vector.AutoresetMode.SAME_STEP}
     others = {"imperfect CSIT": "RSMA-ImperfectCSIT-v0", "beamforming": "RSMA-Beamforming-v0"}
@@ -51,13 +52,13 @@ def envs() -> Iterator[Comparison]:
         *(_vector_step(env_id, **shipped_recipe(env_id)["env"]) for env_id in others.values()),
     )
     what = f"a decision among {_ENVS:,} envs"
-    yield Comparison(what, native / _ENVS, "NumPy drawing 8 normals", floor / _ENVS, 3)
+    yield Comparison(what, native / _ENVS, "NumPy drawing 8 normals", floor / _ENVS, 1.7)
     yield Comparison(what, native / _ENVS, "SyncVectorEnv", synced / _ENVS, 30, is_speedup=True)
     for name, seconds in zip(others, other_steps, strict=True):
         yield Comparison(f"the same, {name}", seconds / _ENVS, "the power split", native / _ENVS, 4)
 
     batched, draw = medians(_oracle_rates(_channels(_CHANNELS)), partial(rng.standard_normal, (_CHANNELS, 8)))
-    yield Comparison(f"oracle on {_CHANNELS:,} channels", batched, "NumPy drawing them", draw, 1)
+    yield Comparison(f"oracle on {_CHANNELS:,} channels", batched, "NumPy drawing them", draw, 0.3)
 
 
 def solvers() -> Iterator[Comparison]:
@@ -67,7 +68,7 @@ def solvers() -> Iterator[Comparison]:
     methods: list[Any] = [partial(solve, method="sca"), solve, oracle]
     jobs = [partial(lambda method: [method(*case).mmf_rate for case in cases], method) for method in methods]
     sca, fast, closed_form = (seconds / len(cases) for seconds in medians(*jobs, rounds=5))
-    yield Comparison("fast solver, one call a channel", fast, "SCA", sca, 200, is_speedup=True)
+    yield Comparison("fast solver, one call a channel", fast, "SCA", sca, 600, is_speedup=True)
     yield Comparison("oracle, one call a channel", closed_form, "SCA", sca, 1000, is_speedup=True)
 
 
@@ -95,7 +96,7 @@ def training() -> Iterator[Comparison]:
     torch.set_num_threads(1)
     ours, theirs = np.median([(recipe_step(), default_step()) for _ in range(6)][1:], axis=0).tolist()
     torch.set_num_threads(before)
-    yield Comparison("a training step, default recipe", ours, "PPO's defaults, one env", theirs, 15, is_speedup=True)
+    yield Comparison("a training step, default recipe", ours, "PPO's defaults, one env", theirs, 50, is_speedup=True)
 
 
 def scaling() -> Iterator[Comparison]:
@@ -109,7 +110,8 @@ def scaling() -> Iterator[Comparison]:
     for name, job_at in families.items():
         usual, *larger = medians(job_at(1), job_at(10), job_at(100), rounds=5)
         for factor, seconds in zip((10, 100), larger, strict=True):
-            yield Comparison(name.format(factor), seconds, "the usual size", usual)
+            what = name.format(factor)
+            yield Comparison(what, seconds, "the usual size", usual, _SCALING_TARGETS.get(what))
 
     def on_threads(count: int, job: Callable[[], object]) -> None:
         with threads(count):
@@ -121,4 +123,4 @@ def scaling() -> Iterator[Comparison]:
     }
     for name, job in large.items():
         one, two = medians(partial(on_threads, 1, job), partial(on_threads, 2, job), rounds=9)
-        yield Comparison(f"{name}, two threads", two, "one thread", one, is_speedup=True)
+        yield Comparison(f"{name}, two threads", two, "one thread", one, _SCALING_TARGETS.get(name), is_speedup=True)

@@ -37,7 +37,7 @@ class Comparison:
         return self.ratio >= self.target if self.is_speedup else self.ratio <= self.target
 
 
-def _seconds(job: Callable[[], object], calls: int) -> float:
+def seconds_per_call(job: Callable[[], object], calls: int) -> float:
     started = time.perf_counter()
     for _ in range(calls):
         job()
@@ -48,8 +48,8 @@ def medians(*jobs: Callable[[], object], rounds: int = 21) -> list[float]:
     """Seconds for one call of each job. After a warm-up they take turns, so that a slow spell hits them all."""
     for job in jobs:
         job()
-    calls = [int(_SHORTEST_TIMING_S / _seconds(job, 1)) + 1 for job in jobs]
-    times = [[_seconds(*pair) for pair in zip(jobs, calls, strict=True)] for _ in range(rounds)]
+    calls = [int(_SHORTEST_TIMING_S / seconds_per_call(job, 1)) + 1 for job in jobs]
+    times = [[seconds_per_call(*pair) for pair in zip(jobs, calls, strict=True)] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 
-from rsma_eval._bench.measure import Comparison, medians
+from rsma_eval._bench.measure import Comparison, medians, seconds_per_call
 
 _FIRST_CALL = """
 import time, rsma_env
@@ -29,6 +29,12 @@ def _python(*arguments: str, **environment: str) -> str:
     return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True, text=True).stdout
 
 
+def _cold_and_warm_evaluation() -> list[float]:
+    with tempfile.TemporaryDirectory() as cache:
+        command = partial(_python, "-m", "rsma_eval", "eval", "RSMA-PowerSplit-v0", NUMBA_CACHE_DIR=cache)
+        return [seconds_per_call(command, 1) for _ in range(2)]
+
+
 def startup() -> Iterator[Comparison]:
     commands = {
         "import gymnasium": ("-c", "import gymnasium"),
@@ -42,6 +48,10 @@ def startup() -> Iterator[Comparison]:
     with tempfile.TemporaryDirectory() as cache:
         cold, *warm = (float(_python("-c", _FIRST_CALL, NUMBA_CACHE_DIR=cache)) for _ in range(4))
     yield Comparison("first oracle call, cold cache", cold, "warm cache", statistics.median(warm))
+    colds, warms = zip(*(_cold_and_warm_evaluation() for _ in range(3)), strict=True)
+    yield Comparison(
+        "first rsma eval, cold cache", statistics.median(colds), "warm cache", statistics.median(warms), 1.8
+    )
 
 
 def memory() -> Iterator[Comparison]:

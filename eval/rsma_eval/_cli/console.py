@@ -1,5 +1,6 @@
 """Progress and messages. They go to standard error, which leaves standard output to results."""
 
+import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -35,6 +36,25 @@ class _Messages:
 
 def say(message: str) -> None:
     _Messages().write(message + "\n")
+
+
+class _SayOnce(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"rsma: {record.getMessage()}")
+        self.setLevel(logging.CRITICAL)
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    logger, handler = logging.getLogger("rsma_env.compiling"), _SayOnce()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 @contextmanager

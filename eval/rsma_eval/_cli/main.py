@@ -10,7 +10,7 @@ from typing import Any
 import tyro
 
 from rsma_eval._cli import options
-from rsma_eval._cli.console import discard, say
+from rsma_eval._cli.console import announcing_compilation, discard, say
 from rsma_eval._cli.task_flags import with_task_flags
 from rsma_eval._encoding import let_streams_degrade
 
@@ -39,7 +39,7 @@ def _parse(name: str, words: list[str]) -> Any:
 
 def _run(name: str, words: list[str]) -> int:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), announcing_compilation():
             warnings.showwarning = _show_warning
             chosen = _parse(name, words)
             return importlib.import_module(f"rsma_eval._cli.{name}").run(chosen, words) or 0

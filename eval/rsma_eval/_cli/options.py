@@ -80,8 +80,8 @@ class Train:
     """Train several seeds in parallel, into OUT/seed-N."""
     steps: Maybe[int] = None
     """Env steps, rounded up to whole rollouts (default: the recipe's)."""
-    recipe: Annotated[Maybe[Path], arg(metavar="TOML")] = None
-    """Changes to the shipped recipe."""
+    recipe: Annotated[Maybe[str], arg(metavar="TOML|wide")] = None
+    """Changes to the shipped recipe. wide trains for minutes on all kinds of channels, as the pretrained agents were."""
     set: Annotated[tyro.conf.UseAppendAction[tuple[Words, ...]], arg(metavar="KEY=VALUE ...")] = ()
     """More changes, as in: learning_rate=1e-3 'net_arch=[128,128]'."""
     holdout: Maybe[float] = None

@@ -12,6 +12,7 @@ from rsma_agents._storage import file_hash, library_versions
 from rsma_env import ChannelSet, Task, describe_channel, find_task, make_task, open_channel, task_keywords
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError, show
+from rsma_eval._scoring.familiarity import can_be_redrawn, unfamiliar_slots
 
 MAX_EPISODES = 10**9
 MAX_SNR_POINTS = 100
@@ -190,7 +191,8 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         old_channel = describe_channel(agents[0].env_keywords.get("channel"))
         for name in sorted(_superseded_by(model, old_channel, plain_channel) & keywords.keys()):
             notes.append(f"The agents' {name}={keywords.pop(name)} is not applied to these channels.")
-        if runs and old_channel != plain_channel and not (data and data["scored"][0]):
+        unmeasured = not all(map(can_be_redrawn, runs))  # the others get a note only if their slots are unfamiliar
+        if unmeasured and old_channel != plain_channel and not (data and data["scored"][0]):
             notes.append("The agents were trained on other channels. Far from those, they can do much worse.")
     keywords |= given
     recorded = keywords | ({} if channel is None else {"channel": plain_channel or repr(model)})
@@ -210,6 +212,7 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         steps = max(run.curve()["steps"], default=0)
         if steps < run.config.recipe["steps"]:
             notes.append(f"{run.folder} is unfinished, at {steps:,.0f} of {run.config.recipe['steps']:,} steps.")
+    notes += unfamiliar_slots(runs, task, points)
     if data and data["zero_users"]:
         notes.append(
             f"All-zero users: {data['zero_users']:,}. Their {model.noun} count for every policy, with rate 0 for them."

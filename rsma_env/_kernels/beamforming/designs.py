@@ -86,8 +86,9 @@ def split_design(pair: Pair, t: float) -> Design:
 @kernel
 def split_designs(geometry: Array, t: Array, designs: Array) -> None:
     for i in range(len(geometry)):
-        for j, number in enumerate(split_design(ordered(geometry, i), t[i])):
-            designs[i, j] = number
+        design = split_design(ordered(geometry, i), t[i])
+        for j in range(DESIGN_SIZE):
+            designs[i, j] = design[j]
 
 
 @kernel

@@ -32,7 +32,12 @@ def _probe(pair: Pair, face: int, terms: Terms, spacing: Point, work: Array) -> 
     """The steps are so short that series replace exp, sin, cos and log, and the compiler vectorises the loop."""
     t_odds, sine_1, cosine_1, sine_2, cosine_2, odds = terms
     for k in range(_COUNT):
-        a, b, c, d = _STEPS_0[k] * spacing[0], _STEPS_1[k] * spacing[1], _STEPS_2[k] * spacing[2], _STEPS_3[k] * spacing[3]
+        a, b, c, d = (
+            _STEPS_0[k] * spacing[0],
+            _STEPS_1[k] * spacing[1],
+            _STEPS_2[k] * spacing[2],
+            _STEPS_3[k] * spacing[3],
+        )
         nudged = (
             t_odds + t_odds * a * (1.0 + 0.5 * a),
             sine_1 + b * (cosine_1 - 0.5 * b * sine_1),
@@ -76,7 +81,9 @@ def _mixed(work: Array, weight: float, k: int) -> float:
 
 
 @scalar
-def _factor(work: Array, weight: float, damping: float, floor: float, spacing: Point, across: float, g: Point) -> Factor:
+def _factor(
+    work: Array, weight: float, damping: float, floor: float, spacing: Point, across: float, g: Point
+) -> Factor:
     """Of the damped, negated Hessian of the Lagrangian, plus `across`·g·gᵀ."""
     g0, g1, g2, g3 = g
     h0, h1, h2, h3 = spacing
@@ -123,8 +130,8 @@ def _visit(pair: Pair, face: int, x: Point, step: Point, spacing: Point) -> tupl
 
 
 @subroutine
-def climb(pair: Pair, face: int, start: Point, to_beat: float, work: Array) -> tuple[Point, Terms, float]:
-    """A local maximum, its terms and its rate in nats, unless the climb is too slow to ever reach `to_beat`."""
+def climb(pair: Pair, face: int, start: Point, to_beat: float, work: Array) -> tuple[Point, Terms]:
+    """A local maximum and its terms, unless the climb is too slow to ever reach `to_beat` nats."""
     here = _visit(pair, face, start, start, (0.0, 0.0, 0.0, 0.0))
     level = min(here[2], here[3])
     weight, damping = 0.5, 0.01  # the multiplier of the first rate, and Levenberg-Marquardt's factor
@@ -173,4 +180,4 @@ def climb(pair: Pair, face: int, start: Point, to_beat: float, work: Array) -> t
         if face <= LEVEL and max(here[0][0], here[0][3]) > _FADED and gain < 1e-5 * level:
             break
         damping *= 0.1
-    return here[0], here[1], level
+    return here[0], here[1]

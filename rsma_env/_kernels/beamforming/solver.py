@@ -13,7 +13,7 @@ from rsma_env._kernels.beamforming.common_beam import (
     logit,
     outcome,
 )
-from rsma_env._kernels.beamforming.designs import Design, design_merit, private_beam, separation, split_design
+from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, design_merit, private_beam, separation, split_design
 from rsma_env._kernels.beamforming.newton import WORK_SIZE, climb
 from rsma_env._kernels.geometry import Pair, ordered
 from rsma_env._kernels.jit import kernel, scalar
@@ -54,50 +54,45 @@ def _starts(pair: Pair) -> tuple[float, float, float]:
     return min(sinr * (1.0 / strong + leak) / (own + sinr * leak), 1.0), tilt, t
 
 
-@scalar
-def _best_design(pair: Pair, scheme: int, work: Array) -> tuple[Design, float]:
-    """And its rate."""
-    phi, (sdma_share, tilt, noma_t) = separation(pair), _starts(pair)
-    t, closed_form_merit = best_split(beam_gains(pair), False)
-    best, best_merit = split_design(pair, t), -1.0
-    start = logit(noma_t, 1.0 - noma_t), tilt, 0.0, 0.0
-    for candidate in range(max(scheme, 0), _FROM_SDMA + 1 if scheme == RSMA else scheme + 1):
-        design = best
-        if candidate == MULTICAST:
-            _, along_u, along_v = common_beam(pair, pair[0], pair[1])
-            design = 0.0, 1.0, 0.0, 0.0, _part_of(math.atan2(along_v, along_u), phi)
-        elif candidate == SDMA:
-            design = 1.0, sdma_share, _lean(tilt, phi), _lean(tilt, phi), 0.5
-        elif candidate >= NOMA:
-            face, to_beat = BOTH_PRIVATE, 0.5 * math.log(1.0 + best_merit)
-            if candidate == NOMA:
-                face, to_beat = NOMA_FACE, 0.0
-            elif candidate == _FROM_NOMA:
-                face = STRONG_PRIVATE
-            elif candidate == _LEVEL_ONLY:
-                t = min(max(t, 0.1), 0.9)
-                face, to_beat, start = LEVEL, 0.0, (logit(t, 1.0 - t), tilt, tilt, 0.0)
-            elif candidate == _FROM_SDMA:
-                start = 2.0, tilt, tilt, logit(sdma_share, 1.0 - sdma_share)
-            start, terms, _ = climb(pair, face, start, to_beat, work)
-            _, _, share, edges, along_u, along_v = outcome(pair, face, terms)
-            if face == LEVEL:  # it only leads to the next start, where the weak user's beam must have some power
-                start = start[0], start[1], start[2], logit(share * edges, 1.0 - share) if share < 1.0 else 2.0
-                continue
-            turn = _part_of(math.atan2(along_v, along_u), phi)
-            design = terms[0] / (1.0 + terms[0]), share, _lean(start[1], phi), _lean(start[2], phi), turn
-        merit = closed_form_merit if candidate == _CLOSED_FORM else design_merit(pair, phi, design)
-        # A tie within rounding goes to the earlier design, which sends fewer streams.
-        if merit > best_merit * (1.0 + 1e-10):
-            best, best_merit = design, merit
-    return best, rate_of_merit(best_merit)
-
-
 @kernel
 def best_designs_and_rates(geometry: Array, designs: Array, rates: Array, scheme: int) -> None:
     """The rates share the common rate in the best way. Where the closed form is best, its rate is the oracle's."""
     work = np.empty(WORK_SIZE)
     for i in range(len(geometry)):
-        design, rates[i] = _best_design(ordered(geometry, i), scheme, work)
-        for j, number in enumerate(design):
-            designs[i, j] = number
+        pair = ordered(geometry, i)
+        phi, (sdma_share, tilt, noma_t) = separation(pair), _starts(pair)
+        t, closed_form_merit = best_split(beam_gains(pair), False)
+        best, best_merit = split_design(pair, t), -1.0
+        start = logit(noma_t, 1.0 - noma_t), tilt, 0.0, 0.0
+        for candidate in range(max(scheme, 0), _FROM_SDMA + 1 if scheme == RSMA else scheme + 1):
+            design = best
+            if candidate == MULTICAST:
+                _, along_u, along_v = common_beam(pair, pair[0], pair[1])
+                design = 0.0, 1.0, 0.0, 0.0, _part_of(math.atan2(along_v, along_u), phi)
+            elif candidate == SDMA:
+                design = 1.0, sdma_share, _lean(tilt, phi), _lean(tilt, phi), 0.5
+            elif candidate >= NOMA:
+                face, to_beat = BOTH_PRIVATE, 0.5 * math.log(1.0 + best_merit)
+                if candidate == NOMA:
+                    face, to_beat = NOMA_FACE, 0.0
+                elif candidate == _FROM_NOMA:
+                    face = STRONG_PRIVATE
+                elif candidate == _LEVEL_ONLY:
+                    t = min(max(t, 0.1), 0.9)
+                    face, to_beat, start = LEVEL, 0.0, (logit(t, 1.0 - t), tilt, tilt, 0.0)
+                elif candidate == _FROM_SDMA:
+                    start = 2.0, tilt, tilt, logit(sdma_share, 1.0 - sdma_share)
+                start, terms = climb(pair, face, start, to_beat, work)
+                _, _, share, edges, along_u, along_v = outcome(pair, face, terms)
+                if face == LEVEL:  # it only leads to the next start, where the weak user's beam must have some power
+                    start = start[0], start[1], start[2], logit(share * edges, 1.0 - share) if share < 1.0 else 2.0
+                    continue
+                turn = _part_of(math.atan2(along_v, along_u), phi)
+                design = terms[0] / (1.0 + terms[0]), share, _lean(start[1], phi), _lean(start[2], phi), turn
+            merit = closed_form_merit if candidate == _CLOSED_FORM else design_merit(pair, phi, design)
+            # A tie within rounding goes to the earlier design, which sends fewer streams.
+            if merit > best_merit * (1.0 + 1e-10):
+                best, best_merit = design, merit
+        rates[i] = rate_of_merit(best_merit)
+        for j in range(DESIGN_SIZE):
+            designs[i, j] = best[j]
