@@ -12,7 +12,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 from torch import nn
 
 from rsma_agents._playing.network import Layer, Network
-from rsma_agents._training.quick_ppo import QuickPPO
+from rsma_agents._training.quick_ppo import OrthogonalPPO, QuickPPO
 from rsma_env._checks import InputError
 
 
@@ -36,6 +36,7 @@ class Algorithm:
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         }
         learner = QuickPPO if recipe.get("quick_updates") else self.sb3_class
+        learner = OrthogonalPPO if recipe.get("orthogonal_updates") else learner
         try:
             self.model: Any = learner("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
         except (AssertionError, ValueError) as error:

@@ -28,6 +28,7 @@ class TrainingEnvs(VecEnv):
         super().__init__(count, self._batches[0].single_observation_space, self._batches[0].single_action_space)
         self._actions, self._no_infos = np.empty(0), [dict[str, Any]()] * count
         self._scale, self._offset = recipe["reward_scale"], recipe["reward_offset"]
+        self._power = recipe.get("reward_power", 1.0)
         if "auto" in (self._scale, self._offset):
             rewards = self._probe(recipe.get("noise", 0.15))
             self._scale = 1.0 / (float(rewards.std()) or 1.0) if self._scale == "auto" else self._scale
@@ -72,7 +73,10 @@ class TrainingEnvs(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self._step()
-        return observations, self._scale * (rewards.astype(np.float32) - self._offset), dones, infos
+        rewards = self._scale * (rewards.astype(np.float32) - self._offset)
+        if self._power != 1.0:
+            rewards = np.copysign(np.abs(rewards) ** self._power, rewards)
+        return observations, rewards, dones, infos
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(self._batches[0], attr_name) for _ in self._get_indices(indices)]

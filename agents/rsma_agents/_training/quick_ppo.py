@@ -21,6 +21,7 @@ class _Perceptron:
     def __init__(self, hidden: nn.Module, last: nn.Module, activation: type) -> None:
         linears = [part for module in (hidden, last) for part in module.modules() if isinstance(part, nn.Linear)]
         self._layers: list[Any] = [(one.weight.data, one.bias.data, one.weight.grad, one.bias.grad) for one in linears]
+        self.inner_weights: list[Tensor] = [layer[0] for layer in self._layers[1:-1]]
         self._activate, self._slope_before = _ACTIVATIONS[activation]
         self._inputs, self._sums = list[Tensor](), list[Tensor]()
 
@@ -41,6 +42,15 @@ class _Perceptron:
                 slope = self._slope_before(slope @ weights, self._sums[i - 1], self._inputs[i])
 
 
+def _orthogonalised(matrix: Tensor) -> Tensor:
+    """With all but its tiniest singular values near 1, by the Newton-Schulz iteration of the Muon optimiser."""
+    x = matrix / (matrix.norm() + 1e-30)
+    for _ in range(5):
+        gram = x @ x.T
+        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+    return x
+
+
 class QuickPPO(PPO):
     """The same updates up to rounding, and the same zip. Options that it does not cover take SB3's way."""
 
@@ -54,6 +64,9 @@ class QuickPPO(PPO):
         for one, part in zip(learned, flat.split(sizes), strict=True):
             one.grad = part.view_as(one)
         return flat
+
+    def _step(self, actor: _Perceptron) -> None:
+        self.policy.optimizer.step()
 
     def train(self) -> None:
         policy, buffer = self.policy, self.rollout_buffer
@@ -84,6 +97,21 @@ class QuickPPO(PPO):
                     errors = critic.forward(inputs).numpy() - returns
                     critic.backward(torch.from_numpy(errors * (2 * self.vf_coef / len(rows))))
                 gradients *= min(self.max_grad_norm / (float(gradients.norm()) + 1e-6), 1.0)
-                policy.optimizer.step()
+                self._step(actor)
             self._n_updates += 1
         return None
+
+
+class OrthogonalPPO(QuickPPO):
+    """Adam's step for each of the actor's inner matrices is made as long in all directions, as in Muon.
+
+    A network's few inputs leave its units so correlated that Adam alone moves in a few directions only.
+    """
+
+    def _step(self, actor: _Perceptron) -> None:
+        before = [weights.clone() for weights in actor.inner_weights]
+        super()._step(actor)
+        rate = self.policy.optimizer.param_groups[0]["lr"]
+        for weights, old in zip(actor.inner_weights, before, strict=True):
+            # Adam's entries are about a fifth of the learning rate.
+            torch.add(old, _orthogonalised(weights - old), alpha=0.2 * rate * max(old.shape) ** 0.5, out=weights)

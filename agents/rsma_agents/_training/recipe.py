@@ -25,6 +25,7 @@ _NOT_OFFERED = {
     "rollout_buffer_class", "rollout_buffer_kwargs", "replay_buffer_class", "replay_buffer_kwargs",
     "_init_setup_model",
 }  # fmt: skip
+_PPO_FLAGS = ("quick_updates", "orthogonal_updates")
 _COUNTS = {
     "steps": (1, 10**12), "n_envs": (1, checks.MAX_ENVS), "checkpoints": (1, 10**6), "n_steps": (1, 10**6),
     "validation_episodes": (1, 10**6), "batch_size": (2, 10**7), "n_epochs": (1, 10**4), "buffer_size": (1, 10**8),
@@ -33,7 +34,7 @@ _COUNTS = {
 }  # fmt: skip
 _RANGES = {
     "gamma": (0.0, 1.0), "gae_lambda": (0.0, 1.0), "tau": (0.0, 1.0), "noise": (1e-6, 10.0),
-    "learning_rate": (1e-12, 1e3), "final_learning_rate": (1e-12, 1e3),
+    "reward_power": (0.01, 1.0), "learning_rate": (1e-12, 1e3), "final_learning_rate": (1e-12, 1e3),
     "final_noise": (1e-6, 10.0), "reward_offset": (-math.inf, math.inf), "target_entropy": (-math.inf, math.inf),
 }  # fmt: skip
 
@@ -76,7 +77,7 @@ def _check_value(algorithm: str, key: str, value: Any) -> None:
             checks.integer(f"Each width in {key}", width, 1, 8192)
     elif key == "activation":
         checks.choice(key, value, ACTIVATIONS)
-    elif key in ("learn_noise", "normalize_advantage", "quick_updates"):
+    elif key in ("learn_noise", "normalize_advantage", *_PPO_FLAGS):
         checks.flag(key, value)
     elif key != "env" and not (key in automatic and re.fullmatch(r"auto(_\d*\.?\d+)?", str(value))):
         checks.number(key, value, *_RANGES.get(key, (0.0, math.inf)))
@@ -111,7 +112,7 @@ def wide_changes(env_id: str, algorithm: str) -> Recipe:
 
 
 def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
-    allowed = {*recipe, *sb3_keys(algorithm), "shared_luck", *["quick_updates"] * (algorithm == "ppo")}
+    allowed = {*recipe, *sb3_keys(algorithm), "shared_luck", "reward_power", *_PPO_FLAGS * (algorithm == "ppo")}
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, allowed)
     for key, value in changes.items():
         _check_value(algorithm, key, value)
