@@ -32,7 +32,7 @@ test-integrations: .venv-integrations/.ready
 	$(OTHER)/pytest -q tests/env tests/agents/test_vec_env.py tests/examples
 
 results: .venv/.base
-	$(BIN)/python scripts/recipe_results.py
+	$(BIN)/python scripts/recipe_results.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

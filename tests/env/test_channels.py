@@ -178,3 +178,19 @@ def test_physical_gains_need_physical_powers():
 def test_bad_channels_are_named(keywords, message):
     with pytest.raises(InputError, match=message):
         gym.make(ENV, **keywords)
+
+
+@pytest.mark.parametrize("antennas", [2, 5])
+def test_wide_channels_have_the_stated_imbalances_and_angles(antennas):
+    h = rsma_env.Wide(imbalance_db=6, angle_spread=2).sample(np.random.default_rng(0), 20_000, antennas, 3)
+    gains = (abs(h) ** 2).sum(-1)
+    overlap = abs((h[:, :2] * h[:, 2:].conj()).sum(-1)) ** 2 / gains[:, :2]
+    np.testing.assert_allclose(gains[:, 2], 1)
+    assert follows(10 * np.log10(gains[:, :2]), stats.expon(scale=6))
+    assert follows(np.log((1 - overlap) / overlap), stats.logistic(scale=2))
+    assert follows(np.angle(h), stats.uniform(-np.pi, 2 * np.pi))
+
+
+def test_wide_channels_refuse_an_estimate():
+    with pytest.raises(InputError, match="no mean gain"):
+        gym.make("RSMA-ImperfectCSIT-v0", channel="wide").reset()

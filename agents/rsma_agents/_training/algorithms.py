@@ -35,13 +35,14 @@ class Algorithm:
             "activation_fn": getattr(nn, recipe["activation"]),
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         }
-        learner = QuickPPO if recipe.get("quick_updates") else self.sb3_class
-        learner = OrthogonalPPO if recipe.get("orthogonal_updates") else learner
         try:
-            self.model: Any = learner("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
+            self.model = self._learner(recipe)("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
         except (AssertionError, ValueError) as error:
             raise InputError(f"{self.sb3_class.__name__} refuses the recipe: {error}") from None
         self.action_low = float(self.model.action_space.low[0])
+
+    def _learner(self, recipe: Mapping[str, Any]) -> Any:
+        return self.sb3_class
 
     @property
     def rollout_size(self) -> int:
@@ -77,6 +78,20 @@ class Ppo(Algorithm):
         nn.init.constant_(self.model.policy.action_net.bias, 0.5 * (self.action_low + 1.0))
         self._set_noise(0.0)
         self.model.policy.log_std.requires_grad_(recipe["learn_noise"])
+        if recipe.get("boundary_pull"):
+            self.model.boundary_pull = recipe["boundary_pull"]
+
+    def _learner(self, recipe: Mapping[str, Any]) -> Any:
+        sb3_only = recipe["learn_noise"] or any(recipe.get(key) is not None for key in ("target_kl", "clip_range_vf"))
+        if recipe.get("quick_updates") and not sb3_only:
+            return OrthogonalPPO if recipe.get("orthogonal_updates") else QuickPPO
+        for key in "orthogonal_updates", "boundary_pull":
+            if recipe.get(key):
+                raise InputError(
+                    f"{key} needs quick_updates=true, and none of learn_noise, target_kl and clip_range_vf. "
+                    f"Or switch it off: {key}={'0' if key == 'boundary_pull' else 'false'}."
+                )
+        return PPO
 
     @property
     def rollout_size(self) -> int:

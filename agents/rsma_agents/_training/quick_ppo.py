@@ -8,6 +8,8 @@ import torch
 from stable_baselines3 import PPO
 from torch import Tensor, nn
 
+from rsma_env._types import Array
+
 _aten = torch.ops.aten
 # The activation, and the gradient before it from the gradient after it, its input and its output.
 _ACTIVATIONS: dict[type, tuple[Callable[[Tensor], Tensor], Callable[[Tensor, Tensor, Tensor], Tensor]]] = {
@@ -52,7 +54,14 @@ def _orthogonalised(matrix: Tensor) -> Tensor:
 
 
 class QuickPPO(PPO):
-    """The same updates up to rounding, and the same zip. Options that it does not cover take SB3's way."""
+    """The same updates up to rounding, and the same zip. It has fixed noise, and no target_kl or clip_range_vf."""
+
+    # Far outside the box all tries are clipped alike, so a mean that has strayed there would never come back.
+    boundary_pull = 0.0
+
+    def _outside(self, means: Array) -> Array:
+        box: Any = self.action_space
+        return np.sign(means - means.clip(box.low, box.high))
 
     def _update_info_buffer(self, *_: Any, **__: Any) -> None:
         """The envs give no episode statistics to look for."""
@@ -70,8 +79,6 @@ class QuickPPO(PPO):
 
     def train(self) -> None:
         policy, buffer = self.policy, self.rollout_buffer
-        if policy.log_std.requires_grad or self.target_kl is not None or self.clip_range_vf is not None:
-            return super().train()
         self._update_learning_rate(policy.optimizer)
         clip, gradients = self.clip_range(self._current_progress_remaining), self._gradients()  # type: ignore[operator]
         actor = _Perceptron(policy.mlp_extractor.policy_net, policy.action_net, policy.activation_fn)
@@ -89,17 +96,20 @@ class QuickPPO(PPO):
                     advantages = (advantages - advantages.mean()) / (advantages.std(ddof=1) + 1e-8)
                 inputs = torch.from_numpy(observations)
                 with np.errstate(all="ignore"):  # the trainer reports weights that have diverged
-                    offsets = actions - actor.forward(inputs).numpy()
+                    means = actor.forward(inputs).numpy()
+                    offsets = actions - means
                     pulls = offsets * precision
                     ratios = np.exp(log_peak - 0.5 * (offsets * pulls).sum(1, keepdims=True) - old_log_probs)
                     unclipped = np.where(advantages > 0, ratios <= 1 + clip, ratios >= 1 - clip)
-                    actor.backward(torch.from_numpy(np.where(unclipped, ratios * advantages / -len(rows), 0) * pulls))
+                    slopes = np.where(unclipped, ratios * advantages / -len(rows), 0) * pulls
+                    if self.boundary_pull:
+                        slopes += self._outside(means) * np.exp(-log_std) * (self.boundary_pull / len(rows))
+                    actor.backward(torch.from_numpy(slopes))
                     errors = critic.forward(inputs).numpy() - returns
                     critic.backward(torch.from_numpy(errors * (2 * self.vf_coef / len(rows))))
                 gradients *= min(self.max_grad_norm / (float(gradients.norm()) + 1e-6), 1.0)
                 self._step(actor)
             self._n_updates += 1
-        return None
 
 
 class OrthogonalPPO(QuickPPO):

@@ -112,7 +112,13 @@ def wide_changes(env_id: str, algorithm: str) -> Recipe:
 
 
 def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
-    allowed = {*recipe, *sb3_keys(algorithm), "shared_luck", "reward_power", *_PPO_FLAGS * (algorithm == "ppo")}
+    allowed = {
+        *recipe,
+        *sb3_keys(algorithm),
+        "shared_luck",
+        "reward_power",
+        *(*_PPO_FLAGS, "boundary_pull") * (algorithm == "ppo"),
+    }
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, allowed)
     for key, value in changes.items():
         _check_value(algorithm, key, value)

@@ -1,0 +1,50 @@
+"""Each quick way gives exactly what the plain way does."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import rsma_env
+from reference import rayleigh
+from rsma_env import InputError, allocate, oracle
+
+
+@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937])
+def test_the_kernel_draws_numpys_stream(bits, monkeypatch):
+    monkeypatch.setattr("rsma_env._channels.model._large_draws", itertools.count(10**6))
+    ours, numpys = np.random.Generator(bits(0)), np.random.Generator(bits(0))
+    expected = (numpys.standard_normal((100_000, 2, 6)) * 0.5**0.5).view(complex)
+    np.testing.assert_array_equal(rsma_env.Rayleigh().sample(ours, 100_000, 3), expected)
+    assert ours.random() == numpys.random()
+
+
+@pytest.mark.parametrize("snr_db", [12.0, np.linspace(-10, 40, 7), np.linspace(-10, 40, 21).reshape(3, 7)])
+@pytest.mark.parametrize("antennas", [2, 3])
+def test_blocks_equal_one_piece_and_keep_their_own_copy(snr_db, antennas, monkeypatch):
+    h = rayleigh(0, 21, antennas).astype(np.complex64).reshape(7, 3, 2, antennas).swapaxes(0, 1)
+    whole = oracle(h, snr_db), allocate(h, np.linspace(0, 1, 7), snr_db, "paper")
+    monkeypatch.setattr("rsma_env._model.batch._BLOCK_ANTENNAS", 8)
+    in_blocks = oracle(h, snr_db), allocate(h, np.linspace(0, 1, 7), snr_db, "paper")
+    h[:] = 0
+    for field, (ours, expected) in itertools.product(
+        ["t", "mmf_rate", "precoders", "user_rates", "strategy"], zip(in_blocks, whole, strict=True)
+    ):
+        np.testing.assert_array_equal(getattr(ours, field), getattr(expected, field))
+
+
+def test_a_bad_entry_in_a_late_block_is_named_by_its_place_in_the_whole():
+    h = rayleigh(0, 20_000)
+    h[19_999, 1, 0] = np.nan
+    with pytest.raises(InputError, match=r"\(19999, 1, 0\)"):
+        oracle(h, 10)
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 4])
+def test_slots_are_grouped_by_the_strategy_of_their_precoders(antennas):
+    h = rsma_env.Wide().sample(np.random.default_rng(0), 3000, antennas)
+    h[:1500], h[:5, 0], h[3:9, 1] = h[:1500, ::-1].copy(), 0, 0
+    task = rsma_env.make_task("RSMA-PowerSplit-v0", num_antennas=antennas, snr_db=(-20, 50))
+    slots = task.begin(np.random.default_rng(0), 3000, {"channels": h})
+    for t in oracle(h, slots["snr_db"]).t, np.resize([0, 1e-13, 0.3, 1], 3000):
+        np.testing.assert_array_equal(task.group(slots, t[:, None]), allocate(h, t, slots["snr_db"]).strategy)
