@@ -45,7 +45,8 @@ FILES: dict[str, dict[str, Any]] = {
     },
     **{f"`isac_cell.mat`, {8 * 2**i} antennas": _ISAC | {"variable": f"H_total{{{i}}}"} for i in (1, 2, 3)},
     "`miso_2cell.mat`": {
-        "file": "channels/miso_2cell.mat", "variable": "channel", "axes": "rx,antenna,user,station=0", "conjugate": True,
+        "file": "channels/miso_2cell.mat", "variable": "channel", "axes": "rx,antenna,user,station=0",
+        "conjugate": True,
     },
     **{
         f"`{name}`": {"file": f"luo_mao/{name}", "axes": "antenna,user,sample"}

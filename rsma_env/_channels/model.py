@@ -15,7 +15,7 @@ from rsma_env._kernels.draws import fill_normal
 from rsma_env._types import Array, Slots
 
 _PILOT_ENTRIES = 2**16
-# A kernel draws the same numbers more quickly. That makes up for calling it on large draws, and for compiling it on many.
+# A kernel draws the same numbers more quickly, but only large draws repay the call, and only many the compilation.
 _LARGE_DRAW, _DRAWS_IN_NUMPY = 1024, 64
 _large_draws = itertools.count()
 _ORDINARY_GAIN_DB = 20.0

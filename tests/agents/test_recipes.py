@@ -21,7 +21,7 @@ def envs(env_id=ENV, **changes):
 def moves(learner, activation="Tanh", optimizer=torch.optim.SGD, steps=300, **options):
     """SGD shows any error in a gradient's scale, which Adam would hide."""
     policy = {"net_arch": [16, 16], "activation_fn": getattr(torch.nn, activation), "optimizer_class": optimizer}
-    options = {"n_steps": 3, "batch_size": 64, "n_epochs": 3, "learning_rate": 0.03, "seed": 0} | options
+    options = {"n_steps": 3, "batch_size": 50, "n_epochs": 3, "learning_rate": 0.03, "seed": 0} | options
     model = learner("MlpPolicy", envs("RSMA-Beamforming-v0"), policy_kwargs=policy | {"log_std_init": -2}, **options)
     model.policy.log_std.requires_grad_(False)
     before = {name: weights.clone() for name, weights in model.policy.state_dict().items()}
@@ -54,6 +54,24 @@ def test_an_orthogonal_update_is_adams_made_equally_long_in_all_directions():
     np.testing.assert_equal(ours, adams)
 
 
+def test_a_mean_far_outside_the_box_is_pulled_back():
+    def mean_after_training(pull):
+        model = QuickPPO("MlpPolicy", envs(shared_luck=2), 0.01, 1, 50, 1, 0.0, normalize_advantage=False, seed=0)
+        model.boundary_pull = pull
+        model.policy.log_std.requires_grad_(False).fill_(-4)
+        for weights in model.policy.value_net.parameters():
+            weights.data.zero_()
+        model.policy.action_net.bias.data.fill_(-0.5)
+        return np.median(model.learn(1000).predict(model.env.reset(), deterministic=True)[0])
+
+    assert mean_after_training(0.0) == 0 < mean_after_training(0.03)
+
+
+def test_an_option_that_would_be_ignored_is_refused(tmp_path):
+    with pytest.raises(InputError, match="orthogonal_updates needs quick_updates"):
+        rsma_agents.train(tmp_path, recipe=["wide", {"learn_noise": True}])
+
+
 def test_a_reward_power_keeps_the_sign():
     def rewards(**changes):
         batch = envs(shared_luck=2, **changes)
@@ -67,7 +85,7 @@ def test_a_reward_power_keeps_the_sign():
 
 
 def test_the_wide_recipe_takes_changes_resumes_and_is_scored_on_its_own_channels(tmp_path, rsma):
-    flags = ["--recipe", "wide", "--snr-db", "0:50", *SMALL_FLAGS]
+    flags = ["--recipe", "wide", "--snr-db", "0:50", *SMALL_FLAGS, "n_steps=2"]
     assert "channel wide" in rsma("train", "--out", "run", *flags).out
     agent = rsma_agents.load("run")
     assert (agent.env_keywords["snr_db"], agent.config.recipe["steps"]) == ([0, 50], SMALL["steps"])
@@ -78,7 +96,7 @@ def test_the_wide_recipe_takes_changes_resumes_and_is_scored_on_its_own_channels
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        rsma_agents.train("broken", recipe=["wide", SMALL], snr_db=(0, 50), progress=stop)
+        rsma_agents.train("broken", recipe=["wide", SMALL, {"n_steps": 2}], snr_db=(0, 50), progress=stop)
     observations = np.random.default_rng(0).normal(size=(9, 5))
     actions = agent.predict(observations)[0]
     np.testing.assert_array_equal(rsma_agents.resume("broken").predict(observations)[0], actions)
@@ -100,7 +118,7 @@ def test_the_wide_recipe_is_refused_where_it_is_not_meant(small_run, tmp_path, m
 
 
 def test_raw_csi_gets_its_own_recipe_with_any_number_of_envs(tmp_path):
-    config = rsma_agents.train(tmp_path, recipe=SMALL | {"n_envs": 63}, observation="csi").config
+    config = rsma_agents.train(tmp_path, recipe=SMALL | {"n_envs": 63, "batch_size": 126}, observation="csi").config
     usual, own = rsma_agents.shipped_recipe(ENV), rsma_agents.shipped_recipe(ENV, observation="csi")
     assert config.recipe["net_arch"] == own["net_arch"] != usual["net_arch"]
     assert config.env_keywords == own["env"] | {"observation": "csi"}

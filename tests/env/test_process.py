@@ -57,6 +57,7 @@ def test_a_forked_worker_can_use_threads_after_its_parent_did():
 def test_a_command_says_once_that_it_waits_for_the_compiler(tmp_path):
     np.save(tmp_path / "h.npy", rayleigh(0, 5, 3))
     words = ["solve", str(tmp_path / "h.npy"), "--snr-db", "10", "--method", "oracle"]
+    words += ["--out", str(tmp_path / "solved.csv"), "--overwrite"]
     code = f"from rsma_eval._cli.main import main; main({words})"
     cold, warm = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert [(one.returncode, one.stderr.count("rsma: compiling")) for one in (cold, warm)] == [(0, 1), (0, 0)]

@@ -48,7 +48,7 @@ class EnvOptions:
     env: Annotated[Maybe[str], arg(metavar="ID")] = None
     """One of our ids (default: RSMA-PowerSplit-v0), or module:Id for a task of your own."""
     channel: Annotated[Words, arg(aliases=["--channels"], metavar="FILE|MODEL [KEY=VALUE ...]")] = ()
-    """A file, or rayleigh, rician, nakagami, cell, pair or module:Class, as in: rician k_factor=4."""
+    """A file, or rayleigh, rician, nakagami, cell, pair, wide or module:Class, as in: rician k_factor=4."""
 
 
 EnvGroup = Annotated[EnvOptions, arg(name="env")]
@@ -81,7 +81,7 @@ class Train:
     steps: Maybe[int] = None
     """Env steps, rounded up to whole rollouts (default: the recipe's)."""
     recipe: Annotated[Maybe[str], arg(metavar="TOML|wide")] = None
-    """Changes to the shipped recipe. wide trains for minutes on all kinds of channels, as the pretrained agents were."""
+    """Changes to the shipped recipe. wide is the pretrained agents': minutes, on all kinds of channels."""
     set: Annotated[tyro.conf.UseAppendAction[tuple[Words, ...]], arg(metavar="KEY=VALUE ...")] = ()
     """More changes, as in: learning_rate=1e-3 'net_arch=[128,128]'."""
     holdout: Maybe[float] = None
