@@ -20,9 +20,11 @@ from ._model.beamforming import beamform as beamform
 from ._model.power_split import allocate as allocate
 from ._model.power_split import mmf_rate as mmf_rate
 from ._model.power_split import oracle as oracle
+from ._model.score import score as score
 from ._registry import find_task as find_task
 from ._registry import register_task as register_task
 from ._registry import registered_tasks as registered_tasks
+from ._solvers.capacity import capacity as capacity
 from ._solvers.solve import solve as solve
 from ._tasks.building import make_task as make_task
 from ._tasks.building import task_keywords as task_keywords

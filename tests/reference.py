@@ -133,3 +133,42 @@ def multi_start_rate(h, snr_db, starts=6, seed=0):
         )  # fmt: skip
         best = max(best, fair_rate(h, precoders(found.x)))
     return best
+
+
+def many_users(seed, count, users, antennas):
+    """Channels and SNRs of the multi-user distribution: gains of −10 to 0 dB, at 0 to 30 dB."""
+    rng = np.random.default_rng([seed, users, antennas])
+    gains = 10 ** (rng.uniform(-10, 0, (count, users, 1)) / 20)
+    return gains * rayleigh(rng.integers(2**32), count, antennas, users), rng.uniform(0, 30, count)
+
+
+def sum_rate(h, precoders, weights=1.0, minima=0.0):
+    """The weighted sum rate where the minima can be met, and the shortfall."""
+    private, common = stream_rates(h, precoders)
+    weights, lacks = np.broadcast_to(weights, private.shape), np.maximum(minima - private, 0)
+    spare = common - lacks.sum(-1)
+    return (weights * (private + lacks)).sum(-1) + weights.max(-1) * spare, np.maximum(-spare, 0)
+
+
+def dirty_paper(h, snr_db, weights=None):
+    """The max-min capacity, or with weights the weighted sum capacity, of the dual uplink by cvxpy."""
+    import itertools
+
+    import cvxpy as cp
+
+    h = np.linalg.qr(h.T)[1].T * 10 ** (snr_db / 20)
+    powers, users = cp.Variable(len(h), nonneg=True), range(len(h))
+    outers = [np.outer(row, row.conj()) for row in h]
+    real = [np.block([[one.real, -one.imag], [one.imag, one.real]]) for one in outers]
+
+    def rate(members):
+        return cp.log_det(np.eye(len(real[0])) + sum(powers[k] * real[k] for k in members)) / (2 * np.log(2))
+
+    if weights is None:
+        sets = [members for size in users for members in itertools.combinations(users, size + 1)]
+        goal = cp.min(cp.hstack([rate(members) / len(members) for members in sets]))
+    else:
+        order = np.argsort(-weights)
+        drops = -np.diff(weights[order], append=0)
+        goal = sum(drops[k] * rate(order[: k + 1]) for k in users)
+    return cp.Problem(cp.Maximize(goal), [cp.sum(powers) <= 1]).solve(solver=cp.CLARABEL)

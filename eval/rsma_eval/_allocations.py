@@ -13,7 +13,7 @@ from rsma_eval._csv import write_csv
 ALLOCATIONS_VERSION = 1
 FIELDS = (
     "mmf_rate", "t", "strategy", "status", "common_rate",
-    "user_rates", "private_rates", "common_shares", "powers", "precoders",
+    "user_rates", "private_rates", "common_shares", "powers", "precoders", "value", "bound", "shortfall",
 )  # fmt: skip
 _ROWS_AT_ONCE = 4096
 

@@ -20,7 +20,7 @@ from rsma_env._types import Array
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _FOLDER = Path(__file__).parent
 _SHARED = ("jit.py", "geometry.py", "rates.py")
 # The subjects whose code a subject's kernels call, beside the shared files.
@@ -32,14 +32,29 @@ _BUILDS_ON = {
 _MAX_DEFAULT_THREADS = 8
 
 
+def _callee(function: Function, **options: Any) -> Function:
+    """Kernels that call `function` get it compiled. Python gets it as it is, which spares compiling a way in."""
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    typed = compiled.get_call_template
+    # numba would compile it again for each constant that a caller passes.
+    compiled.get_call_template = lambda given, named: typed(tuple(map(numba.types.unliteral, given)), named)
+    vars(function).update(compiled=compiled, _numba_type_=numba.typeof(compiled))
+    return function
+
+
 def scalar(function: Function) -> Function:
     """Compile a piece of physics that only other kernels call."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return _callee(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """Like `scalar`, for a piece too large to copy into each caller."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _callee(function)
+
+
+def pasted(function: Function) -> Function:
+    """For a layer between a kernel and a large subroutine, which each compiled layer would optimise anew."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 @cache

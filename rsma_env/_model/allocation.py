@@ -7,6 +7,7 @@ import numpy as np
 
 from rsma_env._kernels.rates import precoder_rates
 from rsma_env._model.batch import Batch
+from rsma_env._model.objective import Objective
 from rsma_env._types import Array
 
 STRATEGIES = ("rsma", "noma", "sdma", "multicast")
@@ -34,6 +35,11 @@ def fair_shares(rates: Array) -> Array:
     return np.clip(level - private, 0.0, common)
 
 
+def unshared_rates(rates: Array, weak: Array) -> Array:
+    """NOMA's stream rates: the common rate counts as the weak user's own, and nothing is left to share."""
+    return np.column_stack([rates[:, :-1] + weak * rates[:, -1:], np.zeros(len(rates))])
+
+
 class Allocation:
     """A transmission for each channel of a batch. Costly fields are computed when first read.
 
@@ -42,6 +48,8 @@ class Allocation:
 
     Attributes:
         t: (...) the private streams' share of the power budget.
+        value: (...) the objective's value: `mmf_rate`, or the weighted sum of `user_rates`.
+        shortfall: (...) what the users lack of their minimum rates, in all.
         mmf_rate: (...) the lowest of `user_rates`.
         user_rates: (..., users) `private_rates + common_shares`.
         private_rates: (..., users).
@@ -50,12 +58,13 @@ class Allocation:
         powers: (..., users + 1) the squared norms of `precoders`.
         precoders: (..., users + 1, antennas), common stream last. User k receives `h[k].conj() @ x`.
         strategy: (...) "multicast", "sdma", "noma" or "rsma", after what is sent.
-        status: (...) "converged", or what kept a solver from converging on that channel.
+        status: (...) "converged", or what kept a solver from converging or from meeting the minimum rates.
         converged: (...) `status == "converged"`.
     """
 
     _negligible = 1e-12  # a stream with a smaller part of the power and of the rate is not sent
     _batch: Batch
+    _sum_rate: Objective | None = None  # None stands for max-min
 
     @cached_property
     def _precoders(self) -> Array:
@@ -80,7 +89,7 @@ class Allocation:
 
     @cached_property
     def _shares(self) -> Array:
-        shares = fair_shares(self._rates)
+        shares = self._sum_rate.sum_rate_shares(self._rates) if self._sum_rate else fair_shares(self._rates)
         if self._unshared.any():
             shares = np.where(self._unshared[:, None], self._weak * self._rates[:, -1:], shares)
         return shares
@@ -89,6 +98,17 @@ class Allocation:
     def t(self) -> Any:
         budget = 10.0 ** (self._batch.snr_db / 10.0)
         return self._batch.restore(np.minimum(self._powers[:, :-1].sum(-1) / budget, 1.0))
+
+    def _outcome(self, objective: Objective) -> tuple[Array, Array]:
+        return objective.values(unshared_rates(self._rates, self._weak) if self._unshared.any() else self._rates)
+
+    @cached_property
+    def value(self) -> Any:
+        return self._batch.restore(self._outcome(self._sum_rate)[0]) if self._sum_rate else np.copy(self.mmf_rate)[()]
+
+    @cached_property
+    def shortfall(self) -> Any:
+        return self._batch.restore(self._outcome(self._sum_rate)[1] if self._sum_rate else np.zeros(self._batch.size))
 
     @cached_property
     def mmf_rate(self) -> Any:
@@ -120,10 +140,11 @@ class Allocation:
 
     @cached_property
     def strategy(self) -> Any:
-        fair_rate = (self._rates[:, :-1] + self._shares).min(-1, keepdims=True)
+        user_rates = self._rates[:, :-1] + self._shares
+        typical = user_rates.mean(-1, keepdims=True) if self._sum_rate else user_rates.min(-1, keepdims=True)
         weak_power = self._powers <= self._negligible * self._powers.sum(-1, keepdims=True)
-        silent = weak_power & (self._rates <= self._negligible * fair_rate)
-        unhelped = self._shares <= max(self._negligible, 1e-9) * fair_rate
+        silent = weak_power & (self._rates <= self._negligible * typical)
+        unhelped = self._shares <= max(self._negligible, 1e-9) * typical
         is_noma = np.where(self._weak, silent[:, :-1], unhelped).all(-1) & (self._weak.shape[-1] == 2)
         cases = [silent[:, :-1].all(-1), silent[:, -1], is_noma]
         return self._batch.restore(np.select(cases, ["multicast", "sdma", "noma"], "rsma"))
@@ -139,4 +160,5 @@ class Allocation:
     def __repr__(self) -> str:
         if self._batch.shape:
             return f"Allocation(shape={self._batch.shape})"
-        return f"Allocation(t={self.t:.6g}, mmf_rate={self.mmf_rate:.6g}, strategy='{self.strategy}')"
+        worth = f"value={self.value:.6g}" if self._sum_rate else f"mmf_rate={self.mmf_rate:.6g}"
+        return f"Allocation(t={self.t:.6g}, {worth}, strategy='{self.strategy}')"

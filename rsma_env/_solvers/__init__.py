@@ -1,1 +1,1 @@
-"""Solvers for free precoders: problem (7) of Luo and Mao (2023)."""
+"""Solvers for free precoders, and the bound on what any of them can reach."""

@@ -2,12 +2,14 @@
 
 import threading
 import warnings
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from rsma_env._checks import MissingExtraError
-from rsma_env._solvers.iteration import CONVERGED, Stopping, scheme_rate, streams_of, usual_start
+from rsma_env._model.objective import Objective
+from rsma_env._solvers.iteration import CONVERGED, Stopping, scheme_outcome, streams_of, usual_start
 from rsma_env._types import Array
 
 try:
@@ -15,6 +17,8 @@ try:
     import cvxpy as cp
 except ImportError as error:
     raise MissingExtraError("The methods 'sca' and 'wmmse' need cvxpy and Clarabel.", "solvers") from error
+
+_MARGIN = 1e-6  # in bit/s/Hz above each minimum rate, for the convex solver meets constraints only so well
 
 
 def _as_real(row: Array) -> Array:
@@ -57,8 +61,10 @@ class _Link:
 class _Subproblem:
     """The convex step for one set of streams and one size, built once and solved again with new parameters."""
 
-    def __init__(self, method: str, scheme: str, sent: tuple[bool, ...], antennas: int) -> None:
+    def __init__(self, method: str, scheme: str, aim: str, sent: tuple[bool, ...], antennas: int) -> None:
+        """`aim` is an objective, or "shortfall"."""
         users = len(sent) - 1
+        self._weights, self._minima = cp.Parameter(users, nonneg=True), cp.Parameter(users)
         owners = [user for user in range(users) if sent[user]]
         rows = list(range(len(owners)))
         self._precoders = precoders = cp.Variable((sum(sent), 2 * antennas))
@@ -68,15 +74,32 @@ class _Subproblem:
         common = [_Link(method, precoders, user, len(rows), rows) for user in range(users) if sent[-1]]
         self._links = [*private.values(), *common]
 
-        rate = cp.Variable()
         constraints = [cp.norm(precoders, "fro") <= 1.0]
-        if scheme == "rsma":
-            shares = cp.Variable(users, nonneg=True)
-            constraints += [private[user].bound + shares[user] >= rate for user in owners]
-            constraints += [link.bound >= cp.sum(shares) for link in common]
+        if aim == "max_min":
+            goal = cp.Variable()
+            if scheme == "rsma":
+                shares = cp.Variable(users, nonneg=True)
+                constraints += [private[user].bound + shares[user] >= goal for user in owners]
+                constraints += [link.bound >= cp.sum(shares) for link in common]
+            else:
+                constraints += [link.bound >= goal for link in self._links]
         else:
-            constraints += [link.bound >= rate for link in self._links]
-        self._problem = cp.Problem(cp.Maximize(rate), constraints)
+            rates, shares = cp.Variable(users), cp.Variable(users, nonneg=True)
+            for user in range(users):
+                constraints.append(rates[user] <= shares[user] + (private[user].bound if sent[user] else 0.0))
+            constraints += [link.bound >= cp.sum(shares) for link in common] or [shares == 0.0]
+            if scheme == "noma":
+                constraints.append(shares[owners] == 0.0)
+            if aim == "shortfall":
+                goal = -cp.sum(cp.pos(self._minima - rates))
+            else:
+                goal = self._weights @ rates
+                constraints.append(rates >= self._minima)
+        self._problem = cp.Problem(cp.Maximize(goal), constraints)
+
+    def aim_at(self, weights: Array, minima: Array) -> None:
+        # The bound on a fading stream's rate dips below zero, which a minimum of zero must not forbid.
+        self._weights.value, self._minima.value = weights, np.where(minima > 0.0, minima * np.log(2.0), -1.0)
 
     def step(self, channels: Array, precoders: Array) -> Array:
         for link in self._links:
@@ -93,26 +116,38 @@ class _Subproblem:
 
 
 @lru_cache(maxsize=64)
-def _subproblem(thread: int, method: str, scheme: str, sent: tuple[bool, ...], antennas: int) -> _Subproblem:
+def _subproblem(thread: int, method: str, scheme: str, aim: str, sent: tuple[bool, ...], antennas: int) -> _Subproblem:
     """Parameters are state, so each thread has its own problems."""
-    return _Subproblem(method, scheme, sent, antennas)
+    return _Subproblem(method, scheme, aim, sent, antennas)
 
 
-def solve_convex(method: str, channels: Array, scheme: str, stopping: Stopping) -> tuple[Array, str]:
+def solve_convex(
+    method: str, channels: Array, objective: Objective, scheme: str, stopping: Stopping
+) -> tuple[Array, str]:
+    """While there is a shortfall the steps reduce it. After that they raise the value and keep the minima."""
     sent = streams_of(channels, scheme)
-    subproblem = _subproblem(threading.get_ident(), method, scheme, tuple(sent.tolist()), channels.shape[1])
+    if objective.sum_rate:
+        objective = replace(objective, weights=objective.weights / objective.weights.max())
     precoders = usual_start(channels, scheme)
-    rate = scheme_rate(channels, precoders[None], scheme)[0]
+    value, shortfall = scheme_outcome(channels, precoders, scheme, objective)
     for iteration in range(1, stopping.max_iterations + 1):
+        aim = "shortfall" if shortfall > 0.0 else "sum_rate" if objective.sum_rate else "max_min"
+        subproblem = _subproblem(threading.get_ident(), method, scheme, aim, tuple(sent.tolist()), channels.shape[1])
+        margin = 2.0 * _MARGIN if aim == "shortfall" else _MARGIN
+        subproblem.aim_at(objective.weights[0], objective.minima[0] + margin * (objective.minima[0] > 0.0))
         following = np.zeros_like(precoders)
         try:
             following[sent] = subproblem.step(channels, precoders[sent])
         except cp.SolverError as error:
             return precoders, f"failed at iteration {iteration}: {str(error).partition('. ')[0]}"
-        before, rate = rate, scheme_rate(channels, following[None], scheme)[0]
-        if stopping.is_met(before, rate):
-            return (following if rate >= before else precoders), CONVERGED
-        if not rate > before:
+        before = -shortfall if aim == "shortfall" else value
+        value, shortfall = scheme_outcome(channels, following, scheme, objective)
+        after = -shortfall if aim == "shortfall" else value
+        if aim != "shortfall" and shortfall > 0.0:
+            return precoders, f"failed at iteration {iteration}: an inaccurate step broke a minimum rate"
+        if stopping.is_met(abs(before), abs(after)):
+            return (following if after >= before else precoders), CONVERGED
+        if not after > before:
             return precoders, f"failed at iteration {iteration}: an inaccurate step lowered the rate"
         precoders = following
     return precoders, stopping.exhausted

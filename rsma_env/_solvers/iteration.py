@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsma_env._model.allocation import fair_shares, stream_rates, weakest_user
+from rsma_env._model.allocation import fair_shares, stream_rates, unshared_rates, weakest_user
+from rsma_env._model.objective import Objective
 from rsma_env._types import Array
 
 CONVERGED = "converged"
@@ -38,6 +39,15 @@ def scheme_rate(channels: Array, precoders: Array, scheme: str) -> Array:
     if scheme == "noma":
         return rates[:, streams_of(channels, scheme)].min(-1)
     return (rates[:, :-1] + fair_shares(rates)).min(-1)
+
+
+def scheme_outcome(channels: Array, precoders: Array, scheme: str, objective: Objective) -> tuple[float, float]:
+    """The value and the shortfall of one channel's precoders."""
+    if not objective.sum_rate:
+        return scheme_rate(channels, precoders[None], scheme)[0], 0.0
+    rates = stream_rates(channels[None], precoders[None])
+    values, shortfalls = objective.values(unshared_rates(rates, weakest_user(channels)) if scheme == "noma" else rates)
+    return values[0], shortfalls[0]
 
 
 def usual_start(channels: Array, scheme: str) -> Array:

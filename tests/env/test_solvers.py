@@ -123,7 +123,7 @@ def test_a_missing_extra_gives_the_install_line(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((np.eye(3), 10), "fast solver takes 2 users"),
+        ((np.eye(17), 10), "fast solver takes up to 16 users"),
         ((np.eye(3), 10, "sca", "noma"), "NOMA takes 2 users"),
         ((np.eye(2), 10, "gpi", "sdma"), "must be one of 'rsma'"),
         ((np.eye(2), 10, "mmse"), "Did you mean 'wmmse'"),

@@ -88,6 +88,21 @@ def test_solve_writes_precoders_that_give_its_rates(rsma, suffix):
     assert saved["format_version"] == 1
 
 
+def test_solve_takes_an_objective_and_writes_the_bound(rsma):
+    np.save("h.npy", h := rayleigh(1, 6, 3, 4))
+    read, goal = "solve h.npy --axes sample,user,antenna --snr-db 10 --objective sum_rate", "--weights 1 2 3 4"
+    assert "--all-users" in rsma(*f"{read} {goal}".split(), status=2).err
+    assert "at random" in rsma(*f"{read} --weights 1 2".split(), status=2).err
+    printed = rsma(*f"{read} {goal} --min-rates 1.5 --all-users --out out.npz".split())
+    saved = np.load("out.npz")
+    values, shortfalls = reference.sum_rate(h, saved["precoders"], np.arange(1, 5), 1.5)
+    np.testing.assert_allclose(saved["shortfall"], shortfalls, atol=1e-12)
+    np.testing.assert_allclose(saved["value"][shortfalls == 0], values[shortfalls == 0])
+    np.testing.assert_allclose(saved["bound"], rsma_env.capacity(h, 10, "sum_rate", [1, 2, 3, 4]))
+    assert 0 < np.count_nonzero(shortfalls) < 6
+    assert f"{np.count_nonzero(shortfalls)} of the rows are marked: minimum rates not met" in printed.err
+
+
 def test_solve_by_the_oracle_and_for_all_users(rsma):
     np.save("h.npy", H)
     rsma("solve", "h.npy", "--snr-db", 10, "--method", "oracle", "--rule", "paper", "--users", 1, 0)
@@ -148,6 +163,8 @@ def test_bench_reports_ratios(rsma):
         ("solve h.npy", "Give --snr-db"),
         ("solve h.npy --snr-db 1 --out h.npz.txt", "'.csv', '.npz', '.mat'"),
         ("solve h.npy --snr-db 1 --rule paper", "--rule is for"),
+        ("solve h.npy --snr-db 1 --weights 1 2", "needs --objective sum_rate"),
+        ("solve h.npy --snr-db 1 --objective sum_rate --weights 1 -2", "weights"),
         ("trian", "unknown command"),
     ],
 )

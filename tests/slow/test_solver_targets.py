@@ -5,7 +5,7 @@ import pytest
 
 import reference
 from reference import DATA, needs_data
-from rsma_env import oracle, solve
+from rsma_env import capacity, oracle, solve
 
 pytestmark = pytest.mark.slow
 
@@ -40,3 +40,33 @@ def test_the_published_means_are_reached(name):
         assert (ratios >= (0.98 if method == "gpi" else 0.995)).all()
         if name == "channels_1_0.3.mat" and key in ("rsma_sca", "rsma_wmmse"):
             assert share == pytest.approx(92.9 if method == "sca" else 93.0, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("users", "antennas", "count"), [(3, 3, 200), (3, 16, 200), (4, 2, 200), (4, 4, 200), (6, 4, 200), (8, 8, 30)]
+)
+def test_fast_matches_sca_for_more_users(users, antennas, count):
+    h, snr_db = reference.many_users(2026, count, users, antennas)
+    fast, sca, sdma = (
+        reference.fair_rate(h, solve(h, snr_db, *how).precoders) for how in (["fast"], ["sca"], ["fast", "sdma"])
+    )
+    bound = capacity(h, snr_db)
+    print(
+        f"{users}×{antennas}: fast / SCA {fast.mean() / sca.mean():.5f} on the mean, {(fast / sca).min():.5f} at worst; "
+        f"SDMA {sdma.mean():.3f}, RSMA {fast.mean():.3f}, bound {bound.mean():.3f}"
+    )
+    assert fast.mean() >= 0.9999 * sca.mean()
+    assert (fast >= 0.995 * sca).all()
+    assert (np.maximum(fast, sca) <= bound).all()
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_capacity_equals_a_convex_solver_on_many_channels():
+    errors, rng = [], np.random.default_rng(0)
+    for size in (2, 2), (3, 3), (3, 16), (4, 2), (4, 4), (5, 3):
+        for h, snr_db in zip(*reference.many_users(2026, 5, *size), strict=True):
+            weights = rng.random(size[0])
+            errors.append(capacity(h, snr_db) - reference.dirty_paper(h, snr_db))
+            errors.append(capacity(h, snr_db, "sum_rate", weights) - reference.dirty_paper(h, snr_db, weights))
+    print(f"capacity - cvxpy: {min(errors):.2g} to {max(errors):.2g} bit/s/Hz")
+    assert np.abs(errors).max() <= 1e-4

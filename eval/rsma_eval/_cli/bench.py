@@ -1,7 +1,7 @@
 """`rsma bench`."""
 
 from rsma_agents._storage import library_versions, to_json
-from rsma_eval._bench import in_process, processes
+from rsma_eval._bench import in_process, multi_user, processes
 from rsma_eval._bench.measure import Comparison, hardware, threads
 from rsma_eval._cli.console import progress_bars
 from rsma_eval._cli.options import Bench
@@ -12,6 +12,7 @@ BENCH_VERSION = 1
 _GROUPS = {
     "env": in_process.envs,
     "solvers": in_process.solvers,
+    "multi-user-solvers": multi_user.solvers,
     "training": in_process.training,
     "startup": processes.startup,
     "scaling": in_process.scaling,

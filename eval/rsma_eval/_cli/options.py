@@ -135,7 +135,7 @@ class Eval:
 
 @dataclass(kw_only=True)
 class Solve:
-    """Write the allocation for each channel of a file."""
+    """Write the allocation for each channel of a file, with the bound on its value."""
 
     file: Annotated[Positional[Path], arg(metavar="FILE")]
     """The channels."""
@@ -151,10 +151,16 @@ class Solve:
     """The closed form (oracle) or a solver for free precoders."""
     scheme: Literal["rsma", "sdma", "noma", "multicast"] = "rsma"
     """For the solvers."""
+    objective: Literal["max_min", "sum_rate"] = "max_min"
+    """For the solvers."""
+    weights: Annotated[Words, arg(metavar="W ...")] = ()
+    """For sum_rate: one for each user of a row (default: 1)."""
+    min_rates: Annotated[Words, arg(metavar="RATE ...")] = ()
+    """For sum_rate, in bit/s/Hz: one for all users, or one for each."""
     rule: Literal["exact", "paper"] = "exact"
     """For the oracle."""
     all_users: Flag = False
-    """Serve all users of a sample at once instead of in pairs (sca, wmmse and gpi)."""
+    """Serve all users of a sample at once instead of in pairs."""
     overwrite: Flag = False
     """Replace the file at --out."""
     file_options: FileGroup
@@ -185,7 +191,7 @@ class Paper:
 class Bench:
     """Measure speed and memory, as ratios within one run."""
 
-    only: Several[Literal["env", "solvers", "training", "startup", "scaling", "memory"]] = ()
+    only: Several[Literal["env", "solvers", "multi-user-solvers", "training", "startup", "scaling", "memory"]] = ()
     """Run just these groups."""
     json: Flag = False
     """Print the result as JSON."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rsma_env import Allocation, ChannelSet, inspect_file, load_channels, oracle, solve
+from rsma_env import Allocation, ChannelSet, capacity, inspect_file, load_channels, oracle, solve
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 from rsma_eval._allocations import FIELDS, WRITERS
@@ -15,7 +15,7 @@ from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.inspect import READING_OPTIONS
 from rsma_eval._cli.options import Solve
 
-_CHANNELS_AT_ONCE = {"oracle": 65_536, "fast": 8192}  # the others are slow enough to show each channel
+_UNMET = "minimum rates not met"
 
 
 def _snr_points(options: Solve) -> list[float]:
@@ -63,37 +63,86 @@ def _read(options: Solve) -> tuple[ChannelSet, dict[str, Any]]:
     }
 
 
-def _allocate(options: Solve, channels: Array, snr_db: float) -> Allocation:
+def _goal(options: Solve, samples: ChannelSet) -> dict[str, Any]:
+    """The objective's arguments."""
+    goal: dict[str, Any] = {"objective": options.objective}
+    for name, words in {"weights": options.weights, "min_rates": options.min_rates}.items():
+        flag = f"--{name.replace('_', '-')}"
+        if not (given := values.numbers(flag, words)):
+            continue
+        if options.objective != "sum_rate":
+            raise checks.InputError(f"{flag} needs --objective sum_rate.")
+        if values.is_range(words) or len(given) not in (1, samples.num_users):
+            pairs = "" if samples.members is None else " The file's users are paired unless you pass --all-users."
+            raise checks.InputError(f"{flag} takes one number, or one for each of {samples.num_users} users.{pairs}")
+        if len(set(given)) > 1 and samples.members is not None:
+            raise checks.InputError(
+                f"{flag} differ between users, but the pairs are drawn at random. Choose two with --users."
+            )
+        goal[name] = np.broadcast_to(given, samples.num_users)
+    return goal
+
+
+def _channels_at_once(options: Solve, users: int) -> int:
+    """About a second's work."""
+    if options.method == "fast":
+        return 8192 if users == 2 else max(2**17 // users**3, 32)
+    return 65_536 if options.method == "oracle" else 1
+
+
+def _allocate(options: Solve, channels: Array, snr_db: float, goal: dict[str, Any]) -> Allocation:
     if options.method == "oracle":
         return oracle(channels, snr_db, options.rule)
-    return solve(channels, snr_db, options.method, options.scheme)
+    return solve(channels, snr_db, options.method, options.scheme, **goal)
+
+
+def _bounds(channels: Array, snr_db: float, goal: dict[str, Any]) -> Array:
+    if channels.shape[1] > checks.MAX_USERS:
+        return np.full(len(channels), np.nan)
+    return capacity(channels, snr_db, goal["objective"], goal.get("weights"))
+
+
+def _print_means(options: Solve, points: list[float], arrays: dict[str, Array]) -> None:
+    name = "rate" if options.objective == "max_min" else "weighted sum rate" if options.weights else "sum rate"
+    means = (arrays[key].reshape(len(points), -1).mean(1) for key in ("value", "bound"))
+    for snr_db, value, bound in zip(points, *means, strict=True):
+        print(f"mean {name} at {snr_db:g} dB: {value:.6f} bit/s/Hz")
+        print(f"  dirty-paper bound: {bound:.6f}" if bound == bound else f"  no bound past {checks.MAX_USERS} users")
+    marks = (_UNMET if status.startswith(_UNMET) else status for status in arrays["status"].tolist())
+    for status, count in Counter(mark for mark in marks if mark != "converged").items():
+        say(f"rsma: warning: {count:,} of the rows are marked: {status}")
 
 
 def run(options: Solve, words: list[str]) -> None:
     is_oracle = options.method == "oracle"
-    if options.scheme != "rsma" if is_oracle else options.rule != "exact":
-        raise checks.InputError("--rule is for --method oracle, and --scheme is for the other methods.")
+    if (options.scheme, options.objective) != ("rsma", "max_min") if is_oracle else options.rule != "exact":
+        raise checks.InputError(
+            "--rule is for --method oracle, and --scheme and --objective are for the other methods."
+        )
     out = _output(options)
     samples, places = _read(options)
-    points = _snr_points(options)
+    points, goal = _snr_points(options), _goal(options, samples)
     samples.warn_if_absurd(float(np.mean(points)), from_dbm=options.tx_power_dbm is not None)
     samples.warn_if_wideband(options.noise_power_dbm)
 
     pieces: dict[str, list[Array]] = {name: [] for name in FIELDS}
-    step = _CHANNELS_AT_ONCE.get(options.method, 1)
+    step = _channels_at_once(options, samples.num_users)
     with progress_bars() as update:
         for i, snr_db in enumerate(points):
             for start in range(0, len(samples), step):
-                allocation = _allocate(options, samples.channels[start : start + step], snr_db)
+                channels = samples.channels[start : start + step]
+                allocation = _allocate(options, channels, snr_db, goal)
                 for name, parts in pieces.items():
-                    parts.append(getattr(allocation, name))
+                    parts.append(_bounds(channels, snr_db, goal) if name == "bound" else getattr(allocation, name))
                 update("solving", i * len(samples) + min(start + step, len(samples)), len(points) * len(samples))
     arrays = {name: np.tile(place, (len(points), 1)) for name, place in places.items()}
     arrays["snr_db"] = np.repeat(points, len(samples))
     arrays |= {name: np.concatenate(pieces.pop(name)) for name in FIELDS}
+    arrays |= {name: np.tile(goal[name], (len(arrays["t"]), 1)) for name in ("weights", "min_rates") if name in goal}
     if samples.means_hw:  # h·conj(w) has the magnitude of hᴴw
         arrays["precoders"] = arrays["precoders"].conj()
     labels: dict[str, Any] = {"method": options.method, "scheme": options.scheme, "rule": options.rule}
+    labels["objective"] = options.objective
     out.parent.mkdir(parents=True, exist_ok=True)
     WRITERS[out.suffix.lower()](out, arrays, labels)
 
@@ -102,8 +151,5 @@ def run(options: Solve, words: list[str]) -> None:
     if samples.means_hw or options.file_options.conjugate:
         print("The precoders are for y = Hx: apply them to the file's values with no conjugate.")
     print(f"channels {len(samples):,}; users {users}; antennas {antennas}; all-zero users {samples.zero_users:,}")
-    for snr_db, rates in zip(points, arrays["mmf_rate"].reshape(len(points), -1), strict=True):
-        print(f"mean rate at {snr_db:g} dB: {rates.mean():.6f} bit/s/Hz")
-    for status, count in Counter(arrays["status"][arrays["status"] != "converged"].tolist()).items():
-        say(f"rsma: warning: {count:,} of the rows are marked: {status}")
+    _print_means(options, points, arrays)
     say(f"Allocations: {out}")

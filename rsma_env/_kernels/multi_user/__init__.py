@@ -1,0 +1,1 @@
+"""Objectives, the fast solver and the dirty-paper bound for any number of users."""

@@ -1,0 +1,121 @@
+"""Linear algebra on matrices so small that a call to LAPACK would cost more than the work."""
+
+import math
+
+from rsma_env._kernels.geometry import abs2
+from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._types import Array
+
+_IN_SPAN = 1e-28  # a smaller part of a channel's gain is the rounding error of a projection
+_RIDGE = 1e-14
+
+
+@scalar
+def squared_norm(rows: Array, row: int) -> float:
+    total = 0.0
+    for a in range(rows.shape[1]):
+        total += abs2(rows[row, a])
+    return total
+
+
+@scalar
+def inner(left: Array, i: int, right: Array, j: int) -> complex:
+    """left[i]ᴴ right[j]."""
+    total = 0j
+    for a in range(left.shape[1]):
+        total += left[i, a].conjugate() * right[j, a]
+    return total
+
+
+@scalar
+def scaled(z: complex, factor: float) -> complex:
+    return complex(z.real * factor, z.imag * factor)
+
+
+@subroutine
+def set_power(rows: Array, row: int, power: float) -> None:
+    """A zero row stays zero."""
+    now = squared_norm(rows, row)
+    factor = math.sqrt(power) / math.sqrt(now) if now > 0.0 else 0.0
+    for a in range(rows.shape[1]):
+        rows[row, a] = scaled(rows[row, a], factor)
+
+
+@subroutine
+def falling_order(keys: Array, order: Array) -> None:
+    """Equal keys keep their order."""
+    for k in range(len(order)):
+        place = k
+        while place > 0 and keys[order[place - 1]] < keys[k]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = k
+
+
+@subroutine
+def reduce_to_span(channels: Array, order: Array, amplitude: float, basis: Array, reduced: Array) -> None:
+    """Fill `reduced` with amplitude · channels[order], in an orthonormal `basis` whose spare rows are zero."""
+    size, antennas = basis.shape
+    rank = 0
+    for user in order:
+        if rank < size:
+            for a in range(antennas):
+                basis[rank, a] = scaled(channels[user, a], amplitude)
+            gain = squared_norm(basis, rank)
+            for step in range(2 * rank):  # the second pass removes the first one's rounding error
+                overlap = inner(basis, step % rank, basis, rank)
+                for a in range(antennas):
+                    basis[rank, a] -= overlap * basis[step % rank, a]
+            if squared_norm(basis, rank) > max(_IN_SPAN * gain, 1e-290):
+                set_power(basis, rank, 1.0)
+                rank += 1
+    for row in range(size):
+        if row >= rank:
+            for a in range(antennas):
+                basis[row, a] = 0.0
+        for k in range(len(order)):
+            reduced[k, row] = scaled(inner(basis, row, channels, order[k]), amplitude)
+
+
+@subroutine
+def invert_covariance(channels: Array, powers: Array, noise: float, matrix: Array) -> None:
+    """Fill `matrix` with (noise · I + Σ powers[k] h_k h_kᴴ)⁻¹."""
+    count, size = channels.shape
+    for a in range(size):
+        for b in range(a + 1):
+            total = 0j
+            for k in range(count):
+                total += scaled(channels[k, a] * channels[k, b].conjugate(), powers[k])
+            matrix[a, b], matrix[b, a] = total, total.conjugate()
+        matrix[a, a] = matrix[a, a].real * (1.0 + _RIDGE) + noise
+    for pivot in range(size):
+        reciprocal = 1.0 / matrix[pivot, pivot].real
+        matrix[pivot, pivot] = 1.0
+        for b in range(size):
+            matrix[pivot, b] = scaled(matrix[pivot, b], reciprocal)
+        for a in range(size):
+            if a != pivot:
+                factor = matrix[a, pivot]
+                matrix[a, pivot] = 0.0
+                for b in range(size):
+                    matrix[a, b] -= factor * matrix[pivot, b]
+
+
+@subroutine
+def solve_in_place(system: Array, size: int) -> None:
+    """Gauss-Jordan elimination with row pivoting. Column `size` holds the right side, and then the solution."""
+    for pivot in range(size):
+        best = pivot
+        for a in range(pivot + 1, size):
+            if abs(system[a, pivot]) > abs(system[best, pivot]):
+                best = a
+        reciprocal = 1.0 / system[best, pivot]
+        for b in range(pivot, size + 1):
+            entry = system[best, b] * reciprocal
+            system[best, b] = system[pivot, b]
+            system[pivot, b] = entry
+        for a in range(size):
+            factor = system[a, pivot]
+            if a != pivot:
+                for b in range(pivot, size + 1):
+                    system[a, b] -= factor * system[pivot, b]
