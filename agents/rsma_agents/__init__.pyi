@@ -1,3 +1,4 @@
+from . import differentiable as differentiable
 from ._playing.agent import Agent as Agent
 from ._playing.baselines import baseline as baseline
 from ._playing.sb3_models import from_sb3 as from_sb3

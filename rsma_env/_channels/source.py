@@ -49,6 +49,7 @@ class ChannelSource:
             num_antennas = checks.integer("num_antennas", num_antennas, 1, checks.MAX_ANTENNAS)
         if num_users is not None:
             num_users = checks.integer("num_users", num_users, 2, checks.MAX_USERS)
+        self.any_users = any_users
         self._channel = channel = usual.get("channel") if channel is None else channel
         usual_users = usual.get("num_users", DEFAULT_USERS) if any_users else 2
         antennas, users = num_antennas or usual.get("num_antennas", _DEFAULT_ANTENNAS), num_users or usual_users
@@ -95,7 +96,7 @@ class ChannelSource:
         channels = checks.channel_array(name, value, any_users=self.num_users != 2)
         shape = (count, self.num_users, self.num_antennas)
         if channels.shape not in (shape, shape[1:]):
-            users = f"num_users={self.num_users} and " if isinstance(self._gains, EachUser) else ""
+            users = f"num_users={self.num_users} and " if self.any_users else ""
             raise checks.InputError(
                 f"{name} must have shape {shape[1:]} or {shape}, got {channels.shape}. "
                 f"The env has {users}num_antennas={self.num_antennas}."

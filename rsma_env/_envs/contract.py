@@ -76,7 +76,8 @@ def _check_bounds(task: Task) -> None:
         values = {one.label: task.outcome(one, first)[task.measure.key] for one in rivals.values()}
     for one in rivals.values():
         if one.is_bound:
-            task.require_bound(one.label, values[one.label], values)
+            limited = {other.label: values[other.label] for other in rivals.values() if one.limits(other)}
+            task.require_bound(one.label, values[one.label], limited)
 
 
 def _check_envs(env_id: str, task: Task, keywords: dict[str, Any]) -> None:

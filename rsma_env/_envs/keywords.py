@@ -27,7 +27,8 @@ class Setup:
     def value(self, name: str) -> Any:
         """The keyword as given, else its default. Defaults that depend on the channels are the source's."""
         value = self.keywords.get(name, keywords_of(type(self.task))[name].default)
-        return getattr(self.task.source, name, None) if value is None else value
+        owner = self.task if name == "observation" else self.task.source
+        return getattr(owner, name, None) if value is None else value
 
     def is_like(self, other: "Setup") -> bool:
         """True only if the keywords are surely equal. Arrays and other objects count if they are the same one."""

@@ -27,6 +27,7 @@ _SHARED = ("jit.py", "geometry.py", "rates.py")
 _BUILDS_ON = {
     "beamforming": ("power_split",),
     "imperfect_csit": ("power_split", "beamforming"),
+    "structured": ("multi_user",),
     "sequential": ("power_split", "beamforming"),
 }
 _MAX_DEFAULT_THREADS = 8

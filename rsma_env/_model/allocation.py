@@ -1,5 +1,6 @@
 """What is sent to the users and the rates that it gives them."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -156,6 +157,14 @@ class Allocation:
     @cached_property
     def converged(self) -> Any:
         return np.equal(self.status, "converged")
+
+    def _only_row(self) -> "Allocation":
+        """A batch of one, without its batch axis."""
+        row = Allocation()
+        row._batch, row._sum_rate = copy.copy(self._batch), self._sum_rate
+        row._batch.shape = ()
+        vars(row).update({name: getattr(self, name)[0] for name in vars(Allocation) if not name.startswith("_")})
+        return row
 
     def __repr__(self) -> str:
         if self._batch.shape:

@@ -8,6 +8,7 @@ import numpy as np
 from rsma_env import _checks as checks
 from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.multi_user.objectives import objective_values
+from rsma_env._kernels.structured.outcomes import summarise
 from rsma_env._model.batch import Batch
 from rsma_env._types import Array
 
@@ -40,6 +41,12 @@ class Objective:
         values, shortfalls = np.empty(len(rates)), np.empty(len(rates))
         over_rows(objective_values, (rates, self.weights, self.minima, values, shortfalls), self.sum_rate)
         return values, shortfalls
+
+    def figures(self, rates: Array) -> dict[str, Array]:
+        """An env's info for stream rates (n, users + 1). The first row's terms hold for all."""
+        figures = np.empty((4, len(rates)))
+        summarise(rates, self.weights[0], self.minima[0], self.sum_rate, figures)
+        return {"value": figures[0], "mmf_rate": figures[2], "sum_rate": figures[3], "shortfall": figures[1]}
 
     def sum_rate_shares(self, rates: Array) -> Array:
         """Each user gets what it lacks of its minimum, and the first user of the highest weight gets the rest."""

@@ -49,7 +49,7 @@ def best_constant(
     def merit(point: Array) -> float:
         if task.has_state:
             return task.measure.sign * float(task.episode_values(policy(point), copy.deepcopy(rng), first).mean())
-        return task.measure.sign * float(task.outcome(policy(point), first)[task.measure.key].mean())
+        return task.measure.sign * float(task.worth(task.outcome(policy(point), first)).mean())
 
     def polished(start: Array) -> Array:
         scale, limit = abs(merit(start)) or 1.0, {"maxfun": 100 if task.has_state else 600}

@@ -57,6 +57,10 @@ class Reference:
     foresee: Callable[[Sequence[Slots]], tuple[Array, Array | None]] | None = None
     remark: str = ""
 
+    def limits(self, other: "Reference") -> bool:
+        """Whether this is a bound that `other` must keep to. One that acts bounds only the action space."""
+        return self.is_bound and (self.act is None or other.value is None)
+
 
 @dataclass(frozen=True)
 class Reward:

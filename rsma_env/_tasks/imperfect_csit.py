@@ -12,7 +12,11 @@ from rsma_env._kernels.imperfect_csit.bound import best_hindsight_splits
 from rsma_env._kernels.imperfect_csit.rates import best_expected_splits, couple, mismatched_rates
 from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.power_split.features import ERROR_FLOOR, write_error_features
+from rsma_env._model.allocation import Allocation
+from rsma_env._model.batch import Batch
+from rsma_env._model.objective import Objective
 from rsma_env._model.power_split import allocate
+from rsma_env._model.score import PrecoderAllocation
 from rsma_env._tasks.declarations import Reference
 from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_rewards, closed_form_t
 from rsma_env._types import Array, Slots
@@ -91,6 +95,13 @@ class ImperfectCsit(MaxMinPair):
         rates = np.empty(len(actions))
         mismatched_rates(slots["geometry"], slots["couplings"], actions.ravel(), rates)
         return rates
+
+    def allocation(self, slots: Slots, actions: Array) -> Allocation:
+        precoders = allocate(slots["estimate"], actions[:, 0], slots["snr_db"]).precoders
+        goal = Objective.repeated("max_min", len(actions), 2)
+        sent = PrecoderAllocation(Batch(slots["channels"], slots["snr_db"]), precoders, goal)
+        sent.t = actions[:, 0].copy()
+        return sent
 
     def group(self, slots: Slots, actions: Array) -> Array:
         """What the transmitter means to send."""

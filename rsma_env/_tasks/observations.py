@@ -7,20 +7,25 @@ import numpy as np
 
 from rsma_env._channels.source import ChannelSource
 from rsma_env._kernels.power_split.features import FEATURE_BOUND, FEATURE_CENTRES, FEATURE_COUNT, write_features
+from rsma_env._kernels.structured import gram
 from rsma_env._model.batch import geometry_of
+from rsma_env._model.structured import gram_of
 from rsma_env._types import Array, Slots
 
 
 class Encoder(ABC):
     bound: float
     size: int
+    by_gain = False  # list the users from the strongest down, if the encoder can
 
     def __init__(self, source: ChannelSource) -> None:
         self._source = source
 
     def prepare(self, slots: Slots) -> None:
-        """Add the "geometry" of two users, through which their channels enter every kernel."""
-        if self._source.num_users == 2:
+        """Add the few numbers through which the known channels enter every kernel."""
+        if self._source.any_users:
+            slots |= gram_of(slots[self._source.known], slots["snr_db"])
+        else:
             slots["geometry"] = geometry_of(slots[self._source.known], slots["snr_db"])
 
     def observe(self, slots: Slots, spare: int = 0) -> Array:
@@ -31,6 +36,7 @@ class Encoder(ABC):
 
     def reconstruct(self, observations: Array) -> Slots:
         channels, snr_db = self._read(observations)
+        channels = np.ascontiguousarray(channels)
         slots = {"channels": channels, self._source.known: channels, "snr_db": snr_db}
         self.prepare(slots)
         return slots
@@ -62,6 +68,29 @@ class Features(Encoder):
         return np.ascontiguousarray(channels[..., : self._source.num_antennas]), np.zeros(len(observations))
 
 
+class Gram(Encoder):
+    """For any number of users: log₁₀ of their gains P‖h‖², centred, then the Gram matrix of their unit channels
+    above its diagonal, row by row, as real and imaginary parts.
+    """
+
+    bound = gram.FEATURE_BOUND
+
+    def __init__(self, source: ChannelSource) -> None:
+        super().__init__(source)
+        self.size = source.num_users**2
+
+    def _write(self, slots: Slots, observations: Array) -> None:
+        gram.write_gram_features(slots["gains"], slots["gram"], observations, self.by_gain)
+
+    def _read(self, observations: Array) -> tuple[Array, Array]:
+        users, values = self._source.num_users, observations[:, : self.size].astype(np.float64)
+        matrices, above = np.tile(np.eye(users, dtype=np.complex128), (len(values), 1, 1)), np.triu_indices(users, 1)
+        matrices[:, *above] = np.ascontiguousarray(values[:, users:]).view(np.complex128)
+        powers, vectors = np.linalg.eigh(matrices, "U")
+        units = (vectors.conj() * np.sqrt(powers.clip(min=0.0))[:, None])[..., -self._source.num_antennas :]
+        return units * 10.0 ** ((values[:, :users, None] + gram.GAIN_CENTRE) / 2.0), np.zeros(len(values))
+
+
 class Csi(Encoder):
     """The real parts (user by user), the imaginary parts, then the SNR in tens of dB."""
 
@@ -87,4 +116,4 @@ class Csi(Encoder):
 
 def encoders_for(any_users: bool) -> Mapping[str, type[Encoder]]:
     """By the value of `observation`. The first is the default."""
-    return {"csi": Csi} if any_users else {"features": Features, "csi": Csi}
+    return {"features": Gram if any_users else Features, "csi": Csi}

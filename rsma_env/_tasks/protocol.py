@@ -37,6 +37,12 @@ class TaskProtocol:
 
     # Keywords that change only how an agent sees and acts, so that agents which differ in them can be compared.
     interface_keywords: ClassVar[tuple[str, ...]] = ("observation", "normalize_action")
+    # Their values, among which a model's spaces tell the ones that it was trained with.
+    interface_values: ClassVar[Mapping[str, Sequence[Any]]] = {
+        "observation": ("features", "csi"),
+        "normalize_action": (False, True),
+    }
+    goal_keywords: ClassVar[tuple[str, ...]] = ()  # a report says if a run was trained with other values of these
 
     test_slots = 100_000  # in an evaluation, by default; fewer suit a slow yardstick
     gap_from: Sequence[str] = ("constant",)  # "gap closed" starts at the best of these references
@@ -56,6 +62,10 @@ class TaskProtocol:
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
         """Further figures for the env's info. If they include the measure, a step does not call `value`."""
         return {}
+
+    def worth(self, outcome: Mapping[str, Array]) -> Array:
+        """The measure as validation and the best constant see it, given it and the `events`: less any penalty."""
+        return outcome[self.measure.key]
 
     def references(self) -> Mapping[str, Reference]:
         """By their keys. Without a yardstick or a bound among them, the task is given one by search."""

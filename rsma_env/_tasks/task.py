@@ -226,11 +226,16 @@ class Task(TaskProtocol):
         marked = [key for key, one in self.all_references.items() if one.is_yardstick]
         return *marked, *(key for key, one in self.all_references.items() if one.is_bound and key not in marked)
 
+    def outcome_of(self, slots: Slots, actions: Array) -> dict[str, Array]:
+        """The measure, under its key, and the `events`."""
+        info, key = self.info(slots, actions) if self.events else {}, self.measure.key
+        return {key: info[key] if key in info else self.value(slots, actions)} | {one: info[one] for one in self.events}
+
     def outcome(self, reference: Reference, slots: Slots) -> dict[str, Array]:
         """A reference's measure on these slots, under the measure's key, and whatever else it reports."""
         if reference.value is None:
             assert reference.act is not None
-            return {self.measure.key: self.value(slots, reference.act(slots))}
+            return self.outcome_of(slots, reference.act(slots))
         found = reference.value(slots)
         return dict(found) if isinstance(found, Mapping) else {self.measure.key: found}
 

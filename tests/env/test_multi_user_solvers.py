@@ -83,7 +83,9 @@ def test_orthogonal_users_get_water_filling_and_the_bound():
 def test_capacity_equals_a_convex_solver(size):
     (h,), (snr_db,), weights = *many_users(2, 1, *size), np.array([0.3, 1.0, 0.6])[: size[0]]
     assert capacity(h, snr_db) == pytest.approx(reference.dirty_paper(h, snr_db), rel=1e-5)
-    assert capacity(h, snr_db, "sum_rate", weights) == pytest.approx(reference.dirty_paper(h, snr_db, weights), rel=1e-5)
+    assert capacity(h, snr_db, "sum_rate", weights) == pytest.approx(
+        reference.dirty_paper(h, snr_db, weights), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("goal", [{}, {"objective": "sum_rate"}, {"objective": "sum_rate", "min_rates": 0.1}])

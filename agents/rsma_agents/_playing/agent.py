@@ -16,13 +16,13 @@ class Agent(ABC):
     Attributes:
         env_id: the environment that the agent is for.
         env_keywords: the keywords of that environment. `gym.make(env_id, **env_keywords)` fits the agent.
-        observation_size: of its observations.
+        observation_size: of its observations, or None if it plays any number of users.
         reference: the task's reference that it plays, if it is a baseline.
     """
 
     reference: Reference | None = None
 
-    def __init__(self, env_id: str, env_keywords: dict[str, Any], observation_size: int) -> None:
+    def __init__(self, env_id: str, env_keywords: dict[str, Any], observation_size: int | None) -> None:
         self.env_id, self.env_keywords = env_id, env_keywords
         self.observation_size = observation_size
 
@@ -31,14 +31,14 @@ class Agent(ABC):
     ) -> tuple[Array, None]:
         """The float32 action for one observation, or the actions for a batch. Agents keep no state."""
         given = checks.numeric_array("The observation", observation)
-        if given.ndim not in (1, 2) or given.shape[-1] != self.observation_size:
+        if given.ndim not in (1, 2) or self.observation_size not in (None, given.shape[-1]):
             raise checks.InputError(
-                f"This agent takes observations of shape ({self.observation_size},), or a batch of them, but got "
+                f"This agent takes observations of shape ({self.observation_size or 'size'},), or a batch of them, but got "
                 f"{given.shape}. It is for {self.env_id} with the keywords {self.env_keywords}."
             )
         if not np.isfinite(given).all():
             raise checks.InputError(f"The observation must be finite, got {given[~np.isfinite(given)][0]}.")
-        batch = given.astype(np.float32, copy=False).reshape(-1, self.observation_size)
+        batch = given.astype(np.float32, copy=False).reshape(-1, given.shape[-1])
         actions = self._act(batch, deterministic).astype(np.float32, copy=False)
         return (actions[0] if given.ndim == 1 else actions), None
 

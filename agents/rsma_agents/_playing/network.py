@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rsma_agents._playing.shared_network import KIND, VERSION, SharedNetwork, shared_network_from
 from rsma_env._checks import InputError
 from rsma_env._types import Array
 
@@ -63,12 +64,17 @@ class Network:
         return buffer.getvalue()
 
 
-def read_network(path: Path) -> Network:
+Actor = Network | SharedNetwork
+
+
+def read_network(path: Path) -> Actor:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             if sum(entry.file_size for entry in arrays.zip.infolist()) > _MAX_WEIGHT_BYTES:
                 raise ValueError("it declares more than 1 GiB")
             header = json.loads(arrays["header"].item())
+            if (header.get("kind"), header["format_version"]) == (KIND, VERSION):
+                return shared_network_from(header, arrays)
             if header.pop("format_version") != WEIGHTS_VERSION:
                 raise ValueError("it has a newer format; upgrade rsma-env")
             layers = [(arrays[f"weights_{i}"], arrays[f"biases_{i}"]) for i in range(header.pop("depth") + 2)]

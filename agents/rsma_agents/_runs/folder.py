@@ -14,7 +14,6 @@ from rsma_env._checks import InputError
 
 CONFIG, WEIGHTS, SB3_ZIP, CHECKPOINT, CURVE = ("config.json", "weights.npz", "model.zip", "checkpoint.pt", "curve.csv")
 RUN_FILES = (WEIGHTS, SB3_ZIP, CURVE, CHECKPOINT, CONFIG)
-BEST_FILES = (SB3_ZIP, WEIGHTS)
 CURVE_COLUMNS = ("steps", "validation_rate", "validation_ratio", "seconds")
 _MAX_CURVE_BYTES = 2**27
 

@@ -1,9 +1,10 @@
 """The agents in saved and pretrained runs."""
 
+import warnings
 from pathlib import Path
 
 from rsma_agents._playing.agent import Agent
-from rsma_agents._playing.network import Network, read_network
+from rsma_agents._playing.network import Actor, read_network
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.folder import CONFIG, WEIGHTS, PathLike, is_run, read_config, read_curve, seed_folders
 from rsma_agents._streams import random_stream
@@ -21,7 +22,7 @@ class TrainedAgent(Agent):
         config: its env, recipe, seed and versions.
     """
 
-    def __init__(self, folder: Path, config: RunConfig, network: Network) -> None:
+    def __init__(self, folder: Path, config: RunConfig, network: Actor) -> None:
         super().__init__(config.env_id, config.env_keywords, network.observation_size)
         self.folder, self.config, self._network = folder, config, network
         self._rng = random_stream(config.seed, "policy")
@@ -31,7 +32,20 @@ class TrainedAgent(Agent):
         return read_curve(self.folder)
 
     def _act(self, observations: Array, deterministic: bool) -> Array:
-        return self._network(observations, None if deterministic else self._rng)
+        actions = self._network(observations, None if deterministic else self._rng)
+        if self.env_id == "RSMA-MultiUser-v0":
+            self._warn_of_another_objective(observations)
+        return actions
+
+    def _warn_of_another_objective(self, observations: Array) -> None:
+        keywords = {"objective": "max_min"} | self.env_keywords
+        shows_order = keywords.get("sort_users") and keywords.get("action") != "precoders"
+        if ((observations[:, -2 if shows_order else -1] > 0.0) != (keywords["objective"] == "sum_rate")).any():
+            warnings.warn(
+                f"This agent was trained for objective={keywords['objective']!r}, but is playing another, and will do "
+                "poorly. Train one with --algorithm gradient and that --objective.",
+                stacklevel=4,
+            )
 
 
 def _find_runs(source: PathLike) -> list[Path]:

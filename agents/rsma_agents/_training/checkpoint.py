@@ -11,26 +11,21 @@ from typing import Any
 import torch
 
 from rsma_agents._storage import write_atomically
+from rsma_agents._training.learner import Learner
 from rsma_env._checks import InputError
 
 CHECKPOINT_VERSION = 1
-_REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
-def save_checkpoint(path: Path, model: Any, curve: list[list[float]], best: dict[str, bytes]) -> None:
+def save_checkpoint(path: Path, learner: Learner, curve: list[list[float]], best: dict[str, bytes]) -> None:
     """`best` is the files of the best checkpoint so far. A reader can do without that entry."""
     state = {
         "format_version": CHECKPOINT_VERSION,
-        "steps": model.num_timesteps,
-        "updates": model._n_updates,
+        "steps": learner.steps,
         "curve": curve,
         "best": {name: torch.frombuffer(bytearray(content), dtype=torch.uint8) for name, content in best.items()},
-        "parameters": model.get_parameters(),  # with the optimisers' state
-        "log_ent_coef": getattr(model, "log_ent_coef", None),
+        **learner.state(),
     }
-    if (replay := getattr(model, "replay_buffer", None)) is not None:
-        state["replay"] = {name: torch.tensor(getattr(replay, name)[: replay.size()]) for name in _REPLAY_FIELDS}
-        state["replay_cursor"] = replay.pos, replay.full
     buffer = io.BytesIO()
     torch.save(state, buffer)
     write_atomically(path, buffer.getvalue())
@@ -62,16 +57,9 @@ def best_files(state: dict[str, Any]) -> dict[str, bytes]:
     return {name: content.numpy().tobytes() for name, content in state.get("best", {}).items()}
 
 
-def restore_checkpoint(path: Path, model: Any) -> tuple[list[list[float]], dict[str, bytes]]:
-    """Put the saved state into a model built from the same recipe. Returns the learning curve and the best files."""
+def restore_checkpoint(path: Path, learner: Learner) -> tuple[list[list[float]], dict[str, bytes]]:
+    """Put the saved state into a learner built from the same recipe. Returns the learning curve and the best files."""
     state = read_checkpoint(path)
     with _explained(path):
-        model.set_parameters(state["parameters"])
-    model.num_timesteps, model._n_updates = state["steps"], state["updates"]
-    if state["log_ent_coef"] is not None:
-        model.log_ent_coef.data.copy_(state["log_ent_coef"])
-    if "replay" in state:
-        model.replay_buffer.pos, model.replay_buffer.full = state["replay_cursor"]
-        for name, values in state["replay"].items():
-            getattr(model.replay_buffer, name)[: len(values)] = values.numpy()
+        learner.restore(state)
     return state["curve"], best_files(state)

@@ -16,6 +16,7 @@ from rsma_env import _checks as checks
 
 Recipe = dict[str, Any]
 
+GRADIENT = "gradient"
 _FOLDER = Path(__file__).parents[1] / "recipes"
 # Arguments of SB3's constructors that are no hyperparameters, or whose policies the weights file cannot hold.
 _NOT_OFFERED = {
@@ -28,11 +29,12 @@ _COUNTS = {
     "steps": (1, 10**12), "n_envs": (1, checks.MAX_ENVS), "checkpoints": (1, 10**6), "n_steps": (1, 10**6),
     "validation_episodes": (1, 10**6), "batch_size": (2, 10**7), "n_epochs": (1, 10**4), "buffer_size": (1, 10**8),
     "learning_starts": (0, 10**12), "train_freq": (1, 10**6), "gradient_steps": (-1, 10**6),
-    "shared_luck": (1, 1024), "policy_delay": (1, 10**6), "target_update_interval": (1, 10**9),
+    "width": (4, 2048), "depth": (1, 64), "shared_luck": (1, 1024), "policy_delay": (1, 10**6), "target_update_interval": (1, 10**9),
 }  # fmt: skip
 _RANGES = {
     "gamma": (0.0, 1.0), "gae_lambda": (0.0, 1.0), "tau": (0.0, 1.0), "noise": (1e-6, 10.0),
     "learning_rate": (1e-12, 1e3), "final_learning_rate": (1e-12, 1e3),
+    "temperature": (1e-6, 10.0), "final_temperature": (1e-6, 10.0),
     "final_noise": (1e-6, 10.0), "reward_offset": (-math.inf, math.inf), "target_entropy": (-math.inf, math.inf),
 }  # fmt: skip
 
@@ -73,6 +75,9 @@ def _check_value(algorithm: str, key: str, value: Any) -> None:
             raise checks.InputError(f"{key} must be a list of layer widths, got {checks.show(value)}.")
         for width in value:
             checks.integer(f"Each width in {key}", width, 1, 8192)
+    elif key == "sizes":
+        if value not in ([], ()) and checks.numeric_array(key, value, "iu").shape[1:] != (2,):
+            raise checks.InputError(f"sizes must be a list of [users, antennas], got {checks.show(value)}.")
     elif key == "activation":
         checks.choice(key, value, ACTIVATIONS)
     elif key in ("learn_noise", "normalize_advantage"):
@@ -91,7 +96,8 @@ def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False)
     Args:
         has_state: for a task that has no recipe of its own, whether its actions change the next slot.
     """
-    checks.choice("algorithm", algorithm, ALGORITHMS)
+    if checks.choice("algorithm", algorithm, [*ALGORITHMS, GRADIENT]) == GRADIENT:
+        return merge({}, read_toml(_FOLDER / "gradient.toml"))
     names = [env_id] if has_own_recipe(env_id) else ["any-task", *["any-task-with-state"] * has_state]
     recipe: Recipe = {}
     for tables in (read_toml(_FOLDER / f"{name}.toml") for name in ("defaults", *names)):
@@ -100,7 +106,7 @@ def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False)
 
 
 def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
-    allowed = {*recipe, *sb3_keys(algorithm), "shared_luck"}
+    allowed = set(recipe) if algorithm == GRADIENT else {*recipe, *sb3_keys(algorithm), "shared_luck"}
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, allowed)
     for key, value in changes.items():
         _check_value(algorithm, key, value)

@@ -56,7 +56,7 @@ def _trained_again(folder: Path, trainer: Trainer, rows: int, rate: float) -> di
         trainer.run(scratch, most_checkpoints=rows)
         rates = run.read_curve(scratch)["validation_rate"]
         is_same = np.argmax(trainer.sign * np.array(rates)) == rows - 1 and math.isclose(rates[-1], rate, rel_tol=1e-9)
-        return {file: (scratch / file).read_bytes() for file in run.BEST_FILES} if is_same else {}
+        return {file: (scratch / file).read_bytes() for file in trainer.learner.file_names} if is_same else {}
 
 
 def _warn_if_foreign(path: Path, trainer: Trainer, rate: float) -> None:
@@ -82,7 +82,7 @@ def repair(folder: Path, trainer: Trainer, fresh_trainer: Callable[[], Trainer])
     _repair_curve(folder, curve)
     best = int(np.argmax([trainer.sign * row[1] for row in curve]))
     best_steps, best_rate = curve[best][:2]
-    steps = {name: _steps_in(folder / name) for name in run.BEST_FILES}
+    steps = {name: _steps_in(folder / name) for name in trainer.learner.file_names}
     # A kill just before a checkpoint leaves newer files, which training is about to write again.
     ahead = [name for name, at in steps.items() if at and state["steps"] < at <= trainer.total_steps]
 
@@ -93,8 +93,8 @@ def repair(folder: Path, trainer: Trainer, fresh_trainer: Callable[[], Trainer])
         if steps[run.WEIGHTS] == best_steps:
             _warn_if_foreign(folder / run.WEIGHTS, trainer, best_rate)
         if lost and best_steps == state["steps"]:
-            restore_checkpoint(folder / run.CHECKPOINT, trainer.model)
-            files = trainer.agent_files()
+            restore_checkpoint(folder / run.CHECKPOINT, trainer.learner)
+            files = trainer.learner.files()
         elif lost:
             files = _trained_again(folder, fresh_trainer(), best + 1, best_rate)
 

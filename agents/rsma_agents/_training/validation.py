@@ -16,6 +16,8 @@ class Validation:
     def __init__(self, task: Task, episodes: int, seed: int) -> None:
         self.task, self._rng, samples = task, random_stream(seed, "validation"), task.source.samples
         count = min(episodes, _ENTRIES // (task.source.num_users * task.source.num_antennas))
+        if task.test_slots < Task.test_slots:  # its yardstick is slow
+            count = min(count, task.test_slots)
         if task.has_state:
             count = max(min(count, _SLOTS_WITH_STATE // task.episode_length), 1)
         rows = samples.spread(count) if samples and not task.has_state else None
@@ -27,14 +29,16 @@ class Validation:
         bounds = [one for one in references.values() if one.is_bound]
         others = {one.label: self._values(one, _CHECKED_EPISODES) for one in references.values() if bounds}
         for bound in bounds:
-            task.require_bound(bound.label, others[bound.label], others)
+            limited = {one.label: others[one.label] for one in references.values() if bound.limits(one)}
+            task.require_bound(bound.label, others[bound.label], limited)
 
     def _values(self, policy: Reference, most: int | None = None) -> Array:
-        """The mean measure of each episode. Without a state, its first slot stands for it."""
+        """Each episode's worth, or the plain measure of the first `most`. Without a state, one slot stands for it."""
         first = {name: values[:most] for name, values in self._first.items()}
         if self.task.has_state:
             return self.task.episode_values(policy, copy.deepcopy(self._rng), first).mean(0)
-        return self.task.outcome(policy, first)[self.task.measure.key]
+        outcome = self.task.outcome(policy, first)
+        return outcome[self.task.measure.key] if most else self.task.worth(outcome)
 
     def score(self, network: Callable[[Array], Array]) -> tuple[float, float]:
         """The mean measure, and its ratio to the yardstick's."""

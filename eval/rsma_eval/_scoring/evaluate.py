@@ -48,7 +48,8 @@ def _count(
     by_name = {policy.name: values[:, columns.start] for policy, columns in zip(policies, tally.columns, strict=True)}
     for policy in policies:
         if policy.is_bound:
-            task.require_bound(policy.name, by_name[policy.name], by_name)
+            limited = {other.name: by_name[other.name] for other in policies if policy.limits(other)}
+            task.require_bound(policy.name, by_name[policy.name], limited)
     slots, best = step.slots[0], step.actions[0]
     is_grouped = bool(task.group_names) and best is not None and not task.has_state
     tally.add_slots(values, slots["snr_db"], task.group(slots, best) if is_grouped else None, events)  # type: ignore[arg-type]

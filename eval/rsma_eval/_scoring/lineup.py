@@ -51,7 +51,8 @@ def gap_floor(policies: list[Policy], setting: Setting) -> Policy:
     """The baseline that "gap closed" starts from. Among several, the best on channels that are not the test's."""
     task = setting.task
     candidates = [policy for policy in policies if policy.key in task.gap_from]
-    count = max(_FLOOR_SLOTS // (task.episode_length * len(setting.snr_points)), 8)
+    slots = _FLOOR_SLOTS if task.has_state else min(_FLOOR_SLOTS, task.test_slots)
+    count = max(slots // (task.episode_length * len(setting.snr_points)), 8)
 
     def merit(policy: Policy) -> float:
         total = 0.0

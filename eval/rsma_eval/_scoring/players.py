@@ -12,7 +12,7 @@ import numpy as np
 
 from rsma_agents import Agent, TrainedAgent
 from rsma_env import Reference, Slots, Task, task_keywords
-from rsma_env._checks import InputError
+from rsma_env._checks import InputError, show
 from rsma_env._types import Array
 from rsma_eval._scoring.agents import is_sb3_agent
 from rsma_eval._scoring.callables import Caller
@@ -49,9 +49,7 @@ class Player:
         if reference.value or not reference.act:
             return None, self.timed(lambda one: task.outcome(reference, one), slots, count)
         actions = self.timed(reference.act, slots, count)
-        info = task.info(slots, actions) if task.events else {}
-        values = info[task.measure.key] if task.measure.key in info else task.value(slots, actions)
-        return actions, {task.measure.key: values} | {name: info[name] for name in task.events}
+        return actions, task.outcome_of(slots, actions)
 
     def ask(self, slots: Slots) -> Array | None:
         """Its actions, outside the score."""
@@ -82,15 +80,21 @@ class Policy:
     is_bound: bool = False
     runs: list[Any] = field(default_factory=list)
 
+    def limits(self, other: "Policy") -> bool:
+        """A bound that acts says nothing of an agent with another kind of action."""
+        own, theirs = self.players[0], other.players[0]
+        is_alike = own.reference.act is None or own.task.action_size == theirs.task.action_size
+        return is_alike and own.reference.limits(theirs.reference)
+
 
 def _own_view(name: str, agent: Agent, setting: Setting, is_alone: bool) -> Task:
     known = task_keywords(setting.env_id)
     interface = {key: agent.env_keywords.get(key, one.default) for key, one in known.items() if one.is_interface}
     for key, value in interface.items():
-        if is_alone and setting.given.get(key, value) != value:
+        if is_alone and value is not None and setting.given.get(key, value) != value:
             raise InputError(f"{name} was made for {key}={value!r}, so it cannot use {key}={setting.given[key]!r}.")
     view = setting.variant(**interface)
-    if view.observation_space().shape != (agent.observation_size,):
+    if agent.observation_size not in (None, view.observation_space().shape[0]):
         source = view.source
         size = f"{source.num_users} users and " * view.any_users + f"{source.num_antennas} antennas"
         raise InputError(
@@ -103,11 +107,10 @@ def _own_view(name: str, agent: Agent, setting: Setting, is_alone: bool) -> Task
 def _view_by_spaces(name: str, member: Any, setting: Setting) -> Task:
     """The first way to meet the env whose spaces are the member's. The caller's keywords go first."""
     task = setting.task
-    for observation, normalize_action in product(
-        (task.observation, "features", "csi"), (task.normalize_action, False, True)
-    ):
+    choices = {key: dict.fromkeys((getattr(task, key), *values)) for key, values in task.interface_values.items()}
+    for values in product(*choices.values()):
         try:
-            view = setting.variant(observation=observation, normalize_action=normalize_action)
+            view = setting.variant(**dict(zip(choices, values, strict=True)))
         except InputError:  # the task lacks this observation
             continue
         ours = {"observation": view.observation_space(), "action": view.action_space()}
@@ -140,6 +143,15 @@ def _caller(member: Any, view: Task, batched: bool | None) -> Caller:
     return caller
 
 
+def _other_goals(name: str, member: Any, setting: Setting) -> list[str]:
+    known, notes = task_keywords(setting.env_id), []
+    for key in setting.task.goal_keywords if isinstance(member, TrainedAgent) else ():
+        then, now = (keywords.get(key, known[key].default) for keywords in (member.env_keywords, setting.keywords))
+        if not np.array_equal(np.asarray(then, object), np.asarray(now, object)):
+            notes.append(f"{name} was trained for {key}={show(then)}, and is scored with {key}={show(now)}.")
+    return notes
+
+
 def agent_player(name: str, member: Any, setting: Setting, batched: bool | None, is_alone: bool) -> Player:
     """`is_alone`: there is no other agent that the caller's observation or action keywords could be meant for."""
     if isinstance(member, Agent):
@@ -149,7 +161,7 @@ def agent_player(name: str, member: Any, setting: Setting, batched: bool | None,
     else:
         view = _view_by_spaces(name, member, setting)
     caller, space = _caller(member, view, batched), view.action_space()
-    applied = member.remarks(name, view) if is_sb3_agent(member) else []
+    applied = member.remarks(name, view) if is_sb3_agent(member) else _other_goals(name, member, setting)
 
     def act(slots: Slots) -> Array:
         chosen, count = caller(view.observe(slots)), len(slots["snr_db"])

@@ -42,16 +42,16 @@ class Setting:
     outage_rate: float
     notes: Sequence[str]
     given: Mapping[str, Any]  # the keywords that the caller chose
-    _keywords: Mapping[str, Any]  # all of them, with "channel" opened, so that a file is read once
+    keywords: Mapping[str, Any]  # all of them, with "channel" opened, so that a file is read once
     _record: Mapping[str, Any]
     _variants: dict[str, Task] = field(default_factory=dict)
 
     def variant(self, **changes: Any) -> Task:
         """The task with other keywords, as an agent with another observation or action meets it."""
-        usual = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()} | dict(self._keywords)
+        usual = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()} | dict(self.keywords)
         changes = {name: value for name, value in sorted(changes.items()) if value is None or usual.get(name) != value}
         if changes and repr(changes) not in self._variants:
-            self._variants[repr(changes)] = make_task(self.env_id, **{**self._keywords, **changes})
+            self._variants[repr(changes)] = make_task(self.env_id, **{**self.keywords, **changes})
         return self._variants[repr(changes)] if changes else self.task
 
     @property
@@ -91,7 +91,11 @@ def _env_id(agents: list[Agent], asked: str | None) -> str:
 
 def _inherited(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
     own = [name for name, keyword in task_keywords(env_id).items() if keyword.is_interface]
-    ignored = {*own, *_IRRELEVANT, *given}
+    # The references depend on a task's own kinds of action, so take the agents' if they agree on one.
+    agreed = [name for name in own if len({repr(agent.env_keywords.get(name)) for agent in agents}) == 1]
+    ignored = {*own, *_IRRELEVANT, *given} - ({*agreed} - {*Task.interface_keywords, *given})
+    if given.get("objective") == "max_min":
+        ignored |= {"weights", "min_rates"}
     if given.keys() & {"snr_db", *_DBM}:
         ignored |= set(_DBM) if "snr_db" in given else {"snr_db"}
     keywords = {name: value for agent in agents for name, value in agent.env_keywords.items() if name not in ignored}

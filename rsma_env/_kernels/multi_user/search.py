@@ -117,5 +117,5 @@ def improve_mean(
         for s in range(samples.shape[1]):
             scale += _typical_rate(samples[i, s], sum_rate) / samples.shape[1]
         if scale > 0.0:
-            goal = Goal(sum_rate, 0, last, -1, max(penalty / top, 1.0), scale, math.inf)
+            goal = Goal(sum_rate, 0, last, -1, penalty, scale, math.inf)
             climb(samples[i], own_weights, minima[i], goal, -math.inf, precoders[i], work)

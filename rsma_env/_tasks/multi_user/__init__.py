@@ -1,0 +1,1 @@
+"""RSMA-MultiUser-v0 and its references."""

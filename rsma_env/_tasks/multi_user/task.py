@@ -1,0 +1,178 @@
+"""RSMA-MultiUser-v0."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from rsma_env import _checks as checks
+from rsma_env._kernels.actions import divide_values
+from rsma_env._kernels.power_split.features import ERROR_FLOOR
+from rsma_env._model.allocation import Allocation, stream_rates
+from rsma_env._model.batch import Batch
+from rsma_env._model.objective import Objective, checked_terms
+from rsma_env._model.score import PrecoderAllocation
+from rsma_env._model.structured import scaled_precoders, structured_design
+from rsma_env._tasks.declarations import Chart, Measure, Reference, Reward
+from rsma_env._tasks.multi_user.references import References
+from rsma_env._tasks.task import Task
+from rsma_env._types import Array, Slots
+
+ACTIONS = ("structured", "split", "precoders")
+_NUMBERS = ("loading", "power", "common weight, real", "common weight, imaginary")
+
+
+class MultiUser(Task):
+    """Serve 2 to 16 users by one-layer rate splitting, for the max-min rate or a weighted sum rate.
+
+    Action: see the keyword.
+    Observation: the gains and the Gram matrix, or the channel and the SNR. Then for each user log₁₀(P·εσ² + 0.01),
+        the weights over their mean, the minimum rates, and 1 for the sum rate or 0. `sort_users` adds a last 1.
+    Reward: the objective's "value", or minus the shortfall where there is one; the "ratio" of that to the
+        yardstick's value, or "regret", the difference. The last two run the solver in every step.
+    Info: value, mmf_rate, sum_rate, shortfall, and with `report_best` best_value and regret.
+
+    Args:
+        objective: "max_min" or "sum_rate".
+        weights: for "sum_rate", one for each user. 1 by default.
+        min_rates: for "sum_rate", in bit/s/Hz: a number, or one for each user.
+        csit_error: as in RSMA-ImperfectCSIT-v0. Beams come from the estimate, and rates from the true channel.
+        action: "structured" (t and four numbers for each user), "split" (t alone) or "precoders" (their real parts,
+            then their imaginary parts, in Box(−1, 1)).
+        observation: "features" (the default) or "csi" (the default and the only one for action="precoders").
+        sort_users: list the users from the strongest down, in the features and the structured action.
+        report_best: run the yardstick for the info.
+    """
+
+    any_users = True
+    defaults: ClassVar = {"num_users": 4, "num_antennas": 4}
+    rewards: ClassVar = {**Task.rewards, "rate": Reward()}
+    interface_keywords = (*Task.interface_keywords, "action", "sort_users")
+    interface_values: ClassVar = {**Task.interface_values, "action": ACTIONS, "sort_users": (False, True)}
+    goal_keywords = ("objective", "weights", "min_rates", "csit_error")
+    gap_from = ("constant", "rzf")
+
+    def __init__(
+        self,
+        *,
+        objective: str = "max_min",
+        weights: Any = None,
+        min_rates: Any = None,
+        csit_error: Any = 0.0,
+        action: str = "structured",
+        observation: str | None = None,
+        sort_users: bool = False,
+        report_best: bool = False,
+        **keywords: Any,
+    ) -> None:
+        self.action = checks.choice("action", action, ACTIONS)
+        super().__init__(observation=observation or ("csi" if action == "precoders" else "features"), **keywords)
+        users, self.objective = self.source.num_users, objective
+        self.weights, self.min_rates = checked_terms(objective, weights, min_rates, users)
+        if self.weights.ndim > 1 or self.min_rates.ndim > 1:
+            raise checks.InputError(f"weights and min_rates must each be a number, or {users}: one for each user.")
+        self.goal = Objective.repeated(objective, 1, users, self.weights, self.min_rates)
+        if isinstance(csit_error, Mapping) or checks.span("csit_error", csit_error, 0.0, 1.0)[1] > 0.0:
+            self.source.add_estimate(csit_error)
+        self.sort_users = checks.flag("sort_users", sort_users) and action != "precoders"
+        if self.sort_users and self.observation != "features":
+            raise checks.InputError("sort_users is for observation='features'. Pass sort_users=False with 'csi'.")
+        if action == "precoders" and self.observation == "features":
+            raise checks.InputError("action='precoders' needs observation='csi': the features hide the directions.")
+        self.encoder.by_gain = self.sort_users
+        self._report_best = checks.flag("report_best", report_best) or self.reward.baseline is not None
+        self._describe()
+
+    def _describe(self) -> None:
+        users, antennas = self.source.num_users, self.source.num_antennas
+        if self.action == "structured":
+            self.action_names = ("t", *(f"user {k + 1}'s {name}" for k in range(users) for name in _NUMBERS))
+        elif self.action == "precoders":
+            streams = (*(f"stream {k + 1}" for k in range(users)), "common stream")
+            entries = [f"{stream}, antenna {a + 1}" for stream in streams for a in range(antennas)]
+            self.action_names = tuple(f"{entry}, {part}" for part in ("real", "imaginary") for entry in entries)
+            self.action_bounds = (-1.0, 1.0)
+        name = "weighted sum rate" if (self.weights != 1.0).any() else "sum rate"
+        self.measure = Measure(name if self.goal.sum_rate else "max-min-fair rate", "bit/s/Hz", short="rate")
+        if self.min_rates.any():
+            self.events = {"shortfall": "with a shortfall"}
+            self.remarks = ("A slot with a shortfall counts with what it delivers, so read the rate with that share.",)
+        self.test_slots = max(min(10_000, 2**21 // users**3) // (10 if self.source.estimator else 1), 400)
+        terms = (np.full(users, np.log10(ERROR_FLOOR)), self.weights / self.weights.mean(), self.min_rates)
+        self._terms = np.concatenate([*terms, [self.goal.sum_rate], [1.0] * self.sort_users])
+
+    def observation_space(self) -> Box:
+        bound = max(self.encoder.bound, float(self._terms.max()))
+        return Box(-bound, bound, (self.encoder.size + len(self._terms),), np.float32)
+
+    def observe(self, slots: Slots) -> Array:
+        users, start = self.source.num_users, self.encoder.size
+        observations = self.encoder.observe(slots, spare=len(self._terms))
+        observations[:, start:] = self._terms
+        if self.source.estimator:
+            errors = np.log10(slots["error_gains"] + ERROR_FLOOR)
+            observations[:, start : start + users] = errors.clip(max=self.encoder.bound)
+        if self.sort_users and (self.source.estimator or self.goal.sum_rate):
+            order = np.argsort(-slots["gains"], axis=1, kind="stable")
+            for first in range(start, start + 3 * users, users):
+                part = observations[:, first : first + users]
+                part[:] = np.take_along_axis(part, order, axis=1)
+        return observations
+
+    def reconstruct(self, observations: Array) -> Slots:
+        if self.source.estimator or (self.sort_users and self.goal.sum_rate):
+            raise checks.InputError("These observations do not hold the whole slot.")
+        return self.encoder.reconstruct(observations)
+
+    def _sent(self, slots: Slots, actions: Array, with_precoders: bool = False) -> tuple[Array, Array]:
+        """The streams' rates, and the precoders."""
+        if self.action == "precoders":
+            precoders = scaled_precoders(actions, self.source.num_users, slots["snr_db"])
+            return stream_rates(slots["channels"], precoders), precoders
+        balanced = not self.goal.sum_rate
+        return structured_design(slots, self.source.known, actions, balanced, self.sort_users, with_precoders)
+
+    def value(self, slots: Slots, actions: Array) -> Array:
+        return self.goal.figures(self._sent(slots, actions)[0])["value"]
+
+    def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
+        return self.goal.figures(self._sent(slots, actions)[0])
+
+    def worth(self, outcome: Mapping[str, Array]) -> Array:
+        """A value is never negative, so no shortfall can pay."""
+        if not self.events:
+            return outcome["value"].copy()
+        return np.where(outcome["shortfall"] > 0.0, -outcome["shortfall"], outcome["value"])
+
+    def play(self, slots: Slots, actions: Array) -> tuple[Array, dict[str, Array]]:
+        info = self.info(slots, actions)
+        rewards = self.worth(info)
+        if self._report_best:
+            best = self.outcome(self.all_references[self.yardsticks[0]], slots)["value"]
+            info |= {"best_value": best, "regret": best - info["value"]}
+            if self.reward.is_ratio:
+                divide_values(rewards.copy(), best, rewards)
+            elif self.reward.baseline:
+                rewards -= best
+        return rewards, info
+
+    def allocation(self, slots: Slots, actions: Array) -> Allocation:
+        batch, goal = Batch(slots["channels"], slots["snr_db"], True), self.goal.take(np.zeros(len(actions), np.int64))
+        return PrecoderAllocation(batch, self._sent(slots, actions, with_precoders=True)[1], goal)
+
+    def references(self) -> dict[str, Reference]:
+        return References(self.goal, self.source.known).for_action(self.action)
+
+    def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
+        slot, action = played[-1]
+        users, title = np.arange(1, self.source.num_users + 1, dtype=np.int64), f"at {slot['snr_db'][0]:.1f} dB"
+        if action is None:
+            private = common = np.zeros(len(users))
+            title = f"Nothing is sent yet {title}"
+        else:
+            sent = self.allocation(slot, action)
+            private, common = sent.private_rates[0], sent.common_shares[0]
+            title = f"{self.measure.name.capitalize()} {sent.value[0]:.4f} {title}, t = {sent.t[0]:.3f}"
+            title += f", short by {sent.shortfall[0]:.4f}" if sent.shortfall[0] else ""
+        return Chart(title, "user", "bit/s/Hz", users, {"private rate": private, "common rate": common}, bars=True)
