@@ -10,11 +10,9 @@ from rsma_env import _checks as checks
 from rsma_env._kernels.multi_user.ascent import MAX_STEPS
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
-from rsma_env._model.beamforming import DesignAllocation
 from rsma_env._model.objective import MAX_FAST_USERS, MAX_USERS, OBJECTIVES, Objective, checked_problem, checked_terms
-from rsma_env._model.power_split import best_t_and_rates
 from rsma_env._model.score import PrecoderAllocation
-from rsma_env._solvers.fast import SCHEMES, best_found_designs
+from rsma_env._solvers.fast import SCHEMES, solve_pairs
 from rsma_env._solvers.gpi import solve_gpi
 from rsma_env._solvers.iteration import CONVERGED, Stopping
 from rsma_env._solvers.multi_user import best_found_precoders
@@ -49,17 +47,6 @@ def _solve_each(
         found, status[i] = solver(reduced.T * amplitudes[i], objective.take([i]))
         precoders[i] = amplitudes[i] * found @ basis.T
     return precoders, status
-
-
-def _solve_pairs(batch: Batch, scheme: str) -> Allocation:
-    geometry = batch.geometry()
-    result = DesignAllocation(batch, geometry, best_found_designs(geometry, scheme), scheme == "noma")
-    if scheme == "rsma":
-        # Where the closed form is the best design, its two evaluations may differ in the last digit.
-        closed_form = batch.restore(best_t_and_rates(geometry)[1])
-        is_closed_form = np.isclose(result.mmf_rate, closed_form, rtol=1e-12, atol=0.0)
-        result.mmf_rate = np.where(is_closed_form, closed_form, result.mmf_rate)[()]
-    return result
 
 
 def solve(
@@ -110,8 +97,9 @@ def solve(
         )
     checks.choice(f"The objective for {method!r}", objective, ("max_min",) if method == "gpi" else OBJECTIVES)
     if method == "fast" and users == 2 and objective == "max_min":
-        checked_terms(objective, weights, min_rates, users)
-        return _solve_pairs(Batch(given, snr_db), scheme)
+        if weights is not None or min_rates is not None:
+            checked_terms(objective, weights, min_rates, users)  # which refuses them
+        return solve_pairs(Batch(given, snr_db), scheme)
     batch, goal = checked_problem(given, snr_db, objective, weights, min_rates)
     batch.check_gains()
     if method == "fast":

@@ -15,7 +15,7 @@ from rsma_env._kernels.power_split.features import ERROR_FLOOR, write_error_feat
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._model.objective import Objective
-from rsma_env._model.power_split import allocate
+from rsma_env._model.power_split import allocate, strategies_of_splits
 from rsma_env._model.score import PrecoderAllocation
 from rsma_env._tasks.declarations import Reference
 from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_rewards, closed_form_t
@@ -105,7 +105,7 @@ class ImperfectCsit(MaxMinPair):
 
     def group(self, slots: Slots, actions: Array) -> Array:
         """What the transmitter means to send."""
-        return allocate(slots["estimate"], actions[:, 0], slots["snr_db"]).strategy
+        return strategies_of_splits(slots["estimate"], slots["snr_db"], slots["geometry"], actions.ravel())
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
         rates = self.value(slots, actions)

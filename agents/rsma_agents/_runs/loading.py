@@ -12,6 +12,7 @@ from rsma_env._checks import InputError, suggestion
 from rsma_env._types import Array
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
+_CHANNEL_KEYWORDS = ("channel", "snr_db", "weak_user_db", "user_gain_db", "csit_error")
 
 
 class TrainedAgent(Agent):
@@ -19,11 +20,14 @@ class TrainedAgent(Agent):
 
     Attributes:
         folder: where the run is.
-        config: its env, recipe, seed and versions.
+        config: its env, recipe, seed and versions. A pretrained agent plays the env's default channels, so the ones
+            that it was trained on are in `config.env_keywords` alone.
     """
 
     def __init__(self, folder: Path, config: RunConfig, network: Actor) -> None:
-        super().__init__(config.env_id, config.env_keywords, network.observation_size)
+        dropped = _CHANNEL_KEYWORDS if folder.resolve().parent == PRETRAINED.resolve() else ()
+        keywords = {name: value for name, value in config.env_keywords.items() if name not in dropped}
+        super().__init__(config.env_id, keywords, network.observation_size)
         self.folder, self.config, self._network = folder, config, network
         self._rng = random_stream(config.seed, "policy")
 
@@ -39,7 +43,8 @@ class TrainedAgent(Agent):
 
     def _warn_of_another_objective(self, observations: Array) -> None:
         keywords = {"objective": "max_min"} | self.env_keywords
-        shows_order = keywords.get("sort_users") and keywords.get("action") != "precoders"
+        is_csi = keywords.get("observation") == "csi" or keywords.get("action") == "precoders"
+        shows_order = keywords.get("sort_users") and not is_csi
         if ((observations[:, -2 if shows_order else -1] > 0.0) != (keywords["objective"] == "sum_rate")).any():
             warnings.warn(
                 f"This agent was trained for objective={keywords['objective']!r}, but is playing another, and will do "

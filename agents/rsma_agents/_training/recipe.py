@@ -17,6 +17,7 @@ from rsma_env import _checks as checks
 Recipe = dict[str, Any]
 
 GRADIENT = "gradient"
+WIDE = "wide"
 _FOLDER = Path(__file__).parents[1] / "recipes"
 # Arguments of SB3's constructors that are no hyperparameters, or whose policies the weights file cannot hold.
 _NOT_OFFERED = {
@@ -25,6 +26,7 @@ _NOT_OFFERED = {
     "rollout_buffer_class", "rollout_buffer_kwargs", "replay_buffer_class", "replay_buffer_kwargs",
     "_init_setup_model",
 }  # fmt: skip
+_PPO_FLAGS = ("quick_updates", "orthogonal_updates")
 _COUNTS = {
     "steps": (1, 10**12), "n_envs": (1, checks.MAX_ENVS), "checkpoints": (1, 10**6), "n_steps": (1, 10**6),
     "validation_episodes": (1, 10**6), "batch_size": (2, 10**7), "n_epochs": (1, 10**4), "buffer_size": (1, 10**8),
@@ -33,7 +35,7 @@ _COUNTS = {
 }  # fmt: skip
 _RANGES = {
     "gamma": (0.0, 1.0), "gae_lambda": (0.0, 1.0), "tau": (0.0, 1.0), "noise": (1e-6, 10.0),
-    "learning_rate": (1e-12, 1e3), "final_learning_rate": (1e-12, 1e3),
+    "reward_power": (0.01, 1.0), "learning_rate": (1e-12, 1e3), "final_learning_rate": (1e-12, 1e3),
     "temperature": (1e-6, 10.0), "final_temperature": (1e-6, 10.0),
     "final_noise": (1e-6, 10.0), "reward_offset": (-math.inf, math.inf), "target_entropy": (-math.inf, math.inf),
 }  # fmt: skip
@@ -80,7 +82,7 @@ def _check_value(algorithm: str, key: str, value: Any) -> None:
             raise checks.InputError(f"sizes must be a list of [users, antennas], got {checks.show(value)}.")
     elif key == "activation":
         checks.choice(key, value, ACTIVATIONS)
-    elif key in ("learn_noise", "normalize_advantage"):
+    elif key in ("learn_noise", "normalize_advantage", *_PPO_FLAGS):
         checks.flag(key, value)
     elif key != "env" and not (key in automatic and re.fullmatch(r"auto(_\d*\.?\d+)?", str(value))):
         checks.number(key, value, *_RANGES.get(key, (0.0, math.inf)))
@@ -90,11 +92,12 @@ def has_own_recipe(env_id: str) -> bool:
     return (_FOLDER / f"{env_id}.toml").exists()
 
 
-def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False) -> Recipe:
+def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False, observation: str = "") -> Recipe:
     """The hyperparameters that training starts from, with the env's keywords under "env".
 
     Args:
         has_state: for a task that has no recipe of its own, whether its actions change the next slot.
+        observation: the env's keyword. "csi" may have a recipe of its own.
     """
     if checks.choice("algorithm", algorithm, [*ALGORITHMS, GRADIENT]) == GRADIENT:
         return merge({}, read_toml(_FOLDER / "gradient.toml"))
@@ -102,15 +105,30 @@ def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False)
     recipe: Recipe = {}
     for tables in (read_toml(_FOLDER / f"{name}.toml") for name in ("defaults", *names)):
         recipe = merge(merge(recipe, tables.get("all", {})), tables.get(algorithm, {}))
+        recipe = merge(recipe, tables.get("observation", {}).get(observation, {}).get(algorithm, {}))
     return recipe
 
 
+def wide_changes(env_id: str, algorithm: str) -> Recipe:
+    """The long training on all kinds of channels, as changes to the shipped recipe."""
+    recipes = {path.stem: read_toml(path) for path in sorted((_FOLDER / WIDE).glob("*.toml"))}
+    algorithms = {name: recipe.pop("algorithm", "ppo") for name, recipe in recipes.items()}
+    if algorithms.get(env_id) == algorithm:
+        return recipes[env_id]
+    known = ", ".join(f"{one} on {name}" for name, one in algorithms.items())
+    raise checks.InputError(f"The recipe {WIDE!r} is for {known}; not for {algorithm} on {env_id}.")
+
+
 def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
-    allowed = set(recipe) if algorithm == GRADIENT else {*recipe, *sb3_keys(algorithm), "shared_luck"}
+    allowed = set(recipe)
+    if algorithm != GRADIENT:
+        allowed |= {*sb3_keys(algorithm), "shared_luck", "reward_power", *_PPO_FLAGS * (algorithm == "ppo")}
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, allowed)
     for key, value in changes.items():
         _check_value(algorithm, key, value)
     # A schedule keeps its shape when only its start is changed.
     starts = [key for key in changes if f"final_{key}" in recipe and changes[key] != recipe[key]]
     ends = {f"final_{key}": max(recipe[f"final_{key}"] * changes[key] / recipe[key], _RANGES[key][0]) for key in starts}
+    if "n_envs" in changes and "shared_luck" in recipe:  # and the groups still fill the batch
+        ends["shared_luck"] = math.gcd(recipe["shared_luck"], changes["n_envs"])
     return merge(recipe | ends, changes)

@@ -41,7 +41,7 @@ class MultiUser(Task):
         action: "structured" (t and four numbers for each user), "split" (t alone) or "precoders" (their real parts,
             then their imaginary parts, in Box(−1, 1)).
         observation: "features" (the default) or "csi" (the default and the only one for action="precoders").
-        sort_users: list the users from the strongest down, in the features and the structured action.
+        sort_users: list the users from the strongest down, in the features and the action. Not with "csi".
         report_best: run the yardstick for the info.
     """
 
@@ -75,9 +75,7 @@ class MultiUser(Task):
         self.goal = Objective.repeated(objective, 1, users, self.weights, self.min_rates)
         if isinstance(csit_error, Mapping) or checks.span("csit_error", csit_error, 0.0, 1.0)[1] > 0.0:
             self.source.add_estimate(csit_error)
-        self.sort_users = checks.flag("sort_users", sort_users) and action != "precoders"
-        if self.sort_users and self.observation != "features":
-            raise checks.InputError("sort_users is for observation='features'. Pass sort_users=False with 'csi'.")
+        self.sort_users = checks.flag("sort_users", sort_users) and self.observation == "features"
         if action == "precoders" and self.observation == "features":
             raise checks.InputError("action='precoders' needs observation='csi': the features hide the directions.")
         self.encoder.by_gain = self.sort_users
