@@ -52,8 +52,8 @@ def test_fast_matches_sca_for_more_users(users, antennas, count):
     )
     bound = capacity(h, snr_db)
     print(
-        f"{users}×{antennas}: fast / SCA {fast.mean() / sca.mean():.5f} on the mean, {(fast / sca).min():.5f} at worst; "
-        f"SDMA {sdma.mean():.3f}, RSMA {fast.mean():.3f}, bound {bound.mean():.3f}"
+        f"{users}×{antennas}: fast / SCA {fast.mean() / sca.mean():.5f} on the mean, {(fast / sca).min():.5f} at worst;"
+        f" SDMA {sdma.mean():.3f}, RSMA {fast.mean():.3f}, bound {bound.mean():.3f}"
     )
     assert fast.mean() >= 0.9999 * sca.mean()
     assert (fast >= 0.995 * sca).all()

@@ -33,8 +33,8 @@ class Agent(ABC):
         given = checks.numeric_array("The observation", observation)
         if given.ndim not in (1, 2) or self.observation_size not in (None, given.shape[-1]):
             raise checks.InputError(
-                f"This agent takes observations of shape ({self.observation_size or 'size'},), or a batch of them, but got "
-                f"{given.shape}. It is for {self.env_id} with the keywords {self.env_keywords}."
+                f"This agent takes observations of shape ({self.observation_size or 'size'},), or a batch of them, "
+                f"but got {given.shape}. It is for {self.env_id} with the keywords {self.env_keywords}."
             )
         if not np.isfinite(given).all():
             raise checks.InputError(f"The observation must be finite, got {given[~np.isfinite(given)][0]}.")

@@ -102,8 +102,8 @@ class SharedNetwork:
     def __call__(self, observations: Array, rng: np.random.Generator | None = None) -> Array:
         if (users := users_of(observations.shape[1])) is None:
             raise InputError(
-                f"This agent takes the 'features' of RSMA-MultiUser-v0, K² + 3K + 1 numbers for K users, without sort_users, but got "
-                f"{observations.shape[1]}."
+                f"This agent takes the 'features' of RSMA-MultiUser-v0, K² + 3K + 1 numbers for K users, without "
+                f"sort_users, but got {observations.shape[1]}."
             )
         step, size = _ROWS_AT_ONCE // users, 1 if self.action == "split" else 1 + 4 * users
         actions = np.empty((len(observations), size), np.float32)

@@ -69,7 +69,8 @@ class GradientLearner:
 
     def _gain(self, task: Any) -> torch.Tensor:
         slots = task.begin(self._rng, self.rollout_size)
-        actions = forward(self._weights, *map(torch.from_numpy, graph_of(task.observe(slots))), torch)
+        nodes, edges = map(torch.from_numpy, graph_of(task.observe(slots)))
+        actions = forward(self._weights, nodes, edges, torch)
         values, shortfalls = task_value(task, slots, actions[:, : task.action_size], self._temperature)
         price = self._recipe["shortfall_price"] * float(task.weights.max())
         # At the box's edge the gradient vanishes, and a stream that is switched off there never comes back.

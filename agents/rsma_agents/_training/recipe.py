@@ -31,7 +31,8 @@ _COUNTS = {
     "steps": (1, 10**12), "n_envs": (1, checks.MAX_ENVS), "checkpoints": (1, 10**6), "n_steps": (1, 10**6),
     "validation_episodes": (1, 10**6), "batch_size": (2, 10**7), "n_epochs": (1, 10**4), "buffer_size": (1, 10**8),
     "learning_starts": (0, 10**12), "train_freq": (1, 10**6), "gradient_steps": (-1, 10**6),
-    "width": (4, 2048), "depth": (1, 64), "shared_luck": (1, 1024), "policy_delay": (1, 10**6), "target_update_interval": (1, 10**9),
+    "width": (4, 2048), "depth": (1, 64), "shared_luck": (1, 1024),
+    "policy_delay": (1, 10**6), "target_update_interval": (1, 10**9),
 }  # fmt: skip
 _RANGES = {
     "gamma": (0.0, 1.0), "gae_lambda": (0.0, 1.0), "tau": (0.0, 1.0), "noise": (1e-6, 10.0),

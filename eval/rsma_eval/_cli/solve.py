@@ -79,7 +79,7 @@ def _goal(options: Solve, samples: ChannelSet) -> dict[str, Any]:
             raise checks.InputError(
                 f"{flag} differ between users, but the pairs are drawn at random. Choose two with --users."
             )
-        goal[name] = np.broadcast_to(given, samples.num_users)
+        goal[name] = np.resize(given, samples.channels.shape[1])
     return goal
 
 
@@ -126,7 +126,7 @@ def run(options: Solve, words: list[str]) -> None:
     samples.warn_if_wideband(options.noise_power_dbm)
 
     pieces: dict[str, list[Array]] = {name: [] for name in FIELDS}
-    step = _channels_at_once(options, samples.num_users)
+    step = _channels_at_once(options, samples.channels.shape[1])
     with progress_bars() as update:
         for i, snr_db in enumerate(points):
             for start in range(0, len(samples), step):

@@ -74,11 +74,11 @@ class References:
         sdma = partial(self._solved, "channels", "sdma") if is_exact else partial(self._averaged, "sdma")
         return references | {
             "capacity": Reference(
-                "dirty-paper bound", None, True, is_exact, value=self._bound, remark="Linear precoders do not attain it."
+                "dirty-paper bound", None, True, is_exact, value=self._bound, remark="RSMA does not attain it."
             ),
             "optimised_sdma": Reference("optimised SDMA", value=sdma),
             "rzf": Reference(
                 "RZF, best t", value=self._zero_forcing,
-                remark="RZF is regularised zero-forcing with equal powers, and the best t for what the transmitter sees.",
+                remark="RZF is regularised zero-forcing with equal powers, on what the transmitter knows.",
             ),
         }  # fmt: skip
