@@ -88,20 +88,18 @@ def _guess_curvature(samples: Array, precoders: Array, goal: Goal, work: Workspa
                 inverse[i + 1, j], inverse[i, j + 1] = block[a, b].imag, -block[a, b].imag
 
 
-@scalar
+@subroutine
 def _update_and_multiply(inverse: Array, left: Array, right: Array, vector: Array, product: Array) -> None:
     """Add left·rightᵀ and its transpose to `inverse`, and multiply by `vector` in the same pass over memory."""
-    length = len(vector)
+    length = np.uint64(len(vector))  # unsigned, or the check for a negative index keeps the loop from vectorising
     for j in range(length):
         product[j] = 0.0
-    for pair in range(length // 2):
-        i = 2 * pair
-        l0, r0, v0, l1, r1, v1 = left[i], right[i], vector[i], left[i + 1], right[i + 1], vector[i + 1]
+    for i in range(length):
+        on_right, on_left, factor = left[i], right[i], vector[i]
         for j in range(length):
-            upper = inverse[i, j] + (l0 * right[j] + r0 * left[j])
-            lower = inverse[i + 1, j] + (l1 * right[j] + r1 * left[j])
-            inverse[i, j], inverse[i + 1, j] = upper, lower
-            product[j] += v0 * upper + v1 * lower
+            entry = inverse[i, j] + (on_right * right[j] + on_left * left[j])
+            inverse[i, j] = entry
+            product[j] += factor * entry
 
 
 @subroutine
