@@ -15,6 +15,8 @@ for _env_id, _task in {
     "RSMA-PowerSplit-v0": "power_split:PowerSplit",
     "RSMA-ImperfectCSIT-v0": "imperfect_csit:ImperfectCsit",
     "RSMA-Beamforming-v0": "beamforming:Beamforming",
+    "RSMA-Battery-v0": "sequential.battery:Battery",
+    "RSMA-Queues-v0": "sequential.queues:Queues",
 }.items():
     if _env_id not in _registered_tasks():
         register_task(_env_id, f"rsma_env._tasks.{_task}")

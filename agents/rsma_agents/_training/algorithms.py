@@ -53,6 +53,9 @@ class Algorithm:
         # One of SB3's own schedules, so that the zip loads where this package is not installed.
         self.model.lr_schedule = ConstantSchedule(self._decayed("learning_rate", progress))
 
+    def after_rollout(self) -> None:
+        """Between collecting steps and learning from them."""
+
     def _actor(self) -> list[Layer]:
         """The hidden layers, the mean and the log standard deviation."""
         raise NotImplementedError
@@ -88,6 +91,12 @@ class Ppo(Algorithm):
         super().schedule(progress)
         if not self.recipe["learn_noise"]:
             self._set_noise(progress)
+
+    def after_rollout(self) -> None:
+        """Envs that share their luck share most of their advantages' noise, that of the next slot's value too."""
+        if self.recipe.get("compare_advantages") and (group := self.recipe.get("shared_luck", 1)) > 1:
+            advantages = self.model.rollout_buffer.advantages.reshape(self.model.n_steps, group, -1)
+            advantages -= advantages.mean(1, keepdims=True)
 
     def _actor(self) -> list[Layer]:
         policy = self.model.policy

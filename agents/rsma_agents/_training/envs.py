@@ -17,7 +17,8 @@ _PROBE_STEPS, _PROBE_SLOTS = 64, 8192
 
 class TrainingEnvs(VecEnv):
     """With `shared_luck` = g, there are g batches with one seed. Their k-th envs meet the same channels and
-    arrivals, and each is rewarded by how far it is ahead of those g envs' mean.
+    arrivals, and each is rewarded by how far it is ahead of those g envs' mean. With
+    `compare_advantages` the rewards stay whole, and the learner makes that comparison.
     """
 
     def __init__(self, env_id: str, recipe: Mapping[str, Any], env_keywords: Mapping[str, Any]) -> None:
@@ -27,6 +28,7 @@ class TrainingEnvs(VecEnv):
         self._batches: list[Any] = [gymnasium.make_vec(env_id, count // group, **env_keywords) for _ in range(group)]
         super().__init__(count, self._batches[0].single_observation_space, self._batches[0].single_action_space)
         self._actions, self._no_infos = np.empty(0), [dict[str, Any]()] * count
+        self._compares_rewards = group > 1 and not recipe.get("compare_advantages")
         self._scale, self._offset = recipe["reward_scale"], recipe["reward_offset"]
         if "auto" in (self._scale, self._offset):
             rewards = self._probe(recipe.get("noise", 0.15))
@@ -57,7 +59,7 @@ class TrainingEnvs(VecEnv):
     def _step(self) -> VecEnvStepReturn:
         parts = self._actions.reshape(len(self._batches), -1, self._actions.shape[-1])
         *columns, infos = zip(*(envs.step(part) for envs, part in zip(self._batches, parts, strict=True)), strict=True)
-        if len(self._batches) > 1:
+        if self._compares_rewards:
             columns[1] = columns[1] - np.mean(columns[1], axis=0)
         observations, rewards, terminated, truncated = map(np.concatenate, columns)
         if not truncated.any():  # all episodes end together, and nothing follows one that terminates

@@ -75,7 +75,7 @@ def _check_value(algorithm: str, key: str, value: Any) -> None:
             checks.integer(f"Each width in {key}", width, 1, 8192)
     elif key == "activation":
         checks.choice(key, value, ACTIVATIONS)
-    elif key in ("learn_noise", "normalize_advantage"):
+    elif key in ("learn_noise", "normalize_advantage", "compare_advantages"):
         checks.flag(key, value)
     elif key != "env" and not (key in automatic and re.fullmatch(r"auto(_\d*\.?\d+)?", str(value))):
         checks.number(key, value, *_RANGES.get(key, (0.0, math.inf)))
@@ -100,7 +100,7 @@ def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False)
 
 
 def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
-    allowed = {*recipe, *sb3_keys(algorithm), "shared_luck"}
+    allowed = {*recipe, *sb3_keys(algorithm), "shared_luck", *["compare_advantages"] * (algorithm == "ppo")}
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, allowed)
     for key, value in changes.items():
         _check_value(algorithm, key, value)

@@ -31,9 +31,12 @@ Progress = Callable[[int, int, float | None], None]
 
 
 class _BetweenRollouts(BaseCallback):
-    def __init__(self, hook: Callable[[], bool]) -> None:
+    def __init__(self, hook: Callable[[], bool], after_rollout: Callable[[], None]) -> None:
         super().__init__()
-        self._hook, self._going_on = hook, True
+        self._hook, self._after_rollout, self._going_on = hook, after_rollout, True
+
+    def _on_rollout_end(self) -> None:
+        self._after_rollout()
 
     def _on_rollout_start(self) -> None:
         self._going_on = self._hook()
@@ -107,7 +110,8 @@ class Trainer:
 
         with one_torch_thread():
             if first_step < self.total_steps:
-                remaining, callback = self.total_steps - first_step, _BetweenRollouts(between_rollouts)
+                remaining = self.total_steps - first_step
+                callback = _BetweenRollouts(between_rollouts, self._algorithm.after_rollout)
                 self.model.learn(remaining, callback, log_interval=None, reset_num_timesteps=False)
             if len(self._curve) < stop_at:
                 between_rollouts()

@@ -1,0 +1,51 @@
+"""One slot on a battery. A geometry row holds the gains at one unit of energy."""
+
+import math
+
+from rsma_env._kernels.geometry import Pair, ordered, ordered_flat
+from rsma_env._kernels.jit import kernel, scalar, subroutine
+from rsma_env._kernels.power_split.rates import beam_gains, best_split, split_merit
+from rsma_env._kernels.rates import rate_of_merit
+from rsma_env._types import Array
+
+BATTERY_FEATURES = 5
+_ENERGY_FLOOR = 0.01  # keeps the logarithm of an empty battery finite
+
+
+@scalar
+def powered(pair: Pair, energy: float) -> Pair:
+    return pair[0] * energy, pair[1] * energy, pair[2], pair[3]
+
+
+@subroutine
+def oracle_rate(pair: Pair, energy: float) -> float:
+    return rate_of_merit(best_split(beam_gains(powered(pair, energy)), False)[1])
+
+
+@kernel
+def spend(geometry: Array, battery: Array, actions: Array, energy: Array, rates: Array) -> None:
+    flat, numbers = geometry.reshape(-1), actions.reshape(-1)
+    for i in range(len(rates)):
+        energy[i] = battery[i] * numbers[2 * i + 1]
+        rates[i] = split_merit(beam_gains(powered(ordered_flat(flat, i), energy[i])), numbers[2 * i], False)
+    for i in range(len(rates)):
+        rates[i] = rate_of_merit(rates[i])
+
+
+@kernel
+def oracle_splits(geometry: Array, energy: Array, t: Array) -> None:
+    for i in range(len(t)):
+        t[i] = best_split(beam_gains(powered(ordered(geometry, i), energy[i])), False)[0]
+
+
+@kernel
+def write_battery_features(
+    battery: Array, weather: Array, slots_left: Array, capacity: float, length: int, observations: Array
+) -> None:
+    first = observations.shape[1] - BATTERY_FEATURES
+    for i in range(len(battery)):
+        observations[i, first] = battery[i] / capacity
+        observations[i, first + 1] = 0.5 * math.log(battery[i] + _ENERGY_FLOOR)
+        observations[i, first + 2] = weather[i]
+        observations[i, first + 3] = slots_left[i] / length
+        observations[i, first + 4] = 1.0 / max(slots_left[i], 1)
