@@ -12,6 +12,7 @@ from ._cpus import usable_cpus as usable_cpus
 from ._envs.contract import check_task as check_task
 from ._envs.single import RsmaEnv as RsmaEnv
 from ._envs.vector import RsmaVectorEnv as RsmaVectorEnv
+from ._files.inspection import inspect_file as inspect_file
 from ._files.load import load_channels as load_channels
 from ._files.text import read_table as read_table
 from ._model.allocation import Allocation as Allocation

@@ -77,20 +77,25 @@ def _group_size(channels: Array, num_users: int | None, usual_users: int) -> int
     return num_users or (channels.shape[1] if 2 <= channels.shape[1] <= checks.MAX_USERS else usual_users)
 
 
-def read_pairs(num_users: int | None = 2, usual_users: int = 2, /, *, file: Any, **options: Any) -> ChannelSet:
-    from rsma_env._files.load import load_channels
+def _from_file(num_users: int | None, usual_users: int, /, *, file: Any, **options: Any) -> ChannelSet:
+    from rsma_env._files.cautions import about_pairing
+    from rsma_env._files.load import load
 
-    reading_keys = list(inspect.signature(load_channels).parameters)[1:]
+    reading_keys = list(inspect.signature(load).parameters)[1:]
     checks.known_keys("file option", options, [*reading_keys, *_PAIRING_KEYS])
     pairing = {key: options.pop(key) for key in _PAIRING_KEYS if key in options}
-    channels = load_channels(file, **options)
-    if not channels.imag.any():
+    loaded = load(file, **options)
+    if not loaded.channels.imag.any() and not any("reim" in caution for caution in loaded.cautions):
         warnings.warn(
             f"{file}: all values are real. If the imaginary parts are in another variable or along an axis, "
             "name them with variable='re,im' or the axis 'reim'.",
             stacklevel=2,
         )
-    return pair_up(channels, **pairing, size=_group_size(channels, num_users, usual_users))
+    samples = pair_up(loaded.channels, **pairing, size=_group_size(loaded.channels, num_users, usual_users))
+    samples.origin = loaded.origin + about_pairing(loaded.channels.shape, *samples.channels.shape[:2])
+    samples.means_hw = loaded.means_hw and not options.get("conjugate")
+    samples.subcarriers = 1 if options.get("normalize") else loaded.subcarriers
+    return samples
 
 
 def _from_array(channel: Any, num_users: int | None, usual_users: int) -> ChannelSet:
@@ -116,7 +121,7 @@ def open_channel(channel: Any, num_users: int | None = 2, usual_users: int = 2) 
     """
     channel = as_mapping(channel)
     if isinstance(channel, dict):
-        return _build_model(**channel) if "model" in channel else read_pairs(num_users, usual_users, **channel)
+        return _build_model(**channel) if "model" in channel else _from_file(num_users, usual_users, **channel)
     if isinstance(channel, type):
         raise checks.InputError(f"channel must be an instance: write {channel.__name__}(), not the class.")
     return channel if isinstance(channel, ChannelModel) else _from_array(channel, num_users, usual_users)

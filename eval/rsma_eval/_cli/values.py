@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from rsma_env._checks import InputError
@@ -81,6 +82,13 @@ def file_keywords(options: FileOptions, has_file: bool = True) -> dict[str, Any]
     if given and not has_file:
         raise InputError(f"--{next(iter(given)).replace('_', '-')} is for a channel file, so it needs --channel FILE.")
     return given
+
+
+def pairs_in(file: Path, keywords: dict[str, Any]) -> Any:
+    """The file's `ChannelSet`."""
+    from rsma_env import open_channel
+
+    return open_channel({"file": file, **keywords})
 
 
 def env_keywords(options: EnvOptions, file_options: FileOptions) -> dict[str, Any]:

@@ -179,9 +179,11 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     points, env_id, notes = _snr_points(wishes, given), _env_id(agents, wishes.env_id), list[str]()
     keywords = _inherited(env_id, agents, given)
     channel = given.get("channel", keywords.get("channel"))
-    model, plain_channel, data = _open(env_id, keywords | given), describe_channel(channel), None
-    if runs and not given.keys() & {"channel", "num_users"}:
-        runs[0].config.require_samples(model)
+    plain_channel, data = describe_channel(channel), None
+    if runs and runs[0].config.data and not given.keys() & {"channel", "num_users"}:
+        model, plain_channel = runs[0].config.reopen(notes)
+    else:
+        model = _open(env_id, keywords | given)
     if isinstance(model, ChannelSet):
         data = _unseen_part(model, plain_channel if channel is not None else None, runs, wishes.all_samples, notes)
     if "channel" in given and agents:
@@ -193,6 +195,8 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     keywords |= given
     recorded = keywords | ({} if channel is None else {"channel": plain_channel or repr(model)})
     if isinstance(model, ChannelSet) and data:
+        data |= {"origin": model.origin} if model.origin else {}
+        model.warn_if_wideband(keywords.get("noise_power_dbm"))
         model = model.part(*data["scored"])
         data["zero_users"] = model.zero_users
     keywords["channel"] = model
