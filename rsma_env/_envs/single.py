@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
+from rsma_env._model.allocation import Allocation, unbatched
 from rsma_env._tasks.slots import take_rows
 from rsma_env._tasks.task import Task
 from rsma_env._types import Array, Slots
@@ -66,6 +67,10 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
     def slot(self) -> dict[str, Any]:
         """The slot that the next action is for, as options that `reset` takes."""
         return take_rows(self._slot_options(), 0)
+
+    def allocation(self, action: Any) -> Allocation:
+        """What `action` would send in the slot that waits. The env stays as it is."""
+        return unbatched(self._task.allocation(self.waiting, self._task.from_agent(action)))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)

@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from rsma_env import _checks as checks
 from rsma_env._envs.keywords import Setup
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
+from rsma_env._model.allocation import Allocation
 from rsma_env._tasks.slots import take_rows, with_rows
 from rsma_env._types import Array, Slots
 
@@ -99,6 +100,10 @@ class RsmaVectorEnv(Shell, VectorEnv):
     def slot(self) -> dict[str, Array]:
         """The slots that the next actions are for, as options that `reset` takes."""
         return self._slot_options()
+
+    def allocation(self, actions: Any) -> Allocation:
+        """What `actions` would send in the slots that wait. The envs stay as they are."""
+        return self._task.allocation(self.waiting, self._task.from_agent(actions, self.num_envs))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         mask = np.ones(self.num_envs, dtype=bool)

@@ -1,5 +1,6 @@
 """What is sent to the users and the rates that it gives them."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -140,3 +141,12 @@ class Allocation:
         if self._batch.shape:
             return f"Allocation(shape={self._batch.shape})"
         return f"Allocation(t={self.t:.6g}, mmf_rate={self.mmf_rate:.6g}, strategy='{self.strategy}')"
+
+
+def unbatched(allocation: Allocation) -> Allocation:
+    """A batch of one channel, as if that channel had been given alone."""
+    single, batch = copy.copy(allocation), copy.copy(allocation._batch)
+    batch.shape, batch._channels = (), allocation._batch.channels()[0]
+    fields = {name: values[0] for name, values in vars(allocation).items() if not name.startswith("_")}
+    vars(single).update(fields, _batch=batch)
+    return single

@@ -1,6 +1,6 @@
 """The usual pictures of a task: the measure against the action, or the state over the episode."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from rsma_env._tasks.task import Task
 from rsma_env._types import Array, Slots
 
 _SWEEP_POINTS = 361
+_MOST_SLOTS_TO_COME = 1000
 
 
 def sweep_chart(task: Task, slot: Slots, action: Array | None) -> Chart:
@@ -32,14 +33,20 @@ def sweep_chart(task: Task, slot: Slots, action: Array | None) -> Chart:
     return Chart(title[0].upper() + title[1:], name, task.measure.unit, x, {"": values}, points=points)
 
 
+def episode_chart(task: Task, last: Slots, subject: str, unit: str, series: Mapping[str, Array]) -> Chart:
+    """`series` hold a number for each slot up to `last`. A short episode leaves room for the slots to come."""
+    slot, count = task.episode_length + 1 - int(last["slots_left"][0]), len(next(iter(series.values())))
+    padding = np.full(min(max(task.episode_length - slot, 0), _MOST_SLOTS_TO_COME), np.nan)
+    x = np.arange(slot - count + 1, slot + len(padding) + 1, dtype=np.int64)
+    series = {name: np.append(values, padding) for name, values in series.items()}
+    return Chart(f"{subject} slot {slot} of {task.episode_length}", "slot", unit, x, series)
+
+
 def state_chart(task: Task, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
     states = [task.state_columns(slot) for slot, _ in played]
     series = {name: np.concatenate([state[name] for state in states]) for name in states[0]}
     series = series or {task.measure.name: np.array([np.nan if a is None else task.value(s, a)[0] for s, a in played])}
-    padding = np.full(max(task.episode_length - len(played), 0), np.nan)
-    series = {name: np.append(values, padding) for name, values in series.items()}
-    x = np.arange(1, len(played) + len(padding) + 1, dtype=np.int64)
-    return Chart(f"The state in slot {len(played)} of {task.episode_length}", "slot", "", x, series)
+    return episode_chart(task, played[-1][0], "The state in", "", series)
 
 
 def chart_of(task: Task, played: Sequence[tuple[Slots, Array | None]]) -> Chart:

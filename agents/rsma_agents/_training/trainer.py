@@ -80,7 +80,9 @@ class Trainer:
         self.model.set_logger(Logger(None, []))
         rollouts = math.ceil(recipe["steps"] / self._algorithm.rollout_size)
         self.total_steps = rollouts * self._algorithm.rollout_size
-        self._interval = math.ceil(rollouts / recipe["checkpoints"]) * self._algorithm.rollout_size
+        # A checkpoint resets the envs, so closer ones would hide an episode's end from the learner.
+        episode = task.has_state * task.episode_length * recipe["n_envs"] / self._algorithm.rollout_size
+        self._interval = math.ceil(max(rollouts / recipe["checkpoints"], episode)) * self._algorithm.rollout_size
         self._curve: list[list[float]] = []
         self._best: dict[str, bytes] = {}
 

@@ -43,18 +43,23 @@ def envs() -> Iterator[Comparison]:
     yield Comparison("one decision, gym.make", decision, "one Pendulum-v1 step", step, 1.5)
 
     same_step = {"autoreset_mode": gym.vector.AutoresetMode.SAME_STEP}
-    others = {"imperfect CSIT": "RSMA-ImperfectCSIT-v0", "beamforming": "RSMA-Beamforming-v0"}
+    others = {  # each with its target
+        "imperfect CSIT": ("RSMA-ImperfectCSIT-v0", 4),
+        "beamforming": ("RSMA-Beamforming-v0", 4),
+        "battery": ("RSMA-Battery-v0", 2),
+        "queues": ("RSMA-Queues-v0", 2),
+    }
     native, floor, synced, *other_steps = medians(
         _vector_step(_ENV_ID),
         partial(rng.standard_normal, (_ENVS, 8)),
         _vector_step(_ENV_ID, vectorization_mode="sync", vector_kwargs=same_step),
-        *(_vector_step(env_id, **shipped_recipe(env_id)["env"]) for env_id in others.values()),
+        *(_vector_step(env_id, **shipped_recipe(env_id)["env"]) for env_id, _ in others.values()),
     )
     what = f"a decision among {_ENVS:,} envs"
     yield Comparison(what, native / _ENVS, "NumPy drawing 8 normals", floor / _ENVS, 3)
     yield Comparison(what, native / _ENVS, "SyncVectorEnv", synced / _ENVS, 30, is_speedup=True)
-    for name, seconds in zip(others, other_steps, strict=True):
-        yield Comparison(f"the same, {name}", seconds / _ENVS, "the power split", native / _ENVS, 4)
+    for (name, (_, target)), seconds in zip(others.items(), other_steps, strict=True):
+        yield Comparison(f"the same, {name}", seconds / _ENVS, "the power split", native / _ENVS, target)
 
     batched, draw = medians(_oracle_rates(_channels(_CHANNELS)), partial(rng.standard_normal, (_CHANNELS, 8)))
     yield Comparison(f"oracle on {_CHANNELS:,} channels", batched, "NumPy drawing them", draw, 1)

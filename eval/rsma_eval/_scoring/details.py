@@ -76,14 +76,16 @@ class Details:
                 }
                 for name, values in series.items():
                     self._traces[i].setdefault(name, []).append(round(float(values[0]), 6))
-        if task.map_axes and step.actions[target] is not None and self._seen < _MAPPED_SLOTS:
+        chosen = step.actions[target]
+        if task.map_axes and chosen is not None and self._steps < min(task.episode_length, _MAPPED_SLOTS):
             # Every policy is asked in the target's states, so that the maps differ by the policy alone.
-            slots = step.slots[target]
+            rows = slice(-(-_MAPPED_SLOTS // task.episode_length))  # whole episodes, since the policy changes in them
+            slots = {name: values[rows] for name, values in step.slots[target].items()}
             cells = self._cells(slots)
             self._counts += self._totals(cells)
             for i, totals in self._action_maps.items():
                 player = self._policies[i].players[0]
-                actions = step.actions[target] if i == self._target else player.ask(slots)
+                actions = chosen[rows] if i == self._target else player.ask(slots)
                 if actions is not None:
                     totals += [self._totals(cells, numbers) for numbers in actions.T[: len(totals)]]
 

@@ -13,7 +13,8 @@ from rsma_env._kernels.sequential.hindsight import plan_with_hindsight
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._model.sequential import SpentAllocation
-from rsma_env._tasks.declarations import Axis, Reference, Reward
+from rsma_env._tasks.charts import episode_chart
+from rsma_env._tasks.declarations import Axis, Chart, Reference, Reward
 from rsma_env._tasks.max_min_pair import MMF_RATE
 from rsma_env._tasks.sequential.battery_program import (
     CELLS,
@@ -82,7 +83,9 @@ class Battery(PlannedTask):
             raise checks.InputError(f"initial_battery={initial_battery:g} does not fit into capacity={capacity:g}.")
         means = checks.bounded_array("harvest_means", harvest_means, 0.0, _MOST_ENERGY)
         if means.shape != (2,):
-            raise checks.InputError(f"harvest_means must be two numbers, one for each weather, got {checks.show(means)}.")
+            raise checks.InputError(
+                f"harvest_means must be two numbers, one for each weather, got {checks.show(means)}."
+            )
         self.supply = Supply(
             capacity,
             (float(means[0]), float(means[1])),
@@ -95,7 +98,7 @@ class Battery(PlannedTask):
         typical_db = 5.0 * round((np.mean(self.source.snr_db) + self.source.reference_gain_db) / 5.0)
         self.map_axes = (
             Axis("battery", np.linspace(0.0, capacity, 11).tolist(), itemgetter("battery")),
-            Axis("weaker user's SNR at unit energy (dB)", (typical_db + np.linspace(-15, 5, 9)).tolist(), _strength_db),
+            Axis("weaker user's SNR (dB)", (typical_db + np.linspace(-15, 5, 9)).tolist(), _strength_db),
         )
 
     def start(self, rng: np.random.Generator, slots: Slots) -> Slots:
@@ -150,15 +153,21 @@ class Battery(PlannedTask):
         batch = Batch(slots["channels"], slots["snr_db"])
         return SpentAllocation(batch, actions[:, 0].copy(), slots["battery"] * actions[:, 1])
 
+    def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
+        battery, harvest = (np.concatenate([slot[name] for slot, _ in played]) for name in ("battery", "harvest"))
+        shares = np.array([np.nan if action is None else action[0, 1] for _, action in played])
+        series = {"battery": battery, "spent": battery * shares, "harvest": np.where(np.isnan(shares), np.nan, harvest)}
+        return episode_chart(self, played[-1][0], "The battery in", "energy", series)
+
     def references(self) -> dict[str, Reference]:
         knows = "It knows every channel and harvest of the episode."
         return {
-            "optimum": self.program_reference(lambda pins: self.policy_of(self.program(pins)), "the slot, the weather and the battery"),
+            "optimum": self.program_reference("the slot, the weather and the battery"),
             "hindsight": Reference(
                 "hindsight bound", is_bound=True, is_causal=False, foresee=self._with_hindsight, remark=knows
             ),
             "fixed_share": Reference("best fixed share", self.fitted(self._best_fixed_share)),
-            "spend_all": Reference("spend everything", lambda slots: with_oracle_t(slots, 1.0)),
+            "spend_all": Reference("spend-everything rule", lambda slots: with_oracle_t(slots, 1.0)),
         }
 
     def program(self, pins: Pins = (), refinement: int = 1) -> BatteryProgram:
@@ -168,7 +177,8 @@ class Battery(PlannedTask):
         reach = min(self.initial_battery + income, supply.capacity) or supply.capacity
         return solve_battery(law, supply, self.stage_count, energy_levels(reach, CELLS * refinement))
 
-    def policy_of(self, program: BatteryProgram) -> Policy:
+    def optimum(self, pins: Pins = (), refinement: int = 1) -> Policy:
+        program = self.program(pins, refinement)
         return lambda slots: with_oracle_t(slots, program.shares(slots, self.stages_of(slots)))
 
     def _best_fixed_share(self, pins: Pins) -> Policy:

@@ -58,7 +58,11 @@ class PlannedTask(Task):
 
         return act
 
-    def program_reference(self, fit: Callable[[Pins], Policy], state: str) -> Reference:
+    def optimum(self, pins: Pins = (), refinement: int = 1) -> Policy:
+        """The policy of the task's dynamic program. `refinement` multiplies its grid and its sample of channels."""
+        raise NotImplementedError
+
+    def program_reference(self, state: str) -> Reference:
         """The yardstick, which is called the optimum only where the program's assumptions hold."""
         remark = f"It comes from dynamic programming over {state}"
         if reason := why_slots_depend(self.source):
@@ -69,6 +73,6 @@ class PlannedTask(Task):
             remark += ". It is the best on average, so a policy may beat it in single episodes."
             if self.source.samples:
                 remark += " It knows the data's channels, which are drawn independently and not in their order."
-            return Reference("causal optimum", self.fitted(fit), is_yardstick=True, remark=remark)
+            return Reference("causal optimum", self.fitted(self.optimum), is_yardstick=True, remark=remark)
         remark += f". Here it is only a baseline, which an agent may beat: {caveat}."
-        return Reference("dynamic program (baseline)", self.fitted(fit), is_yardstick=True, remark=remark)
+        return Reference("dynamic program (baseline)", self.fitted(self.optimum), is_yardstick=True, remark=remark)

@@ -28,7 +28,12 @@ _NO_TABLE = np.zeros((1, 2, 2), np.float32)
 
 
 def scheduled(
-    rule: int, geometry: Array, waiting: Array, stages: Array | None = None, tables: Array = _NO_TABLE, step: float = 1.0
+    rule: int,
+    geometry: Array,
+    waiting: Array,
+    stages: Array | None = None,
+    tables: Array = _NO_TABLE,
+    step: float = 1.0,
 ) -> Array:
     actions = np.empty((len(waiting), 3))
     stages = np.zeros(len(waiting), np.int64) if stages is None else stages

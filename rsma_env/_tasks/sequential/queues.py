@@ -1,6 +1,7 @@
 """RSMA-Queues-v0."""
 
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -20,7 +21,8 @@ from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._model.power_split import best_t_and_rates, designs_of_splits
 from rsma_env._model.sequential import ScheduledAllocation
-from rsma_env._tasks.declarations import Axis, Measure, Reference, Reward
+from rsma_env._tasks.charts import episode_chart
+from rsma_env._tasks.declarations import Axis, Chart, Measure, Reference, Reward
 from rsma_env._tasks.observations import Encoder
 from rsma_env._tasks.sequential.arrivals import Arrivals
 from rsma_env._tasks.sequential.law import Law, Pins, draw_geometry
@@ -143,7 +145,9 @@ class Queues(PlannedTask):
 
     def observe(self, slots: Slots) -> Array:
         observations = self.encoder.observe(slots, QUEUE_FEATURES)
-        write_queue_features(slots["backlog"], slots["arrivals"], slots["slots_left"], self.episode_length, observations)
+        write_queue_features(
+            slots["backlog"], slots["arrivals"], slots["slots_left"], self.episode_length, observations
+        )
         return observations
 
     def reconstruct(self, observations: Array) -> Slots:
@@ -161,13 +165,21 @@ class Queues(PlannedTask):
     def allocation(self, slots: Slots, actions: Array) -> Allocation:
         return ScheduledAllocation(Batch(slots["channels"], slots["snr_db"]), actions)
 
+    def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
+        left = np.concatenate([_waiting(slot) if one is None else self._serve(slot, one)[1] for slot, one in played])
+        subject = "The backlogs that wait in" if played[-1][1] is None else "The backlogs left after"
+        return episode_chart(self, played[-1][0], subject, "bit/Hz", {"user 1": left[:, 0], "user 2": left[:, 1]})
+
     def references(self) -> dict[str, Reference]:
+        def rule(label: str, act: Policy, what: str) -> Reference:
+            return Reference(f"{label} rule", act, remark=f"The {label} rule {what}.")
+
         return {
-            "optimum": self.program_reference(lambda pins: self.policy_of(self.program(pins)), "the slot and both backlogs"),
-            "greedy": Reference("serve the most now", partial(_by_rule, GREEDY)),
-            "drift": Reference("least squared backlogs", partial(_by_rule, DRIFT)),
-            "max_weight": Reference("max-weight", partial(_by_rule, MAX_WEIGHT)),
-            "max_min": Reference("max-min rate", _max_min),
+            "optimum": self.program_reference("the slot and both backlogs"),
+            "greedy": rule("greedy", partial(_by_rule, GREEDY), "serves as much as possible now"),
+            "drift": rule("drift", partial(_by_rule, DRIFT), "leaves the least sum of squared backlogs"),
+            "max_weight": rule("max-weight", partial(_by_rule, MAX_WEIGHT), "weighs each user's rate by its backlog"),
+            "max_min": rule("max-min", _max_min, "gives both users the max-min rate, whatever their backlogs"),
         }
 
     def program(self, pins: Pins = (), refinement: int = 1) -> QueueProgram:
@@ -178,5 +190,6 @@ class Queues(PlannedTask):
         step = grid_step(law, self.arrivals, self.stage_count) / refinement
         return solve_queues(law, self.arrivals, self.stage_count, step, LEVELS * refinement)
 
-    def policy_of(self, program: QueueProgram) -> Policy:
+    def optimum(self, pins: Pins = (), refinement: int = 1) -> Policy:
+        program = self.program(pins, refinement)
         return lambda slots: program.actions(slots["geometry"], _waiting(slots), self.stages_of(slots))

@@ -67,12 +67,13 @@ def policy_maps(result: ResultData) -> Figure:
         name: np.array(one["policy_maps"], float)
         for name, one in ({data["target"]: data["of_target"]} | data["agents"]).items()
     }
-    figure = Figure(figsize=(3.1 * len(maps) + 1.0, 2.7 * len(data["action_names"])))
+    figure = Figure(figsize=(3.1 * len(maps) + 1.0, 2.7 * len(data["action_names"]) + 0.5))
     grid = figure.subplots(len(data["action_names"]), len(maps), squeeze=False)
     for i, (row, number) in enumerate(zip(grid, data["action_names"], strict=True)):
         values = np.array([one[i] for one in maps.values()])
         for axes, name, mean in zip(row, maps, values, strict=True):
             mesh = _paint(axes, data, mean, vmin=np.nanmin(values), vmax=np.nanmax(values))
             axes.set_title("" if i else short(name))
+            axes.label_outer()
         figure.colorbar(mesh, ax=row, label=f"mean {number}")
     return figure

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rsma_eval._report.figures import curves, panels
+from rsma_eval._report.figures import curves, panels, ranking
 from rsma_eval._report.figures.styles import Drawing
 from rsma_eval._result import ResultData
 
@@ -11,8 +11,13 @@ def drawings(result: ResultData) -> Iterator[Drawing]:
     """Call it, and render the figures, inside `_plotting.style()`."""
     data, short = result.figure_data, result.measure["short"]
     agents, target, of_target = data["agents"].values(), data["target"], data.get("of_target", {})
-    caption = f"{short[0].upper()}{short[1:]} against SNR. The bars are 95% intervals."
-    yield Drawing("rate_vs_snr", caption, curves.value_against_snr(result))
+    levels = result.setting["snr_points"] or result.setting["snr_db"]
+    if len(set(levels)) > 1:
+        caption = f"{short[0].upper()}{short[1:]} against SNR. The bars are 95% intervals."
+        yield Drawing("rate_vs_snr", caption, curves.value_against_snr(result))
+    else:
+        caption = f"Each policy's {short} at {levels[0]:g} dB. The bars are 95% intervals."
+        yield Drawing("rate_vs_snr", caption, ranking.policies_ranked(result))
     caption = f"The distribution of the regret to the {result.policies[0]['name']}."
     yield Drawing("regret", caption, curves.regret_distribution(result))
     if data["target_t"] and any(agent["t"] for agent in agents):
@@ -22,9 +27,13 @@ def drawings(result: ResultData) -> Iterator[Drawing]:
         caption = f"Where each agent loses to the {target}. The outer cells hold all beyond them. Blank: no such slot."
         yield Drawing("loss_map", caption, panels.loss_map(result))
     if "episode" in of_target:
-        yield Drawing("episode", "One episode, with the same luck for every policy.", curves.one_episode(result))
+        caption = f"One episode, with the same luck for all: the state before each slot, then the slot's {short}."
+        yield Drawing("episode", caption, curves.one_episode(result))
     if "policy_maps" in of_target:
-        caption = f"What each policy does in the states that the {target} meets. Blank: it meets no such state."
+        caption = (
+            f"What each policy does in the states that the {target} meets. The outer cells hold all beyond them. "
+            "Blank: it meets no such state."
+        )
         yield Drawing("policies", caption, panels.policy_maps(result))
     if any(agent["curves"] for agent in agents):
         caption = "Learning curves on validation channels, one for each seed."
