@@ -47,3 +47,29 @@ def test_an_env_id_keeps_its_seeded_stream(env_id, observation_size, single_rewa
     assert env.observation_space.shape == (observation_size,)
     assert env.step(action)[1] == pytest.approx(single_reward, abs=1e-10)
     assert [envs.step([action] * 3) for _ in range(3)][-1][1][2] == pytest.approx(vector_reward, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "single_return", "next_observation", "vector_return"),
+    [
+        (
+            "RSMA-Battery-v0",
+            61.82387332942141,
+            [-0.032906, -0.822761, 0.324441, -0.465414, 0.789855, 0.1, 0.004975, 1, 1, 0.015625],
+            16.97841051924352,
+        ),
+        (
+            "RSMA-Queues-v0",
+            -976.6272191354519,
+            [0.019784, -0.115837, 0.135621, 0.773069, -0.407421, 0, 0, 0, 1, 0.015625],
+            -37.18681445369388,
+        ),
+    ],
+)
+def test_an_env_id_with_state_keeps_its_seeded_stream(env_id, single_return, next_observation, vector_return):
+    env, envs = gym.make(env_id), gym.make_vec(env_id, 3, episode_length=2)
+    action = [0.4] * env.action_space.shape[0]
+    env.reset(seed=0), envs.reset(seed=0)
+    assert sum(env.step(action)[1] for _ in range(64)) == pytest.approx(single_return, abs=1e-8)
+    assert env.reset()[0] == pytest.approx(next_observation, abs=1e-6)
+    assert sum(envs.step([action] * 3)[1].sum() for _ in range(5)) == pytest.approx(vector_return, abs=1e-8)

@@ -40,8 +40,8 @@ def _cost(rule: int, waiting: tuple[float, float], rates: tuple[float, float], t
         return first + second + _TIE_BREAK * abs(first - second)
     if rule == DRIFT:
         return first * first + second * second
-    if rule == MAX_WEIGHT:
-        return -waiting[0] * rates[0] - waiting[1] * rates[1]
+    if rule == MAX_WEIGHT:  # equal backlogs are common, and leave the share of the common rate open
+        return _TIE_BREAK * max(first, second) - waiting[0] * rates[0] - waiting[1] * rates[1]
     return _look_up(table, first / step, second / step)
 
 

@@ -1,0 +1,39 @@
+"""Evaluating the battery and the queues."""
+
+import numpy as np
+import pytest
+
+import rsma_eval
+
+BATTERY, QUEUES = "RSMA-Battery-v0", "RSMA-Queues-v0"
+
+
+def test_a_backlogs_gap_runs_from_the_best_rule_down_to_the_optimum(tmp_path):
+    result = rsma_eval.evaluate(
+        {"even": lambda obs: np.full((len(obs), 3), 0.5)}, QUEUES, episodes=300, episode_length=8
+    )
+    optimum, rule, even = (result.row(name) for name in ("causal optimum", result.setting["gap_from"], "even"))
+    rules = [result.row(f"{name} rule")["mean_value"] for name in ("greedy", "drift", "max-weight", "max-min")]
+    assert optimum["mean_value"] < rule["mean_value"] == min(rules) < even["mean_value"]
+    behind, gap = even["mean_value"] - rule["mean_value"], rule["mean_value"] - optimum["mean_value"]
+    assert even["gap_closed"] == pytest.approx(-behind / gap)
+    assert len(result.figure_data["agents"]["even"]["episode"]["backlog 2"]) == 8
+    rsma_eval.write_report(result, tmp_path)
+    assert {"episode.pdf", "policies.pdf", "rate_vs_snr.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_the_maps_hold_late_slots_as_often_as_early_ones(monkeypatch):
+    monkeypatch.setattr("rsma_eval._scoring.details._MAPPED_SLOTS", 40)
+    data = rsma_eval.evaluate(
+        {"clock": lambda obs: obs[:, [-2, -2]]}, BATTERY, episodes=50, episode_length=4
+    ).figure_data
+    counts, means = np.array(data["map_slots"]), np.array(data["agents"]["clock"]["policy_maps"][0], float)
+    assert np.nansum(counts * means) / counts.sum() == pytest.approx(np.mean([1, 0.75, 0.5, 0.25]))
+
+
+def test_with_ageing_channels_nothing_is_called_an_optimum():
+    result = rsma_eval.evaluate(
+        (), BATTERY, episodes=20, episode_length=4, channel={"model": "rayleigh", "speed_mps": 1}
+    )
+    assert "only a baseline" in str(result)
+    assert "optimum" not in str(result)
