@@ -17,6 +17,7 @@ for _env_id, _task in {
     "RSMA-Beamforming-v0": "beamforming:Beamforming",
     "RSMA-Battery-v0": "sequential.battery:Battery",
     "RSMA-Queues-v0": "sequential.queues:Queues",
+    "RSMA-MultiUser-v0": "multi_user.task:MultiUser",
 }.items():
     if _env_id not in _registered_tasks():
         register_task(_env_id, f"rsma_env._tasks.{_task}")

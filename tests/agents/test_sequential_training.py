@@ -19,7 +19,7 @@ PLAIN = {"reward_scale": 1.0, "reward_offset": 0.0, "validation_episodes": 8}
 def trained(folder, env_id, algorithm, recipe, **keywords):
     config, _ = plan_run(Request(env_id, algorithm, changes=PLAIN | recipe | {"env": keywords}))
     (trainer := Trainer(config)).run(folder)
-    return trainer.model
+    return trainer.learner._model
 
 
 def test_shared_luck_rewards_the_lead_over_envs_that_meet_the_same_slots():

@@ -12,6 +12,7 @@ from rsma_agents._storage import file_hash, library_versions
 from rsma_env import ChannelSet, Task, describe_channel, find_task, make_task, open_channel, task_keywords
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError, show
+from rsma_eval._scoring.familiarity import can_be_redrawn, unfamiliar_slots
 
 MAX_EPISODES = 10**9
 MAX_SNR_POINTS = 100
@@ -42,16 +43,16 @@ class Setting:
     outage_rate: float
     notes: Sequence[str]
     given: Mapping[str, Any]  # the keywords that the caller chose
-    _keywords: Mapping[str, Any]  # all of them, with "channel" opened, so that a file is read once
+    keywords: Mapping[str, Any]  # all of them, with "channel" opened, so that a file is read once
     _record: Mapping[str, Any]
     _variants: dict[str, Task] = field(default_factory=dict)
 
     def variant(self, **changes: Any) -> Task:
         """The task with other keywords, as an agent with another observation or action meets it."""
-        usual = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()} | dict(self._keywords)
+        usual = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()} | dict(self.keywords)
         changes = {name: value for name, value in sorted(changes.items()) if value is None or usual.get(name) != value}
         if changes and repr(changes) not in self._variants:
-            self._variants[repr(changes)] = make_task(self.env_id, **{**self._keywords, **changes})
+            self._variants[repr(changes)] = make_task(self.env_id, **{**self.keywords, **changes})
         return self._variants[repr(changes)] if changes else self.task
 
     @property
@@ -91,7 +92,11 @@ def _env_id(agents: list[Agent], asked: str | None) -> str:
 
 def _inherited(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
     own = [name for name, keyword in task_keywords(env_id).items() if keyword.is_interface]
-    ignored = {*own, *_IRRELEVANT, *given}
+    # The references depend on a task's own kinds of action, so take the agents' if they agree on one.
+    agreed = [name for name in own if len({repr(agent.env_keywords.get(name)) for agent in agents}) == 1]
+    ignored = {*own, *_IRRELEVANT, *given} - ({*agreed} - {*Task.interface_keywords, *given})
+    if given.get("objective") == "max_min":
+        ignored |= {"weights", "min_rates"}
     if given.keys() & {"snr_db", *_DBM}:
         ignored |= set(_DBM) if "snr_db" in given else {"snr_db"}
     keywords = {name: value for agent in agents for name, value in agent.env_keywords.items() if name not in ignored}
@@ -190,7 +195,8 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         old_channel = describe_channel(agents[0].env_keywords.get("channel"))
         for name in sorted(_superseded_by(model, old_channel, plain_channel) & keywords.keys()):
             notes.append(f"The agents' {name}={keywords.pop(name)} is not applied to these channels.")
-        if runs and old_channel != plain_channel and not (data and data["scored"][0]):
+        unmeasured = not all(map(can_be_redrawn, runs))  # the others get a note only if their slots are unfamiliar
+        if unmeasured and old_channel != plain_channel and not (data and data["scored"][0]):
             notes.append("The agents were trained on other channels. Far from those, they can do much worse.")
     keywords |= given
     recorded = keywords | ({} if channel is None else {"channel": plain_channel or repr(model)})
@@ -210,6 +216,7 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         steps = max(run.curve()["steps"], default=0)
         if steps < run.config.recipe["steps"]:
             notes.append(f"{run.folder} is unfinished, at {steps:,.0f} of {run.config.recipe['steps']:,} steps.")
+    notes += unfamiliar_slots(runs, task, points)
     if data and data["zero_users"]:
         notes.append(
             f"All-zero users: {data['zero_users']:,}. Their {model.noun} count for every policy, with rate 0 for them."
