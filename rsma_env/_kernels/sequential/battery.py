@@ -2,7 +2,7 @@
 
 import math
 
-from rsma_env._kernels.geometry import Pair, ordered, ordered_flat
+from rsma_env._kernels.geometry import Pair, ordered
 from rsma_env._kernels.jit import kernel, scalar, subroutine
 from rsma_env._kernels.power_split.rates import beam_gains, best_split, split_merit
 from rsma_env._kernels.rates import rate_of_merit
@@ -24,10 +24,10 @@ def oracle_rate(pair: Pair, energy: float) -> float:
 
 @kernel
 def spend(geometry: Array, battery: Array, actions: Array, energy: Array, rates: Array) -> None:
-    flat, numbers = geometry.reshape(-1), actions.reshape(-1)
+    numbers = actions.reshape(-1)
     for i in range(len(rates)):
         energy[i] = battery[i] * numbers[2 * i + 1]
-        rates[i] = split_merit(beam_gains(powered(ordered_flat(flat, i), energy[i])), numbers[2 * i], False)
+        rates[i] = split_merit(beam_gains(powered(ordered(geometry, i), energy[i])), numbers[2 * i], False)
     for i in range(len(rates)):
         rates[i] = rate_of_merit(rates[i])
 
