@@ -26,7 +26,7 @@ _NOT_OFFERED = {
     "rollout_buffer_class", "rollout_buffer_kwargs", "replay_buffer_class", "replay_buffer_kwargs",
     "_init_setup_model",
 }  # fmt: skip
-_PPO_FLAGS = ("quick_updates", "orthogonal_updates")
+_PPO_FLAGS = ("compare_advantages", "quick_updates", "orthogonal_updates")
 _COUNTS = {
     "steps": (1, 10**12), "n_envs": (1, checks.MAX_ENVS), "checkpoints": (1, 10**6), "n_steps": (1, 10**6),
     "validation_episodes": (1, 10**6), "batch_size": (2, 10**7), "n_epochs": (1, 10**4), "buffer_size": (1, 10**8),

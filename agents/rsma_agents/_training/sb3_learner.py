@@ -20,9 +20,12 @@ _REPLAY_FIELDS = ("observations", "next_observations", "actions", "rewards", "do
 
 
 class _BetweenRollouts(BaseCallback):
-    def __init__(self, hook: Callable[[], bool]) -> None:
+    def __init__(self, hook: Callable[[], bool], after_rollout: Callable[[], None]) -> None:
         super().__init__()
-        self._hook, self._going_on = hook, True
+        self._hook, self._after_rollout, self._going_on = hook, after_rollout, True
+
+    def _on_rollout_end(self) -> None:
+        self._after_rollout()
 
     def _on_rollout_start(self) -> None:
         self._going_on = self._hook()
@@ -44,7 +47,11 @@ class Sb3Learner:
         arguments = {key: recipe[key] for key in sb3_keys(config.algorithm) & recipe.keys()}
         algorithm = ALGORITHMS[config.algorithm](recipe, env=envs, seed=legacy_seed(config.seed, "policy"), **arguments)
         self._model, self.rollout_size = algorithm.model, algorithm.rollout_size
-        self.schedule, self.network = algorithm.schedule, algorithm.network
+        self.schedule, self.network, self._after_rollout = (
+            algorithm.schedule,
+            algorithm.network,
+            algorithm.after_rollout,
+        )
         self._model.set_logger(Logger(None, []))
 
     @property
@@ -52,7 +59,8 @@ class Sb3Learner:
         return self._model.num_timesteps
 
     def learn(self, steps: int, between_rollouts: Callable[[], bool]) -> None:
-        self._model.learn(steps, _BetweenRollouts(between_rollouts), log_interval=None, reset_num_timesteps=False)
+        callback = _BetweenRollouts(between_rollouts, self._after_rollout)
+        self._model.learn(steps, callback, log_interval=None, reset_num_timesteps=False)
 
     def reseed(self, segment: int) -> None:
         model = self._model

@@ -50,7 +50,9 @@ class Trainer:
         self._validation = Validation(task, recipe["validation_episodes"], config.seed)
         rollouts = math.ceil(recipe["steps"] / self.learner.rollout_size)
         self.total_steps = rollouts * self.learner.rollout_size
-        self._interval = math.ceil(rollouts / recipe["checkpoints"]) * self.learner.rollout_size
+        # A checkpoint resets the envs, so closer ones would hide an episode's end from the learner.
+        episode = task.episode_length * recipe["n_envs"] / self.learner.rollout_size if task.has_state else 0
+        self._interval = math.ceil(max(rollouts / recipe["checkpoints"], episode)) * self.learner.rollout_size
         self._curve: list[list[float]] = []
         self._best: dict[str, bytes] = {}
 
