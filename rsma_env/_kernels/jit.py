@@ -26,6 +26,7 @@ _SHARED = ("jit.py", "geometry.py", "rates.py")
 _BUILDS_ON = {
     "beamforming": ("power_split",),
     "imperfect_csit": ("power_split", "beamforming"),
+    "structured": ("multi_user",),
     "sequential": ("power_split", "beamforming"),
 }
 _MAX_DEFAULT_THREADS = 8
@@ -49,6 +50,11 @@ def scalar(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Like `scalar`, for a piece too large to copy into each caller."""
     return _callee(function)
+
+
+def pasted(function: Function) -> Function:
+    """For a layer between a kernel and a large subroutine, which each compiled layer would optimise anew."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 @cache
