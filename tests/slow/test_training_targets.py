@@ -33,6 +33,14 @@ def test_a_recipe_reaches_its_target(tmp_path, env_id, algorithm, seed, floors):
     assert all(row[name] >= floor for name, floor in floors.items())
 
 
+@pytest.mark.parametrize(("options", "floor"), [({"recipe": "wide"}, 0.993), ({"observation": "csi"}, 0.9)])
+def test_a_long_power_split_recipe_reaches_its_target_on_the_default_channels(tmp_path, options, floor):
+    agent = rsma_agents.train(tmp_path, **options)
+    gap_closed = evaluate({"agent": agent}, channel="rayleigh", snr_db=(0, 30)).row("agent")["gap_closed"]
+    print(gap_closed)
+    assert gap_closed >= floor
+
+
 def test_unmodified_ppo_beats_the_best_constant():
     row = evaluate(PPO("MlpPolicy", gym.make("RSMA-PowerSplit-v0"), seed=0).learn(50_000)).row("PPO")
     print(row["ratio"], row["gap_closed"])
