@@ -18,7 +18,8 @@ PARTIAL_SUFFIX = ".partial"
 REPORT = "report"  # a run's folder for it
 REPORT_FILES = (
     "report.html", "result.json", "table.csv", "table.tex", "rate_vs_snr.png", "rate_vs_snr.pdf", "regret.pdf",
-    "learned_t.pdf", "loss_map.pdf", "episode.pdf", "policies.pdf", "learning_curves.pdf",
+    "learned_t.pdf", "loss_map.pdf", "episode.pdf", "policies.pdf", "learning_curves.pdf", "cdf.pdf", "sweep.png",
+    "sweep.pdf",
 )  # fmt: skip
 _LIBRARIES = ("rsma-env", "gymnasium", "numpy", "numba", "scipy", "stable-baselines3", "torch")
 
@@ -67,7 +68,8 @@ def read_versioned(path: Path, kind: str, newest: int) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != kind:
-        raise InputError(f"{path} is not an {kind} file.")
+        other = document.get("format") if isinstance(document, dict) else None
+        raise InputError(f"{path} is not an {kind} file" + (f", but {show(other)}." if other else "."))
     version = document.get("format_version")
     if not isinstance(version, int) or not 1 <= version <= newest:
         raise InputError(

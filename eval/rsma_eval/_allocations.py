@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rsma_agents._storage import atomic_file
 from rsma_env._types import Array
+from rsma_eval._arrays import ARRAY_WRITERS
 from rsma_eval._csv import write_csv
 
 ALLOCATIONS_VERSION = 1
@@ -15,6 +15,7 @@ FIELDS = (
     "mmf_rate", "t", "strategy", "status", "common_rate",
     "user_rates", "private_rates", "common_shares", "powers", "precoders", "value", "bound", "shortfall",
 )  # fmt: skip
+SUFFIXES = (".csv", *ARRAY_WRITERS)
 _ROWS_AT_ONCE = 4096
 
 
@@ -42,18 +43,9 @@ def _write_table(path: Path, arrays: dict[str, Array], labels: dict[str, Any]) -
     write_csv(path, [*names, *labels], rows)
 
 
-def _write_npz(path: Path, arrays: dict[str, Array], labels: dict[str, Any]) -> None:
-    with atomic_file(path) as file:
-        np.savez(file, **arrays | labels, format_version=ALLOCATIONS_VERSION)  # type: ignore[arg-type]
-
-
-def _write_mat(path: Path, arrays: dict[str, Array], labels: dict[str, Any]) -> None:
-    from scipy.io import savemat
-
-    cells = {name: array.astype(object) for name, array in arrays.items() if array.dtype.kind == "U"}
-    with atomic_file(path) as file:
-        savemat(file, arrays | cells | labels | {"format_version": ALLOCATIONS_VERSION}, oned_as="column")
-
-
-# Each takes arrays with one row for each channel, and labels that hold for all rows.
-WRITERS = {".csv": _write_table, ".npz": _write_npz, ".mat": _write_mat}
+def write_allocations(path: Path, arrays: dict[str, Array], labels: dict[str, Any]) -> None:
+    """`arrays` have one row for each channel, and `labels` hold for all rows."""
+    if path.suffix.lower() == ".csv":
+        _write_table(path, arrays, labels)
+    else:
+        ARRAY_WRITERS[path.suffix.lower()](path, arrays, labels | {"format_version": ALLOCATIONS_VERSION})

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 BLACK, VERMILION, BLUE, GREEN, PURPLE, ORANGE, SKY, GREY = (
     "#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777",
 )  # fmt: skip
+COLUMN, PAGE = 3.5, 7.16  # the widths of a two-column paper, in inches
 COLOUR_MAP = "cividis"
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a user's name is text
@@ -20,8 +21,15 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.alpha": 0.25,
-    "font.size": 9.5,
-    "legend.fontsize": 8.5,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "figure.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 2.6,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.8,
     "pdf.fonttype": 42,
     "figure.constrained_layout.use": True,
 }
@@ -42,5 +50,5 @@ def plain_log_axis(axis: Any) -> None:
 
 def rendered(figure: Figure, file_type: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_type, dpi=130, metadata={"CreationDate": None} if file_type == "pdf" else None)
+    figure.savefig(buffer, format=file_type, dpi=200, metadata={"CreationDate": None} if file_type == "pdf" else None)
     return buffer.getvalue()

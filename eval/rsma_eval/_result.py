@@ -9,6 +9,7 @@ from rsma_agents._storage import read_versioned, to_json, write_atomically
 from rsma_env._checks import InputError, choice
 
 RESULT_FORMAT, RESULT_VERSION = "rsma-result", 1
+SWEEP_FORMAT, SWEEP_VERSION = "rsma-sweep", 1
 # Of a file that names none.
 _MMF_RATE = {
     "name": "max-min-fair rate",
@@ -59,10 +60,76 @@ class ResultData:
     def save(self, path: str | os.PathLike[str]) -> None:
         write_atomically(Path(path), self.to_json())
 
+    @property
+    def has_failures(self) -> bool:
+        """Whether something that was asked for is missing, as the notes explain."""
+        return "failed" in self.setting
+
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
-        document = read_versioned(Path(path), RESULT_FORMAT, RESULT_VERSION)
-        for entry in fields(cls):
-            if not isinstance(document.get(entry.name), getattr(entry.type, "__origin__")):  # noqa: B009
-                raise InputError(f"{path} has no valid entry {entry.name!r}.")
-        return cls(**{entry.name: document[entry.name] for entry in fields(cls)})
+        return cls(**_entries(cls, read_versioned(Path(path), RESULT_FORMAT, RESULT_VERSION), path))
+
+
+def _entries(kind: Any, document: Any, path: str | os.PathLike[str]) -> dict[str, Any]:
+    for entry in fields(kind):
+        value = document.get(entry.name) if isinstance(document, dict) else None
+        if not isinstance(value, getattr(entry.type, "__origin__", entry.type)):
+            raise InputError(f"{path} has no valid entry {entry.name!r}.")
+    return {entry.name: document[entry.name] for entry in fields(kind)}
+
+
+def value_label(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(value_label, value))}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class SweepData:
+    """Evaluations over the values of one keyword.
+
+    Attributes:
+        key, values: the keyword, and its value at each point.
+        results: the result at each point, or None where that failed.
+        notes: those that belong to no one result.
+    """
+
+    key: str
+    values: list[Any]
+    results: list[Any]
+    notes: list[str]
+
+    @property
+    def points(self) -> list[tuple[Any, ResultData]]:
+        """Each value that has a result, with it."""
+        return [(value, result) for value, result in zip(self.values, self.results, strict=True) if result]
+
+    @property
+    def policies(self) -> list[dict[str, Any]]:
+        """Each policy of any point, as first met: the references, the agents, then the baselines."""
+        met = [policy for _, result in self.points for policy in result.policies]
+        distinct = [one for i, one in enumerate(met) if all(one["name"] != other["name"] for other in met[:i])]
+        return sorted(distinct, key=lambda policy: ("reference", "agent", "baseline").index(policy["kind"]))
+
+    @property
+    def has_failures(self) -> bool:
+        return not all(result and not result.has_failures for result in self.results)
+
+    def rows_of(self, policy: str) -> list[dict[str, Any] | None]:
+        """A policy's figures over all slots at each point, or None where it did not play."""
+        choice("policy", policy, [entry["name"] for entry in self.policies])
+        return [result.row(policy) if result and policy in result.microseconds else None for result in self.results]
+
+    def to_json(self) -> str:
+        results = [result and vars(result) for result in self.results]
+        return to_json({"format": SWEEP_FORMAT, "format_version": SWEEP_VERSION, **vars(self), "results": results})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_atomically(Path(path), self.to_json())
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], each: type[ResultData] = ResultData) -> Self:
+        entries = _entries(cls, read_versioned(Path(path), SWEEP_FORMAT, SWEEP_VERSION), path)
+        if len(entries["results"]) != len(entries["values"]) or not any(entries["results"]):
+            raise InputError(f"{path} has no valid entry 'results'.")
+        return cls(**entries | {"results": [one and each(**_entries(each, one, path)) for one in entries["results"]]})

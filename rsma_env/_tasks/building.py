@@ -19,7 +19,8 @@ from rsma_env._tasks.task import Task
 _RESERVED = (
     "task", "render_mode", "num_envs", "n_envs", "autoreset_mode", "env", "env_id", "seed", "seeds", "steps", "out",
     "algorithm", "recipe", "episodes", "users", "axes", "variable", "normalize", "name", "spec", "slot", "sweep",
-    "baselines", "progress", "resume", "overwrite", "holdout", "jobs", "json", "set",
+    "baselines", "progress", "resume", "overwrite", "holdout", "jobs", "json", "set", "save_slots", "extend",
+    "start_from",
 )  # fmt: skip
 
 

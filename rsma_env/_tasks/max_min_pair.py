@@ -1,7 +1,9 @@
 """What the tasks share in which two users are served at the max-min-fair rate, slot by slot."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +39,7 @@ def _imbalance_db(slots: Slots) -> Array:
 
 class MaxMinPair(Task):
     measure = MMF_RATE
+    solver_arguments: Mapping[str, Any] | None = MappingProxyType({})
     group_names = STRATEGIES
     map_axes = (
         Axis("ρ (0 collinear, 1 orthogonal)", np.linspace(0.0, 1.0, 11).tolist(), lambda s: s["geometry"][:, 3]),

@@ -44,6 +44,8 @@ class TaskProtocol:
     }
     goal_keywords: ClassVar[tuple[str, ...]] = ()  # a report says if a run was trained with other values of these
 
+    # If the measure is the value of `rsma_env.solve` on the slots: its objective, weights and min_rates, or {}.
+    solver_arguments: Mapping[str, Any] | None = None
     test_slots = 100_000  # in an evaluation, by default; fewer suit a slow yardstick
     gap_from: Sequence[str] = ("constant",)  # "gap closed" starts at the best of these references
     events: Mapping[str, str] = {}  # info entries, with labels: a report counts the slots where they are above 0

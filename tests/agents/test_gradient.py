@@ -82,7 +82,7 @@ def test_the_pretrained_agent_plays_any_size_and_permutes_with_the_users(size, s
 
 
 def test_the_pretrained_agent_is_small_and_needs_no_torch():
-    code = f"import sys, numpy, rsma_agents; rsma_agents.load({ID!r}).predict(numpy.zeros(55)); print('torch' in sys.modules)"
+    code = f"import sys, rsma_agents; rsma_agents.load({ID!r}).predict([0] * 55); print('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"
     assert sum(path.stat().st_size for path in rsma_agents.load(ID).folder.iterdir()) < 2e6
 

@@ -24,7 +24,7 @@ def test_each_kind_of_action_keeps_the_contract(action):
     "keywords",
     [
         {}, {"num_users": 6, "num_antennas": 2, "sort_users": True}, WEIGHTED, {"csit_error": 0.1, "channel": "rician"},
-        {"num_users": 16, "num_antennas": 1, "objective": "sum_rate"}, {"channel": rayleigh(0, 5, 3, 9), "num_users": 4},
+        {"num_users": 16, "num_antennas": 1, "objective": "sum_rate"}, {"channel": rayleigh(0, 5, 3, 19)},
     ],
 )  # fmt: skip
 def test_the_reward_is_that_of_the_allocated_precoders(action, keywords):
@@ -57,6 +57,7 @@ def test_every_env_says_what_an_action_would_send(env_id):
         sent, h = one.unwrapped.allocation(actions), one.unwrapped.slot["channels"]
         np.testing.assert_allclose(sent.private_rates, reference.stream_rates(h, sent.precoders)[0], atol=1e-9)
         info = one.step(actions)[4]
+        info = info.get("final_info", info)
         name = "mmf_rate" if "mmf_rate" in info else "user_rates"
         assert np.shape(getattr(sent, name)) == np.shape(info[name])
         assert np.all(getattr(sent, name) == pytest.approx(info[name]))
@@ -133,7 +134,7 @@ def test_degenerate_channels_give_finite_numbers():
     h[0, 1], h[1, 2], h[2, 0], h[3] = 0, h[1, 0], h[2, 0] * 1e-3, 0
     for snr_db in -20, 60:
         assert envs.reset(options={"channels": h, "snr_db": snr_db})[0] in envs.observation_space
-        assert np.isfinite(list(envs.step(np.full((4, 17), 0.5))[4].values())[0]).all()
+        assert np.isfinite(list(envs.step(np.full((4, 17), 0.5))[4]["final_info"].values())).all()
 
 
 def test_rendering_shows_each_users_private_and_common_rate():

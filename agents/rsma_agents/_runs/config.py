@@ -26,6 +26,9 @@ class RunConfig:
     versions: dict[str, str]
     command: str | None
     task_module: str | None = None  # that registers a user's task. It is named in messages, and never imported
+    # The run that this one went on from: its "source", "kind" ("extend" or "start_from"), "weights_sha256", the "steps"
+    # and "checkpoints" that are carried over, and the "data" of it and of its own ancestors.
+    parent: dict[str, Any] | None = None
 
     def to_json(self) -> str:
         return to_json({"format": RUN_FORMAT, "format_version": RUN_VERSION, **asdict(self)})
@@ -45,9 +48,14 @@ class RunConfig:
         """
         return reopen_as_trained(self.env_keywords["channel"], self.data or {}, notes)
 
+    @property
+    def seen_data(self) -> list[dict[str, Any]]:
+        """The `data` of every file that went into the agent."""
+        return [*([self.data] if self.data else []), *(self.parent or {}).get("data", [])]
+
     def has_seen(self, samples: ChannelSet) -> bool:
         """Whether `samples` seem to hold channels that the run was trained on."""
-        return self.data is not None and holds_seen_samples(samples, self.data)
+        return any(holds_seen_samples(samples, data) for data in self.seen_data)
 
 
 def config_from(path: Path) -> RunConfig:

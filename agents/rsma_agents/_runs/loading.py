@@ -20,12 +20,14 @@ class TrainedAgent(Agent):
 
     Attributes:
         folder: where the run is.
+        is_pretrained: whether it ships with the package.
         config: its env, recipe, seed and versions. A pretrained agent plays the env's default channels, so the ones
             that it was trained on are in `config.env_keywords` alone.
     """
 
     def __init__(self, folder: Path, config: RunConfig, network: Actor) -> None:
-        dropped = _CHANNEL_KEYWORDS if folder.resolve().parent == PRETRAINED.resolve() else ()
+        self.is_pretrained = folder.resolve().parent == PRETRAINED.resolve()
+        dropped = _CHANNEL_KEYWORDS if self.is_pretrained else ()
         keywords = {name: value for name, value in config.env_keywords.items() if name not in dropped}
         super().__init__(config.env_id, keywords, network.observation_size)
         self.folder, self.config, self._network = folder, config, network

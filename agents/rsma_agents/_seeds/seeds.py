@@ -11,6 +11,7 @@ from rsma_agents._runs import folder as run
 from rsma_agents._runs.loading import TrainedAgent, load
 from rsma_agents._seeds.processes import train_locally
 from rsma_agents._seeds.ray_cluster import connected, train_on_ray
+from rsma_agents._training.lineage import refuse_overlap, source_of
 from rsma_agents._training.plan import (
     DEFAULT_ENV_ID,
     RecipeChanges,
@@ -54,7 +55,8 @@ def _shared_request(out: Path, folders: Mapping[int, Path], request: Request, re
         run.claim_folder(folder, overwrite)
     for seed, sibling in run.seed_folders(out).items():
         if not (overwrite and seed in folders):
-            request = inherit(run.read_config(sibling), request) if resume else request
+            if resume and not request.source:  # with a source, a new seed is planned from that
+                request = inherit(run.read_config(sibling), request)
             remedy = "The seeds in one folder share their options, so choose another --out."
             require_same(sibling, plan_run(replace(request, seed=seed))[0], remedy)
             break
@@ -105,7 +107,10 @@ def _trained_seeds(
                 _refuse_single_run(out)
                 seed_locks.enter_context(all_locked(folders.values()))
                 request = _shared_request(out, folders, request, resume, overwrite)
-                task = _task_for_workers(request.env_id)
+                parents = [request.source.agent(seed) for seed in folders] if request.source else []
+                for parent in parents if request.env_id is None else ():
+                    parent.config.require_task()
+                task = _task_for_workers(request.env_id or (parents[0].env_id if parents else None))
                 cluster.enter_context(connected(placement.ray))
                 for seed in folders:
                     set_up(seed, request)
@@ -135,6 +140,8 @@ def train_seeds(
     ray: str | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    start_from: run.PathLike | None = None,
+    extend: run.PathLike | None = None,
     tensorboard: bool = False,
     progress: SeedProgress | None = None,
     command: str | None = None,
@@ -147,13 +154,16 @@ def train_seeds(
         jobs: how many processes train at once. By default one for each CPU that this process may use.
         ray: the address of a Ray cluster to train on instead, or "local". Every checkpoint comes back here.
         resume: continue the seeds that are at `out`, and start the others.
+        start_from, extend: of a folder of seeds, each seed goes on from its own.
         progress: as for `train`, with the seed first.
         then: called with the result while the folders are still locked.
     """
     if tensorboard:
         require_tensorboard()
-    request = Request(env_id, algorithm, None, holdout, recipe_changes(recipe, steps, env_keywords), command)
+    changes, source = recipe_changes(recipe, steps, env_keywords), source_of(start_from, extend)
+    request = Request(env_id, algorithm, None, holdout, changes, command, source=source)
     folder, placement = Path(out).expanduser(), Placement(jobs, ray)
+    refuse_overlap(source, folder)
     with _trained_seeds(folder, seeds, request, placement, resume, overwrite, tensorboard, progress) as outcomes:
         if then:
             then(outcomes)

@@ -1,4 +1,4 @@
-"""What differs between PPO, SAC and TD3: building them, their exploration noise and their actors."""
+"""What differs between PPO, SAC, TD3 and DDPG: building them, their exploration noise and their actors."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3 import DDPG, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import ConstantSchedule
 from torch import nn
@@ -14,11 +14,11 @@ from torch import nn
 from rsma_agents._playing.network import Layer, Network
 from rsma_agents._training.quick_ppo import OrthogonalPPO, QuickPPO
 from rsma_env._checks import InputError
+from rsma_env._types import Array
 
 
-def _layers(*modules: nn.Module) -> list[Layer]:
-    linears = [part for module in modules for part in module.modules() if isinstance(part, nn.Linear)]
-    return [(part.weight.detach().numpy().copy(), part.bias.detach().numpy().copy()) for part in linears]
+def _linears(*modules: nn.Module) -> list[nn.Linear]:
+    return [part for module in modules for part in module.modules() if isinstance(part, nn.Linear)]
 
 
 class Algorithm:
@@ -41,7 +41,7 @@ class Algorithm:
             self.model: Any = learner("MlpPolicy", policy_kwargs=policy, device="cpu", **arguments)
         except (AssertionError, ValueError) as error:
             raise InputError(f"{self.sb3_class.__name__} refuses the recipe: {error}") from None
-        self.action_low = float(self.model.action_space.low[0])
+        self.action_low = float(arguments["env"].action_space.low[0])
 
     @property
     def rollout_size(self) -> int:
@@ -59,12 +59,28 @@ class Algorithm:
     def after_rollout(self) -> None:
         """Between collecting steps and learning from them."""
 
-    def _actor(self) -> list[Layer]:
-        """The hidden layers, the mean and the log standard deviation."""
+    def _actor(self) -> list[nn.Linear]:
+        """The hidden layers, the mean and, if a layer gives it, the log standard deviation."""
         raise NotImplementedError
 
+    def _log_std(self) -> Array | None:
+        """If no layer gives it."""
+        return None
+
+    def adopt(self, network: Network) -> None:
+        """Take over a saved actor of the same shape."""
+        for linear, (weights, biases) in zip(
+            self._actor(), [*network.hidden, network.mean, network.log_std], strict=False
+        ):
+            linear.load_state_dict({"weight": torch.tensor(weights), "bias": torch.tensor(biases)})
+
     def network(self) -> Network:
-        *hidden, mean, log_std = self._actor()
+        layers: list[Layer] = [
+            (one.weight.detach().numpy().copy(), one.bias.detach().numpy().copy()) for one in self._actor()
+        ]
+        if (fixed := self._log_std()) is not None:
+            layers.append((np.zeros_like(layers[-1][0]), fixed))
+        *hidden, mean, log_std = layers
         activation, steps = self.recipe["activation"], self.model.num_timesteps
         return Network(hidden, mean, log_std, activation, self.squashed, self.action_low, steps)
 
@@ -101,22 +117,23 @@ class Ppo(Algorithm):
             advantages = self.model.rollout_buffer.advantages.reshape(self.model.n_steps, group, -1)
             advantages -= advantages.mean(1, keepdims=True)
 
-    def _actor(self) -> list[Layer]:
-        policy = self.model.policy
-        layers = _layers(policy.mlp_extractor.policy_net, policy.action_net)
-        return [*layers, (np.zeros_like(layers[-1][0]), policy.log_std.detach().numpy().copy())]
+    def _actor(self) -> list[nn.Linear]:
+        return _linears(self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net)
+
+    def _log_std(self) -> Array:
+        return self.model.policy.log_std.detach().numpy().copy()
 
 
 class Sac(Algorithm):
     sb3_class = SAC
 
-    def _actor(self) -> list[Layer]:
+    def _actor(self) -> list[nn.Linear]:
         actor = self.model.actor
-        return _layers(actor.latent_pi, actor.mu, actor.log_std)
+        return _linears(actor.latent_pi, actor.mu, actor.log_std)
 
 
 class Td3(Algorithm):
-    sb3_class = TD3
+    sb3_class: ClassVar[Any] = TD3
 
     def __init__(self, recipe: Mapping[str, Any], **arguments: Any) -> None:
         super().__init__(recipe, **arguments)
@@ -124,10 +141,19 @@ class Td3(Algorithm):
         # SB3 adds the noise in [-1, 1], whose range is 2.
         self.model.action_noise = NormalActionNoise(np.zeros(shape), np.full(shape, 2.0 * recipe["noise"]))
 
-    def _actor(self) -> list[Layer]:
-        layers = _layers(self.model.actor.mu)
-        weights, biases = layers[-1]
-        return [*layers, (np.zeros_like(weights), np.full_like(biases, -20.0))]
+    def _actor(self) -> list[nn.Linear]:
+        return _linears(self.model.actor.mu)
+
+    def _log_std(self) -> Array:
+        return np.full(self.model.action_space.shape, -20.0, np.float32)
+
+    def adopt(self, network: Network) -> None:
+        super().adopt(network)
+        self.model.actor_target.load_state_dict(self.model.actor.state_dict())
 
 
-ALGORITHMS: dict[str, type[Algorithm]] = {"ppo": Ppo, "sac": Sac, "td3": Td3}
+class Ddpg(Td3):
+    sb3_class = DDPG
+
+
+ALGORITHMS: dict[str, type[Algorithm]] = {"ppo": Ppo, "sac": Sac, "td3": Td3, "ddpg": Ddpg}

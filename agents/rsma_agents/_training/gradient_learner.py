@@ -110,6 +110,11 @@ class GradientLearner:
         weights = {name: one.detach() for name, one in self._weights.items()}
         return {"parameters": weights, "momenta": self._momenta, "adam": self._adam.state_dict()}
 
+    def adopt(self, network: Any, state: dict[str, Any] | None) -> None:
+        with torch.no_grad():
+            for name, weights in self._weights.items():
+                weights.copy_(torch.tensor(network.weights[name]))
+
     def restore(self, state: dict[str, Any]) -> None:
         with torch.no_grad():
             for name, weights in self._weights.items():

@@ -11,8 +11,9 @@ from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.data import describe_split
 from rsma_agents._storage import library_versions, to_json
+from rsma_agents._training.lineage import EXTEND, Source, checked_lineage, inherited_recipe
 from rsma_agents._training.recipe import WIDE, changed_recipe, merge, read_toml, shipped_recipe, wide_changes
-from rsma_env import ChannelSet, describe_channel, find_task, make_task, registered_tasks
+from rsma_env import ChannelSet, Task, describe_channel, find_task, make_task, registered_tasks
 from rsma_env import _checks as checks
 
 DEFAULT_ENV_ID, DEFAULT_ALGORITHM, DEFAULT_HOLDOUT = "RSMA-PowerSplit-v0", "ppo", 0.2
@@ -32,6 +33,7 @@ class Request:
     changes: Mapping[str, Any] = field(default_factory=dict)  # to the recipe, with env keywords under "env"
     command: str | None = None
     saved: RunConfig | None = None  # whose recipe is changed, in place of the shipped one, which may be newer
+    source: Source | None = None
 
 
 def _named_or_read(name: run.PathLike) -> dict[str, Any]:
@@ -65,6 +67,18 @@ def _env_keywords(recipe: Mapping[str, Any], request: Request) -> dict[str, Any]
 
 def plan_run(request: Request) -> tuple[RunConfig, ChannelSet | None]:
     """The config, and the channels if they come from a file."""
+    if (source := request.source) is None or request.saved:
+        return _plan(request)[:2]
+    parent = source.agent(request.seed)
+    recipe = inherited_recipe(source, parent)
+    start = replace(parent.config, env_keywords=recipe.pop("env"), recipe=recipe)
+    if source.kind != EXTEND:
+        start = replace(start, seed=0, data=None if "channel" in request.changes.get("env", {}) else start.data)
+    config, samples, task = _plan(inherit(start, request))
+    return replace(config, parent=checked_lineage(source, parent, config, task)), samples
+
+
+def _plan(request: Request) -> tuple[RunConfig, ChannelSet | None, Task]:
     env_id, algorithm = find_task(request.env_id or DEFAULT_ENV_ID), request.algorithm or DEFAULT_ALGORITHM
     seed = checks.integer("seed", request.seed or 0, 0, checks.MAX_SEED)
     holdout = checks.number("holdout", DEFAULT_HOLDOUT if request.holdout is None else request.holdout, 0.001, 0.99)
@@ -89,7 +103,7 @@ def plan_run(request: Request) -> tuple[RunConfig, ChannelSet | None]:
     keywords, recipe = json.loads(to_json([keywords, recipe]))
     module = registered_tasks()[env_id]
     origin = library_versions(), request.command, None if module == "rsma_env" else module
-    return RunConfig(env_id, keywords, algorithm, seed, recipe, data, *origin), samples
+    return RunConfig(env_id, keywords, algorithm, seed, recipe, data, *origin), samples, task
 
 
 def inherit(saved: RunConfig, request: Request) -> Request:
@@ -118,4 +132,5 @@ def require_same(folder: Path, asked: RunConfig, remedy: str) -> None:
     for name in old | new:
         if old.get(name) != new.get(name):
             was, now = (checks.show(one[name]) if name in one else "the default" for one in (old, new))
+            remedy += " To train a finished run on, --extend it into another --out." * (name == "steps")
             raise checks.InputError(f"{folder} was started with {name}={was}, not {now}. {remedy}")

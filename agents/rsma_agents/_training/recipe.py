@@ -105,7 +105,8 @@ def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False,
     names = [env_id] if has_own_recipe(env_id) else ["any-task", *["any-task-with-state"] * has_state]
     recipe: Recipe = {}
     for tables in (read_toml(_FOLDER / f"{name}.toml") for name in ("defaults", *names)):
-        recipe = merge(merge(recipe, tables.get("all", {})), tables.get(algorithm, {}))
+        for name in ("all", "td3", "ddpg") if algorithm == "ddpg" else ("all", algorithm):
+            recipe = merge(recipe, tables.get(name, {}))
         recipe = merge(recipe, tables.get("observation", {}).get(observation, {}).get(algorithm, {}))
     return recipe
 

@@ -52,6 +52,7 @@ class Sb3Learner:
             algorithm.network,
             algorithm.after_rollout,
         )
+        self._algorithm = algorithm
         self._model.set_logger(Logger(None, []))
 
     @property
@@ -89,6 +90,14 @@ class Sb3Learner:
             state["replay"] = {name: torch.tensor(getattr(replay, name)[: replay.size()]) for name in _REPLAY_FIELDS}
             state["replay_cursor"] = replay.pos, replay.full
         return state
+
+    def adopt(self, network: Any, state: dict[str, Any] | None) -> None:
+        if state:
+            critics = {name: one for name, one in state["parameters"]["policy"].items() if name != "log_std"}
+            self._model.policy.load_state_dict(critics, strict=False)
+            if state["log_ent_coef"] is not None and getattr(self._model, "log_ent_coef", None) is not None:
+                self._model.log_ent_coef.data.copy_(state["log_ent_coef"])
+        self._algorithm.adopt(network)
 
     def restore(self, state: dict[str, Any]) -> None:
         model = self._model

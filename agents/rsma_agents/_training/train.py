@@ -11,6 +11,7 @@ from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.loading import TrainedAgent, load
 from rsma_agents._storage import write_atomically
+from rsma_agents._training.lineage import refuse_overlap, source_of
 from rsma_agents._training.plan import RecipeChanges, Request, inherit, plan_run, recipe_changes, require_same
 from rsma_agents._training.repair import repair
 from rsma_agents._training.tensorboard import mirrored, require_tensorboard
@@ -34,8 +35,11 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
     """
     if resume and overwrite:
         raise InputError("Choose either to resume or to overwrite.")
+    refuse_overlap(request.source, folder)
     if resume and run.is_run(folder):
         saved = run.read_config(folder)
+        if request.source and request.source.kind != (saved.parent or {}).get("kind"):
+            raise InputError(f"{folder} was not started with {request.source.flag}, so it cannot resume with it.")
         request = inherit(saved, request)
         if saved.data and "channel" not in request.changes.get("env", {}):
             request = replace(request, changes=recipe_changes(request.changes, None, {"channel": _reopened(saved)[1]}))
@@ -48,7 +52,11 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
     run.claim_folder(folder, overwrite)
     config, samples = plan_run(request)
     trainer = Trainer(config, samples)
+    if request.source:
+        trainer.take_over(request.source.agent(request.seed).folder)
     run.start_run(folder, config)
+    if request.source:
+        trainer.save_start(folder)
     return trainer
 
 
@@ -82,6 +90,8 @@ def train(
     holdout: float | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    start_from: run.PathLike | None = None,
+    extend: run.PathLike | None = None,
     tensorboard: bool = False,
     progress: Progress | None = None,
     command: str | None = None,
@@ -92,14 +102,16 @@ def train(
 
     Args:
         env_id: RSMA-PowerSplit-v0 by default. "module:Id" imports a task of your own.
-        algorithm: "ppo" (the default), "sac" or "td3".
+        algorithm: "ppo" (the default), "sac", "td3", "ddpg", or on RSMA-MultiUser-v0 "gradient".
         seed: 0 by default.
         steps: env steps, rounded up to whole rollouts. The recipe's by default.
         recipe: changes to the shipped recipe, as a dict, a TOML file or a list of them. "wide" is the recipe of the
-            two-user tasks' pretrained agents.
+            pretrained agents.
         holdout: the share of a channel file that is set aside, half to validate and half to test. 0.2 by default.
         resume: continue the run at `out`, if there is one. What is not given is then taken from it.
         overwrite: replace a run that is already at `out`.
+        start_from: a run, or the env id of a pretrained agent, to fine-tune. What is not given is taken from it.
+        extend: a finished run to train on, to `steps` in all. Either source stays as it is.
         tensorboard: also write the learning curve for TensorBoard.
         progress: called with the steps done, the steps in all and the latest validation ratio.
         command: the command line to record in the run.
@@ -108,7 +120,8 @@ def train(
     folder = Path(out).expanduser()
     if tensorboard:
         require_tensorboard()
-    request = Request(env_id, algorithm, seed, holdout, recipe_changes(recipe, steps, env_keywords), command)
+    changes, source = recipe_changes(recipe, steps, env_keywords), source_of(start_from, extend)
+    request = Request(env_id, algorithm, seed, holdout, changes, command, source=source)
     with locked(folder):
         trainer = prepare(folder, request, resume, overwrite)
         mend(trainer, folder)

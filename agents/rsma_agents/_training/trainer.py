@@ -9,11 +9,11 @@ from typing import Any
 
 import torch
 
-from rsma_agents._playing.network import Actor
+from rsma_agents._playing.network import Actor, read_network
 from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._storage import write_atomically
-from rsma_agents._training.checkpoint import restore_checkpoint, save_checkpoint
+from rsma_agents._training.checkpoint import read_checkpoint, restore_checkpoint, save_checkpoint
 from rsma_agents._training.gradient_learner import GradientLearner
 from rsma_agents._training.learner import Learner
 from rsma_agents._training.recipe import GRADIENT
@@ -48,8 +48,12 @@ class Trainer:
         with one_torch_thread():
             self.learner: Learner = kind(config, self._keywords(samples, "train"))
         self._validation = Validation(task, recipe["validation_episodes"], config.seed)
-        rollouts = math.ceil(recipe["steps"] / self.learner.rollout_size)
-        self.total_steps = rollouts * self.learner.rollout_size
+        # An extension has schedules and checkpoints of its own, and random streams that its parent has not used.
+        self._origin, self._first_segment = (
+            config.parent[key] if config.parent else 0 for key in ("steps", "checkpoints")
+        )
+        rollouts = math.ceil((recipe["steps"] - self._origin) / self.learner.rollout_size)
+        self.total_steps = self._origin + rollouts * self.learner.rollout_size
         # A checkpoint resets the envs, so closer ones would hide an episode's end from the learner.
         episode = task.episode_length * recipe["n_envs"] / self.learner.rollout_size if task.has_state else 0
         self._interval = math.ceil(max(rollouts / recipe["checkpoints"], episode)) * self.learner.rollout_size
@@ -66,16 +70,19 @@ class Trainer:
         run.remove_partial_files(folder)
         if (folder / run.CHECKPOINT).exists():
             self._curve, self._best = restore_checkpoint(folder / run.CHECKPOINT, self.learner)
+        elif self._config.parent:
+            raise InputError(f"{folder} has lost the agent that it started from. Start it again with --overwrite.")
         first_step, stop_at = self.learner.steps, len(self._curve) + most_checkpoints
         started = time.monotonic() - (self._curve[-1][3] if self._curve else 0.0)
 
         def between_rollouts() -> bool:
             steps = self.learner.steps
-            if steps > first_step and (steps % self._interval == 0 or steps == self.total_steps):
+            segment, into_segment = divmod(steps - self._origin, self._interval)
+            if steps > first_step and (not into_segment or steps == self.total_steps):
                 self._save(folder, time.monotonic() - started)
-            if steps % self._interval == 0:
-                self.learner.reseed(steps // self._interval)
-            self.learner.schedule(steps / self.total_steps)
+            if not into_segment:
+                self.learner.reseed(self._first_segment + segment)
+            self.learner.schedule((steps - self._origin) / (self.total_steps - self._origin))
             if progress:
                 progress(steps, self.total_steps, self._curve[-1][2] if self._curve else None)
             return len(self._curve) < stop_at
@@ -86,6 +93,26 @@ class Trainer:
             if len(self._curve) < stop_at:
                 between_rollouts()
         return self._curve[-1][0] == self.total_steps
+
+    def take_over(self, parent: Path) -> None:
+        """Go on from the run that the config names."""
+        checkpoint = parent / run.CHECKPOINT
+        if self._origin:
+            self._curve, self._best = restore_checkpoint(checkpoint, self.learner)
+            self._best = self._best or {name: (parent / name).read_bytes() for name in self.learner.file_names}
+        else:
+            state = read_checkpoint(checkpoint) if checkpoint.exists() else None
+            self.learner.adopt(read_network(parent / run.WEIGHTS), state)
+
+    def save_start(self, folder: Path) -> None:
+        """As a checkpoint, so that the run needs its parent no more, and never ends below it on validation."""
+        if not self._origin:
+            self._save(folder, 0.0)
+            return
+        for name, content in self._best.items():
+            write_atomically(folder / name, content)
+        run.write_curve(folder, self._curve)
+        save_checkpoint(folder / run.CHECKPOINT, self.learner, self._curve, self._best)
 
     def validation_rate(self, network: Actor) -> float:
         return self._validation.score(network)[0]

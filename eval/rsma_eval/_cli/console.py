@@ -61,12 +61,14 @@ def announcing_compilation() -> Iterator[None]:
 def progress_bars() -> Iterator[Update]:
     """Nothing is drawn before the first update, so an error in the input stays a single line."""
     from rich.console import Console  # here, so that --help is quick
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
     name, remark = (TextColumn("{task.description}", markup=False), TextColumn("{task.fields[remark]}", markup=False))
-    columns = name, BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), remark
+    columns = name, BarColumn(24), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True), remark
     console = Console(file=cast(TextIO, _Messages()))
-    progress = Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False)
+    progress = Progress(
+        *columns, console=console, refresh_per_second=4, speed_estimate_period=300, redirect_stdout=False
+    )
     bars: dict[str, TaskID] = {}
 
     def update(name: str, done: int, total: int, remark: str = "") -> None:

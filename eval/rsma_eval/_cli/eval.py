@@ -1,6 +1,6 @@
 """`rsma eval`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,9 @@ from rsma_env._checks import InputError
 from rsma_eval._cli import values
 from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.options import Eval
+from rsma_eval._printable import Sweep
 from rsma_eval._scoring.evaluate import evaluate
+from rsma_eval._scoring.sweep import slots_path, sweep
 
 
 def score(
@@ -19,27 +21,38 @@ def score(
     overwrite: bool,
     as_json: bool = False,
     notes: Sequence[str] = (),
+    over: Mapping[str, list[Any]] | None = None,
     **keywords: Any,
-) -> None:
+) -> int:
     """Evaluate, write the report if there is a folder for it, and print. `notes` join the result's own."""
     if out:
         from rsma_eval._report.page import claim_report_folder, write_report
 
         claim_report_folder(out, overwrite)
     with progress_bars() as update:
-        result = evaluate(agents, progress=partial(update, "evaluating"), **keywords)
+        hint = "--episodes N shortens this" if keywords.get("baselines") else ""
+        keywords["progress"] = partial(update, "evaluating", remark=hint)
+        result = sweep(agents, over, **keywords) if over else evaluate(agents, **keywords)
     result.notes.extend([note for note in notes if not any(note in known for known in result.notes)])
-    if origin := (result.setting.get("data") or {}).get("origin"):
+    first = result.points[0][1] if isinstance(result, Sweep) else result
+    if origin := (first.setting.get("data") or {}).get("origin"):
         (say if as_json else print)(origin)
     try:
         page = write_report(result, out, overwrite=overwrite) if out else None
     finally:  # a full disk must not cost the figures too
         print(result.to_json().rstrip() if as_json else result, flush=True)
     if page:
-        say(f"\nReport: {page}\nPlot:   {page.with_name('rate_vs_snr.png')}")
+        say(f"\nReport: {page}\nPlot:   {page.with_name('sweep.png' if over else 'rate_vs_snr.png')}")
+    return int(result.has_failures)
 
 
-def run(options: Eval, words: list[str]) -> None:
+def _claim_slots(path: Path, over: Mapping[str, list[Any]] | None) -> None:
+    paths = [slots_path(path, key, value) for key in over for value in over[key]] if over else [path]
+    if taken := [one for one in paths if one.expanduser().is_file()]:
+        raise InputError(f"{taken[0]} exists. Choose another --save-slots, or --overwrite it.")
+
+
+def run(options: Eval, words: list[str]) -> int:
     env: Any = options.env_options
     snr_points = None
     if env.snr_db and not values.is_range(env.snr_db):
@@ -47,11 +60,19 @@ def run(options: Eval, words: list[str]) -> None:
     for flag, given in {"--weak-user-db": env.weak_user_db, "--csit-error": env.csit_error}.items():
         if len(given) > 1 and "=" not in given[0]:  # after --snr-db, the same words would be separate points
             raise InputError(f"{flag} takes one number or a range LOW:HIGH, got {' '.join(given)!r}.")
-    score(
+    over = None if options.sweep is None else values.sweep_values(options.sweep)
+    if sum(word.partition("=")[0] == "--sweep" for word in words) > 1:
+        raise InputError("Give --sweep once: a sweep is over one keyword.")
+    if options.save_slots and not options.overwrite:
+        _claim_slots(options.save_slots, over)
+    return score(
         list(options.agents),
         options.out,
         options.overwrite,
         options.json,
+        over=over,
+        baselines=[name for word in options.baselines for name in word.split(",")],
+        save_slots=options.save_slots,
         env_id=env.env,
         episodes=options.episodes,
         seed=options.seed,

@@ -72,7 +72,7 @@ class Train:
 
     out: Maybe[Path] = None
     """The run folder (default: a new one under runs/)."""
-    algorithm: Annotated[Maybe[str], arg(metavar="ppo|sac|td3")] = None
+    algorithm: Annotated[Maybe[str], arg(metavar="ppo|sac|td3|ddpg|gradient")] = None
     """Default: ppo."""
     seed: Maybe[int] = None
     """Default: 0."""
@@ -92,6 +92,10 @@ class Train:
     """Continue the run at --out from its last checkpoint."""
     overwrite: Flag = False
     """Replace the run at --out."""
+    start_from: Annotated[Maybe[str], arg(metavar="RUN")] = None
+    """Fine-tune the agent of a run, or the pretrained one of an env id, in a new run."""
+    extend: Annotated[Maybe[str], arg(metavar="RUN")] = None
+    """Train a finished run on to --steps in all, in a new run."""
     jobs: Maybe[int] = None
     """With --seeds, how many train at once (default: one for each core)."""
     ray: Annotated[Maybe[str], arg(metavar="ADDRESS")] = None
@@ -127,8 +131,14 @@ class Eval:
     """Load SB3 zips and their statistics. That can run any code, so trust them first."""
     vecnormalize: Annotated[Several[Path], arg(metavar="FILE ...")] = ()
     """What VecNormalize.save wrote, one for each zip (default: where RL Zoo keeps it)."""
+    baselines: Annotated[Words, arg(metavar="sca wmmse gpi ...")] = ()
+    """Add solvers as policies. For another scheme: sca-sdma, wmmse-noma and so on. --episodes shortens them."""
+    sweep: Annotated[Maybe[str], arg(metavar="KEY=V1,V2,...")] = None
+    """Evaluate at each value of a keyword of the env or of its channel, as in num_antennas=2,4,8."""
+    save_slots: Annotated[Maybe[Path], arg(metavar="FILE")] = None
+    """Write every slot's channels, actions and values to an .npz or .mat file."""
     overwrite: Flag = False
-    """Replace a report at --out."""
+    """Replace a report at --out, and the file of --save-slots."""
     env_options: EnvGroup
     file_options: FileGroup
 

@@ -9,7 +9,7 @@ import numpy as np
 from rsma_env import Allocation, ChannelSet, capacity, inspect_file, load_channels, oracle, solve
 from rsma_env import _checks as checks
 from rsma_env._types import Array
-from rsma_eval._allocations import FIELDS, WRITERS
+from rsma_eval._allocations import FIELDS, SUFFIXES, write_allocations
 from rsma_eval._cli import values
 from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.inspect import READING_OPTIONS
@@ -28,7 +28,7 @@ def _snr_points(options: Solve) -> list[float]:
 
 def _output(options: Solve) -> Path:
     out = options.out or Path(f"{options.file.stem}-allocations.csv")
-    checks.choice("The suffix of --out", out.suffix.lower(), WRITERS)
+    checks.choice("The suffix of --out", out.suffix.lower(), SUFFIXES)
     if out.resolve() == options.file.resolve():
         raise checks.InputError("--out is the channel file itself. Choose another name.")
     if out.exists() and not options.overwrite:
@@ -144,7 +144,7 @@ def run(options: Solve, words: list[str]) -> None:
     labels: dict[str, Any] = {"method": options.method, "scheme": options.scheme, "rule": options.rule}
     labels["objective"] = options.objective
     out.parent.mkdir(parents=True, exist_ok=True)
-    WRITERS[out.suffix.lower()](out, arrays, labels)
+    write_allocations(out, arrays, labels)
 
     _, users, antennas = samples.channels.shape
     print(samples.origin)

@@ -31,7 +31,8 @@ def _arguments(options: Train, words: list[str]) -> dict[str, Any]:
         {"env": values.env_keywords(options.env_options, options.file_options)},
     ]
     given = {
-        name: getattr(options, name) for name in ("algorithm", "steps", "holdout", "resume", "overwrite", "tensorboard")
+        name: getattr(options, name)
+        for name in ("algorithm", "steps", "holdout", "resume", "overwrite", "start_from", "extend", "tensorboard")
     }
     return given | {
         "env_id": options.env_options.env,
@@ -60,6 +61,9 @@ def _seeds(options: Train, out: Path) -> list[int]:
     saved = [int(run.name.removeprefix("seed-")) for run in rsma_agents.list_runs(out) if run != out]
     if options.resume and not seeds and saved:
         seeds = saved if options.seed is None else [options.seed]
+    if (source := options.extend or options.start_from) and not seeds and options.seed is None:
+        runs = rsma_agents.list_runs(source)
+        seeds = [int(run.name.removeprefix("seed-")) for run in runs if run != Path(source).expanduser()]
     if options.ray and not seeds:
         return [options.seed or 0]
     if options.jobs is not None and not seeds:
@@ -142,5 +146,7 @@ def run(options: Train, words: list[str]) -> int:
         checks.integer("episodes", options.episodes, 1, MAX_EPISODES)
     arguments = _arguments(options, words)
     stem = f"{find_task(options.env_options.env or 'RSMA-PowerSplit-v0')}-{options.algorithm or 'ppo'}"
+    if source := options.extend or options.start_from:
+        stem = f"{Path(source).resolve().name}-{'extended' if options.extend else 'tuned'}"
     with nullcontext(options.out.expanduser()) if options.out else new_folder(Path("runs"), stem) as out:
         return _train_and_score(options, arguments, out)

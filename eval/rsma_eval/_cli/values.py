@@ -61,6 +61,15 @@ def keyword_value(flag: str, words: Words) -> Any:
     return values[0] if len(values) == 1 else values
 
 
+def sweep_values(text: str) -> dict[str, list[Any]]:
+    """KEY=V1,V2, where a value may be a range LOW:HIGH or a list in brackets."""
+    key, _, listed = text.strip().partition("=")
+    words = [word.strip() for word in re.split(r",(?![^\[{]*[\]}])", listed)]
+    if not key or not all(words):
+        raise InputError(f"--sweep takes KEY=V1,V2,..., as in num_antennas=2,4,8, got {text!r}.")
+    return {key.replace("-", "_"): list(map(_value, words))}
+
+
 def seed_list(words: Words) -> list[int]:
     seeds: list[int] = []
     for part in ",".join(words).split(","):

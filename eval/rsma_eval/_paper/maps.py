@@ -15,7 +15,7 @@ Columns = dict[str, Array]  # grids of one shape, which flatten into a CSV
 
 _RULES = {"paper": "Paper's rule", "exact": "Exact rule"}
 _RIVALS = {"sdma": "SDMA", "noma": "NOMA", "multicast": "multicast"}
-_LABEL = {"ha": "center", "va": "center", "fontsize": 8, "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5}}
+_LABEL = {"ha": "center", "va": "center", "fontsize": 7, "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5}}
 _ARROW = {"arrowstyle": "->", "color": look.ORANGE, "shrinkB": 0}
 _MARKED = ((0.2, -3.0), (0.75, -6.0), (0.3, -10.0), (0.7, -14.0), (0.2, -18.0))  # (ρ, γ in dB)
 
@@ -83,7 +83,7 @@ def _outline(axes: Any, plane: Columns, region: Array, label: str) -> None:
 
 
 def draw_best_t(columns: Columns) -> Figure:
-    figure = Figure(figsize=(11.5, 6.8))
+    figure = Figure(figsize=(look.PAGE, 4.6))
     panels = figure.subplots(2, 3)
     for row, (rule, name) in zip(panels, _RULES.items(), strict=True):
         for i, axes in enumerate(row):
@@ -98,8 +98,11 @@ def draw_best_t(columns: Columns) -> Figure:
 
 
 def draw_gains(columns: Columns) -> Figure:
-    figure = Figure(figsize=(11.5, 7.6))
-    figure.suptitle("RSMA's gain at 30 dB. In parentheses: the gains over SDMA, NOMA and multicast")
+    figure = Figure(figsize=(look.PAGE, 5.6))
+    figure.suptitle(
+        "RSMA's gain at 30 dB. In parentheses: the gains over SDMA, NOMA and multicast.\n"
+        "All schemes use the closed form's beams and water-filling. Optimised SDMA and NOMA earn more."
+    )
     top, bottom = figure.subfigures(2, 1, height_ratios=(4, 3), squeeze=False)[:, 0]
     highest = columns["gain_exact_over_switching"].max()
     for axes, (rule, name) in zip(top.subplots(1, 2), _RULES.items(), strict=True):
@@ -109,7 +112,7 @@ def draw_gains(columns: Columns) -> Figure:
             at = np.hypot(columns["rho"] - rho, columns["gamma_db"] - gamma_db).argmin()
             each = ", ".join(f"{columns[f'gain_{rule}_over_{rival}'].flat[at]:z.0f}%" for rival in _RIVALS)
             axes.plot(rho, gamma_db, "o", color="white", markeredgecolor="black", markersize=5)
-            axes.text(rho, gamma_db + 1.1, f"({each.replace('inf%', '∞')})", **_LABEL)
+            axes.text(max(rho, 0.28), gamma_db + 1.2, f"({each.replace('inf%', '∞')})", **_LABEL)
     top.colorbar(mesh, ax=top.axes, label="gain (%)")
     steps = BoundaryNorm([0, 1, 2, 5, 10, 20, 50, 100], 256, extend="max")
     for axes, (rival, name) in zip(bottom.subplots(1, 3), _RIVALS.items(), strict=True):

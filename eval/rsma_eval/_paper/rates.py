@@ -14,12 +14,12 @@ from rsma_eval import _plotting as look
 
 SNR_DB = (5, 10, 15, 20, 25, 30)
 _SCHEMES = {
-    "rsma": ("RSMA", look.BLUE),
-    "sdma": ("SDMA", look.GREEN),
-    "noma": ("NOMA", look.PURPLE),
-    "multicast": ("Multicast", look.ORANGE),
+    "rsma": ("RSMA", look.BLUE, "s"),
+    "sdma": ("SDMA", look.GREEN, "x"),
+    "noma": ("NOMA", look.PURPLE, "v"),
+    "multicast": ("Multicast", look.ORANGE, "*"),
 }
-_ITERATIONS = {"sca": ("-", "s"), "wmmse": ("--", "x")}
+_ITERATIONS = {"sca": "-", "wmmse": "--"}
 
 
 class Method(NamedTuple):
@@ -29,7 +29,7 @@ class Method(NamedTuple):
 
 
 def _line(colour: str, dashes: str, marker: str) -> dict[str, Any]:
-    return {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none", "linewidth": 1.1}
+    return {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
 
 
 METHODS = {
@@ -39,10 +39,10 @@ METHODS = {
     "rsma_gpi": Method("RSMA, GPI", partial(solve, method="gpi"), _line(look.SKY, "-.", "D")),
 } | {
     f"{scheme}_{method}": Method(
-        f"{name}, {method.upper()}", partial(solve, method=method, scheme=scheme), _line(colour, *marks)
+        f"{name}, {method.upper()}", partial(solve, method=method, scheme=scheme), _line(colour, dashes, marker)
     )
-    for scheme, (name, colour) in _SCHEMES.items()
-    for method, marks in _ITERATIONS.items()
+    for scheme, (name, colour, marker) in _SCHEMES.items()
+    for method, dashes in _ITERATIONS.items()
 }
 
 
@@ -82,7 +82,7 @@ def measure(channel_sets: dict[str, Array]) -> Iterator[Point]:
 
 def draw(points: list[Point]) -> Figure:
     sets = {point.channels: point.samples for point in points}
-    figure = Figure(figsize=(3.9 * len(sets) + 5.8, 4.4))
+    figure = Figure(figsize=(look.PAGE, 3.6))
     *panels, timing = figure.subplots(1, len(sets) + 1)
     for key, method in METHODS.items():
         own = [point for point in points if point.method == key]
@@ -93,5 +93,5 @@ def draw(points: list[Point]) -> Figure:
         timing.semilogy(SNR_DB, 1e3 * seconds, label=method.label, **method.line)
     timing.set(title="One call for each channel", xlabel="SNR (dB)", ylabel="CPU time (ms)")
     look.plain_log_axis(timing.yaxis)
-    figure.legend(loc="outside right center", frameon=False)
+    figure.legend(loc="outside lower center", frameon=False, ncols=4)
     return figure

@@ -6,8 +6,8 @@ import unicodedata
 from pylatexenc.latexencode import unicode_to_latex
 
 from rsma_eval._encoding import degraded
-from rsma_eval._report.tables import headline, main_table, remarks
-from rsma_eval._result import RESULT_VERSION, ResultData
+from rsma_eval._report.tables import Table
+from rsma_eval._result import RESULT_VERSION
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -59,16 +59,15 @@ def _line(cells: list[str], first_number: int) -> str:
     return " & ".join(escaped[:first_number] + [cell.replace("-", "$-$") for cell in escaped[first_number:]]) + r" \\"
 
 
-def latex_table(result: ResultData) -> str:
-    table = main_table(result)
+def latex_table(table: Table, headline: str, remarks: list[str]) -> str:
     comments = [
         f"rsma-table, format version {RESULT_VERSION}. Needs the package booktabs.",
         table.title,
-        headline(result),
+        headline,
     ]
     return "\n".join(
         [
-            *map(_comment, comments + remarks(result)),
+            *map(_comment, comments + remarks),
             rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
             r"\toprule",
             _line(table.header, len(table.header)),

@@ -3,7 +3,9 @@
 import base64
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jinja2
 
@@ -13,12 +15,15 @@ from rsma_agents._storage import REPORT_FILES, write_atomically
 from rsma_env._checks import InputError
 from rsma_eval._csv import write_csv
 from rsma_eval._plotting import rendered, style
-from rsma_eval._report.figures.selection import drawings
+from rsma_eval._report.figures.selection import drawings, sweep_drawings
+from rsma_eval._report.figures.styles import Drawing
 from rsma_eval._report.latex import latex_table
-from rsma_eval._report.tables import all_tables, headline, legend, remarks
-from rsma_eval._result import ResultData
+from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
+from rsma_eval._report.tables import Table, all_tables, headline, legend, remarks
+from rsma_eval._result import ResultData, SweepData, value_label
 
 PAGE = "report.html"
+_PIXELS_AN_INCH = 145
 
 
 def claim_report_folder(folder: Path, overwrite: bool) -> None:
@@ -28,36 +33,69 @@ def claim_report_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder / taken[0]} exists. Choose another --out, or --overwrite it.")
 
 
-def write_report(result: ResultData, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+class _Content(NamedTuple):
+    headline: str
+    remarks: list[str]
+    tables: list[Table]
+    rows: list[dict[str, Any]]
+    drawings: Iterator[Drawing]
+    results: list[ResultData]
+
+
+def _timed_rows(result: ResultData) -> list[dict[str, Any]]:
+    return [row | {"microseconds": result.microseconds[row["policy"]]} for row in result.rows]
+
+
+def _content(result: ResultData | SweepData) -> _Content:
+    if isinstance(result, ResultData):
+        lines = [*remarks(result), legend(result)]
+        return _Content(headline(result), lines, all_tables(result), _timed_rows(result), drawings(result), [result])
+    rows = [
+        {result.key: value if isinstance(value, int | float) else value_label(value)} | row
+        for value, one in result.points
+        for row in _timed_rows(one)
+        if row["group"] == "all"
+    ]
+    results = [one for _, one in result.points]
+    return _Content(
+        sweep_headline(result), sweep_remarks(result), [sweep_table(result)], rows, sweep_drawings(result), results
+    )
+
+
+def write_report(result: ResultData | SweepData, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
     """Write report.html, result.json, table.csv, table.tex and the figures as PDF. Returns the page's path."""
     folder = Path(out).expanduser()
     claim_report_folder(folder, overwrite)
     with locked(folder, wait_while=lambda: list_runs(folder) != [folder]):  # two reports at once would mix their files
         claim_report_folder(folder, overwrite)
-        return _write_files(result, folder)
+        result.save(folder / "result.json")
+        return _write_files(_content(result), folder)
 
 
-def _write_files(result: ResultData, folder: Path) -> Path:
-    result.save(folder / "result.json")
+def _write_files(content: _Content, folder: Path) -> Path:
     for name in set(REPORT_FILES) - {"result.json"}:
         (folder / name).unlink(missing_ok=True)  # an earlier result's figure must not pass for this one's
-    rows = [row | {"microseconds": result.microseconds[row["policy"]]} for row in result.rows]
-    write_csv(folder / "table.csv", list(rows[0]), (row.values() for row in rows))
-    write_atomically(folder / "table.tex", latex_table(result))
+    header = list(dict.fromkeys(name for row in content.rows for name in row))
+    write_csv(folder / "table.csv", header, (map(row.get, header) for row in content.rows))
+    write_atomically(folder / "table.tex", latex_table(content.tables[0], content.headline, content.remarks))
     pictures = []
     with style():
-        for name, caption, figure in drawings(result):
+        for name, caption, figure in content.drawings:
             picture = rendered(figure, "png")
-            pictures.append((caption, base64.b64encode(picture).decode(), round(100 * figure.get_figwidth())))
+            pictures.append(
+                (caption, base64.b64encode(picture).decode(), round(_PIXELS_AN_INCH * figure.get_figwidth()))
+            )
             write_atomically(folder / f"{name}.pdf", rendered(figure, "pdf"))
             if f"{name}.png" in REPORT_FILES:
                 write_atomically(folder / f"{name}.png", picture)
     template = jinja2.Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
+    runs = {
+        (one["name"], run["seed"]): run for result in content.results for one in result.policies for run in one["runs"]
+    }
     page = template.render(
-        result=result,
-        headline=headline(result),
-        remarks=[*remarks(result), legend(result)],
-        tables=all_tables(result),
+        **content._asdict(),
+        setting=content.results[0].setting,
+        runs=runs,
         pictures=pictures,
         as_json=lambda value: json.dumps(value, indent=2, ensure_ascii=False),
     )

@@ -71,11 +71,18 @@ def _share(row: Row, name: str) -> str:
     return "n/a" if row.get(name) is None else f"{100 * row[name]:.2f}"
 
 
+def mean_cell(result: ResultData, row: Row) -> str:
+    return _with_interval(row, "mean_rate", 1.0, _decimals(result, 4))
+
+
+def is_asked_for(policy: dict[str, Any]) -> bool:
+    """A solver that the caller added."""
+    return "unconverged" in policy and policy["key"] == policy["name"]
+
+
 def main_table(result: ResultData) -> Table:
-    best, measure, decimals = result.policies[0]["name"], result.measure, _decimals(result, 4)
-    columns: dict[str, Callable[[Row], str]] = {
-        f"mean {measure['short']}": lambda row: _with_interval(row, "mean_rate", 1.0, decimals)
-    }
+    best, measure = result.policies[0]["name"], result.measure
+    columns: dict[str, Callable[[Row], str]] = {f"mean {measure['short']}": partial(mean_cell, result)}
     for key, label in result.setting.get("events", {}).items():
         columns[f"% {label}"] = partial(_share, name=f"{key}_share")
     columns[f"% of {best}"] = partial(_percent, name="ratio")
@@ -106,7 +113,7 @@ def risk_table(result: ResultData) -> Table:
 def group_table(result: ResultData, group: str) -> Table:
     """The references and the agents side by side, for each SNR or each strategy."""
     best = result.policies[0]["name"]
-    shown = [policy for policy in result.policies if policy["kind"] != "baseline"]
+    shown = [policy for policy in result.policies if policy["kind"] != "baseline" or is_asked_for(policy)]
     agents = [policy["name"] for policy in shown if policy["kind"] == "agent"]
     rows = []
     for first in (row for row in result.rows if row["group"] == group and row["policy"] == best):
@@ -126,7 +133,7 @@ def all_tables(result: ResultData) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def headline(result: ResultData) -> str:
+def headline_facts(result: ResultData) -> dict[str, Any]:
     """Every keyword is shown, since some may have been inherited from a run."""
     setting = result.setting
     snr_db = setting["snr_points"] or sorted(set(setting["snr_db"]))
@@ -138,8 +145,11 @@ def headline(result: ResultData) -> str:
         facts["num_users"] = setting["num_users"]
     facts["num_antennas"] = setting["num_antennas"]
     facts["snr_db"] = (" " if setting["snr_points"] else ":").join(f"{level:g}" for level in snr_db)
-    facts |= {"episodes": f"{setting['episodes']:,}", "seed": setting["seed"]}
-    return f"{setting['env_id']}; " + "; ".join(f"{name} {value}" for name, value in facts.items())
+    return facts | {"episodes": f"{setting['episodes']:,}", "seed": setting["seed"]}
+
+
+def headline(result: ResultData) -> str:
+    return "; ".join([result.setting["env_id"], *(f"{name} {value}" for name, value in headline_facts(result).items())])
 
 
 def _standing(result: ResultData, policy: dict[str, Any]) -> str:

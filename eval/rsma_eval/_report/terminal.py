@@ -9,8 +9,9 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from rsma_eval._encoding import printable
+from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
 from rsma_eval._report.tables import Table, all_tables, headline, remarks
-from rsma_eval._result import ResultData
+from rsma_eval._result import ResultData, SweepData
 
 _HEADER_WIDTH = 12  # longer headers wrap
 
@@ -32,3 +33,9 @@ def table_text(table: Table) -> str:
 
 def as_text(result: ResultData) -> str:
     return printable("\n\n".join([headline(result), *map(table_text, all_tables(result)), "\n".join(remarks(result))]))
+
+
+def sweep_text(sweep: SweepData) -> str:
+    return printable(
+        "\n\n".join([sweep_headline(sweep), table_text(sweep_table(sweep)), "\n".join(sweep_remarks(sweep))])
+    )

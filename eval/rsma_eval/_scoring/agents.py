@@ -52,7 +52,12 @@ def _is_another_seed(agent: Any, members: list[Any]) -> bool:
     if not all(isinstance(one, TrainedAgent) for one in (agent, *members)):
         return False
     first = members[0].config
-    alike = replace(agent.config, seed=first.seed, versions=first.versions, command=first.command) == first
+    parent = agent.config.parent and (
+        first.parent or agent.config.parent
+    )  # seeds that go on from seeds each have their own
+    alike = (
+        replace(agent.config, seed=first.seed, versions=first.versions, command=first.command, parent=parent) == first
+    )
     return alike and all(agent.config.seed != member.config.seed for member in members)
 
 

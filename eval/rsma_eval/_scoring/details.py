@@ -15,6 +15,7 @@ _SCATTER_POINTS = 1500
 _MOST_NUMBERS = 3  # of a longer action, only the first number is drawn
 _LONGEST_TRACE = 500
 _MAPPED_SLOTS = 2**17
+_LEVELS = np.linspace(0.005, 0.995, 100)
 _EXCEEDED = np.logspace(-0.001, -3.0, 60)
 
 
@@ -104,6 +105,7 @@ class Details:
 
     def as_plain(self) -> dict[str, Any]:
         policies, axes, target = self._policies, self._task.map_axes, self._of(self._target)
+        kept = {one.name: i for i, one in enumerate(policies) if not one.players[0].failure}
         x_edges, y_edges = (list(axis.edges) for axis in axes) if axes else ([], [])
         return {
             "target": policies[self._target].name,
@@ -111,9 +113,9 @@ class Details:
             "rho_edges": x_edges,  # both named for the axes of the first tasks
             "imbalance_edges_db": y_edges,
             "exceeded": _EXCEEDED.tolist(),
-            "regrets": {
-                one.name: self._tally.regret_quantiles(i, 1.0 - _EXCEEDED).tolist() for i, one in enumerate(policies)
-            },
+            "regrets": {name: self._tally.regret_quantiles(i, 1.0 - _EXCEEDED).tolist() for name, i in kept.items()},
+            "levels": _LEVELS.round(6).tolist(),
+            "quantiles": {name: self._tally.value_quantiles(i, _LEVELS).tolist() for name, i in kept.items()},
             "agents": {
                 policies[i].name: self._of(i) | {"curves": [run.curve() for run in policies[i].runs]}
                 for i in self._agents

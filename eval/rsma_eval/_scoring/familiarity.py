@@ -63,7 +63,7 @@ def _sentences(run: TrainedAgent, met: dict[str, Array]) -> Iterator[str]:
 
 
 def _name(run: TrainedAgent) -> str:
-    if run.folder.name == run.env_id and run.folder.parent.name == "pretrained":
+    if run.is_pretrained:
         return "the pretrained agent"
     return f"the agent in {run.folder.parent if run.folder.name == f'seed-{run.config.seed}' else run.folder}"
 

@@ -34,6 +34,7 @@ class Player:
     remarks: Callable[[], list[str]] = list
     decisions: int = 0
     clipped: int = 0
+    failure: str = ""  # why it gave up, if it may do so without ending the evaluation
     _seconds: list[float] = field(default_factory=list)  # for one decision, in the first batches
 
     def timed(self, function: Callable[[Any], Any], argument: Any, decisions: int) -> Any:

@@ -32,6 +32,10 @@ class Wishes:
     outage_rate: float
     all_samples: bool
 
+    def __post_init__(self) -> None:
+        checks.number("outage_rate", self.outage_rate, 0.0)
+        checks.flag("all_samples", self.all_samples)
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -75,7 +79,8 @@ class Setting:
         }  # fmt: skip
 
 
-def _env_id(agents: list[Agent], asked: str | None) -> str:
+def resolve_env_id(members: list[Any], asked: str | None) -> str:
+    agents = [member for member in members if isinstance(member, Agent)]
     if asked is None:
         for agent in agents:
             if isinstance(agent, TrainedAgent):
@@ -88,6 +93,16 @@ def _env_id(agents: list[Agent], asked: str | None) -> str:
                 "something else there. Evaluate each env's agents separately."
             )
     return env_id
+
+
+def _leading(members: list[Any]) -> list[Agent]:
+    """The agents whose keywords are inherited. A pretrained one plays anywhere, so it follows the others."""
+    agents = [member for member in members if isinstance(member, Agent)]
+    return [one for one in agents if not (isinstance(one, TrainedAgent) and one.is_pretrained)] or agents
+
+
+def inherited_channel(members: list[Any]) -> Any:
+    return next((agent.env_keywords.get("channel") for agent in _leading(members)), None)
 
 
 def _inherited(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,7 +145,7 @@ def _unseen_part(
     samples: ChannelSet, channel: dict[str, Any] | None, runs: list[TrainedAgent], all_samples: bool, notes: list[str]
 ) -> dict[str, Any]:
     data = {"sha256": file_hash(channel["file"]) if channel else None, "pairs_sha256": samples.digest()}
-    seen = [run.config.data for run in runs if run.config.data]
+    seen = [one for run in runs for one in run.config.seen_data]
     start = max((one["split"]["test"][0] for one in seen if one["pairs_sha256"] == data["pairs_sha256"]), default=0)
     if start and not all_samples:
         notes.append(
@@ -181,12 +196,13 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     agents = [member for member in members if isinstance(member, Agent)]
     runs = [agent for agent in agents if isinstance(agent, TrainedAgent)]
     given = {name: value for name, value in wishes.keywords.items() if value is not None}
-    points, env_id, notes = _snr_points(wishes, given), _env_id(agents, wishes.env_id), list[str]()
-    keywords = _inherited(env_id, agents, given)
+    points, env_id, notes = _snr_points(wishes, given), resolve_env_id(agents, wishes.env_id), list[str]()
+    agents = _leading(members)
+    keywords, leader = _inherited(env_id, agents, given), next((one for one in runs if one in agents), None)
     channel = given.get("channel", keywords.get("channel"))
     plain_channel, data = describe_channel(channel), None
-    if runs and runs[0].config.data and not given.keys() & {"channel", "num_users"}:
-        model, plain_channel = runs[0].config.reopen(notes)
+    if leader and leader.config.data and not given.keys() & {"channel", "num_users"}:
+        model, plain_channel = leader.config.reopen(notes)
     else:
         model = _open(env_id, keywords | given)
     if isinstance(model, ChannelSet):
@@ -222,6 +238,6 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
             f"All-zero users: {data['zero_users']:,}. Their {model.noun} count for every policy, with rate 0 for them."
         )
     return Setting(
-        env_id, task, _episode_count(task, wishes.episodes), points, wishes.seed, wishes.outage_rate, notes, given,
-        keywords, {"env_keywords": recorded, "data": data},
+        env_id, task, _episode_count(task, wishes.episodes), points, wishes.seed, float(wishes.outage_rate), notes,
+        given, keywords, {"env_keywords": recorded, "data": data},
     )  # fmt: skip

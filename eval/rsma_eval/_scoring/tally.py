@@ -84,6 +84,7 @@ class Tally:
             *(_Group(*sizes, group="strategy", strategy=name) for name in group_names),
         ]
         self._episodes: Array | None = None
+        self._values = [Histogram() for _ in policies]
 
     def _ratios_of(self, own_columns: slice) -> dict[str, Ratio]:
         pick, sign = np.eye(self.columns[-1].stop + 1), self._sign
@@ -111,6 +112,8 @@ class Tally:
         # Where the yardstick earns nothing, nothing was lost. Where it costs nothing, any cost is without limit.
         unscaled = np.where(values > 0.0, np.inf, 1.0) if self._sign < 0.0 else np.ones_like(values)
         losses = bin_of(self._sign * (1.0 - np.divide(values, best, out=unscaled, where=best > 0.0)))
+        for histogram, columns in zip(self._values, self.columns, strict=True):
+            histogram.add(bin_of(values[:, columns].ravel() / self._unit))
         counted = np.column_stack([values, np.ones(len(values))])
         shares = {f"{name}_share": event.clip(min=0.0) for name, event in (events or {}).items()}
         if self._outage_rate is not None:
@@ -133,6 +136,9 @@ class Tally:
 
     def regret_quantiles(self, policy: int, levels: Array) -> Array:
         return self._groups[0].regrets[policy].quantiles(levels) * (self._unit or 1.0)
+
+    def value_quantiles(self, policy: int, levels: Array) -> Array:
+        return self._values[policy].quantiles(levels) * (self._unit or 1.0)
 
     def rows(self) -> list[dict[str, Any]]:
         return [

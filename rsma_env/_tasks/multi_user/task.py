@@ -93,6 +93,8 @@ class MultiUser(Task):
             self.action_bounds = (-1.0, 1.0)
         name = "weighted sum rate" if (self.weights != 1.0).any() else "sum rate"
         self.measure = Measure(name if self.goal.sum_rate else "max-min-fair rate", "bit/s/Hz", short="rate")
+        given = {"weights": self.weights, "min_rates": self.min_rates} if self.goal.sum_rate else {}
+        self.solver_arguments = {"objective": self.objective, **given}
         if self.min_rates.any():
             self.events = {"shortfall": "with a shortfall"}
             self.remarks = ("A slot with a shortfall counts with what it delivers, so read the rate with that share.",)

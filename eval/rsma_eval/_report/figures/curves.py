@@ -1,16 +1,19 @@
 """Figures with a line for each policy."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from rsma_eval import _plotting as look
-from rsma_eval._report.figures.styles import add_legend, is_central, line_styles
+from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
 from rsma_eval._report.tables import in_unit
 from rsma_eval._result import ResultData
 
 
 def value_against_snr(result: ResultData) -> Figure:
-    figure, styles, lines = Figure(figsize=(10.5, 3.9)), line_styles(result), {}
+    figure, styles, lines = Figure(figsize=(look.PAGE, 2.7)), line_styles(result), {}
     values, ratios = figure.subplots(1, 2)
     for policy in result.policies:
         name = policy["name"]
@@ -20,14 +23,24 @@ def value_against_snr(result: ResultData) -> Figure:
         (lines[name],) = values.plot(snr_db, value, **styles[name])
         if is_central(result, policy):
             ratios.errorbar(snr_db, 100 * ratio, 100 * np.nan_to_num([ratio - low, high - ratio]), **styles[name])
-    values.set(xlabel="SNR (dB)", ylabel=f"mean {result.measure['name']}{in_unit(result, ' ({})')}")
+    values.set(xlabel="SNR (dB)", ylabel=wrapped(f"mean {result.measure['name']}{in_unit(result, ' ({})')}"))
     ratios.set(xlabel="SNR (dB)", ylabel=f"% of the {result.policies[0]['name']}")
     add_legend(figure, lines)
     return figure
 
 
+def value_distribution(result: ResultData) -> Figure:
+    figure, styles, lines, data = Figure(figsize=(look.COLUMN, 2.5)), line_styles(result), {}, result.figure_data
+    axes = figure.subplots()
+    for i, name in enumerate(one["name"] for one in result.policies if is_central(result, one) or is_solver(one)):
+        (lines[name],) = axes.plot(data["quantiles"][name], data["levels"], markevery=(3 * i % 14, 14), **styles[name])
+    axes.set(xlabel=f"{result.measure['name']}{in_unit(result, ' ({})')}", ylabel="CDF", ylim=(0, 1))
+    add_legend(figure, lines)
+    return figure
+
+
 def regret_distribution(result: ResultData) -> Figure:
-    figure, styles, lines, data = Figure(figsize=(8.5, 3.7)), line_styles(result), {}, result.figure_data
+    figure, styles, lines, data = Figure(figsize=(look.COLUMN, 2.5)), line_styles(result), {}, result.figure_data
     axes, units = figure.subplots(), "episodes" if result.setting.get("has_state") else "slots"
     shown = [policy for policy in result.policies[1:] if is_central(result, policy)] or result.policies[1:]
     for name in (policy["name"] for policy in shown):
@@ -37,6 +50,7 @@ def regret_distribution(result: ResultData) -> Figure:
     axes.set_xscale("symlog", linthresh=smallest)
     axes.set(yscale="log", xlabel=f"regret{in_unit(result, ' ({})')}", ylabel=f"% of {units} with a higher regret")
     axes.set_xlim(left=min(0.0, regrets.min()) * 1.2 - 0.1 * smallest)
+    axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
     look.plain_log_axis(axes.xaxis)
     look.plain_log_axis(axes.yaxis)
     add_legend(figure, lines)
@@ -44,18 +58,18 @@ def regret_distribution(result: ResultData) -> Figure:
 
 
 def learning_curves(result: ResultData) -> Figure:
-    figure, styles, lines = Figure(figsize=(8.5, 3.7)), line_styles(result), {}
+    figure, styles, lines = Figure(figsize=(look.COLUMN, 2.5)), line_styles(result), {}
     axes, (sign, side) = figure.subplots(), (1, "below") if result.measure["more_is_better"] else (-1, "above")
     for name, agent in result.figure_data["agents"].items():
         for curve in agent["curves"]:
             shortfall = 100 * sign * (1 - np.array(curve["validation_ratio"])) * np.sign(result.rows[0]["mean_rate"])
-            (lines[name],) = axes.plot(curve["steps"], shortfall, linewidth=1, markersize=4, **styles[name])
+            (lines[name],) = axes.plot(curve["steps"], shortfall, markersize=3, **styles[name])
     if axes.dataLim.ymin > 0:
         axes.set_yscale("symlog", linthresh=0.01, subs=[2, 5])
         look.plain_log_axis(axes.yaxis)
         axes.yaxis.set_minor_formatter("{x:g}")
     axes.set(xlabel="training steps", ylabel=f"% {side} the {result.policies[0]['name']}")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     add_legend(figure, lines)
     return figure
 
@@ -67,12 +81,12 @@ def one_episode(result: ResultData) -> Figure:
     }
     names = list(traces[data["target"]])
     names = names[:-1][:5] + names[-1:]  # the state, then the measure
-    figure = Figure(figsize=(8.5, 0.6 + 1.5 * len(names)))
+    figure = Figure(figsize=(look.PAGE, 0.4 + 1.1 * len(names)))
     for axes, quantity in zip(figure.subplots(len(names), sharex=True, squeeze=False)[:, 0], names, strict=True):
         for name, trace in traces.items():
             slots = range(1, len(trace[quantity]) + 1)
-            (lines[name],) = axes.plot(slots, trace[quantity], linewidth=1, markersize=3.5, **styles[name])
-        axes.set_ylabel(quantity)
+            (lines[name],) = axes.plot(slots, trace[quantity], markersize=3, **styles[name])
+        axes.set_ylabel(textwrap.fill(quantity, 16))
     axes.set_xlabel("slot")
     add_legend(figure, lines)
     return figure

@@ -6,16 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rsma_eval import _plotting as look
-from rsma_eval._report.figures.styles import short
+from rsma_eval._report.figures.styles import short, wrapped
 from rsma_eval._result import ResultData
 
 _PANELS_ACROSS = 3
+_COVERED = 0.95
 _FIRST_MAP_LABELS = ("ρ (0 collinear, 1 orthogonal)", "gap between the users (dB)")  # of a file that names none
 
 
-def _panels(titles: list[str], width: float) -> tuple[Figure, list[Any]]:
+def _panels(titles: list[str]) -> tuple[Figure, list[Any]]:
     across, down = min(len(titles), _PANELS_ACROSS), -(-len(titles) // _PANELS_ACROSS)
-    figure = Figure(figsize=(width * across + 0.8, 3.6 * down))
+    figure = Figure(figsize=(look.COLUMN if across == 1 else look.PAGE, (2.8 if across < 3 else 2.3) * down))
     return figure, [figure.add_subplot(down, across, i + 1, title=short(title)) for i, title in enumerate(titles)]
 
 
@@ -37,27 +38,35 @@ def learned_actions(result: ResultData) -> Figure:
             data.get("action_names", ["t"]), theirs, [agent["t"], *agent.get("more_actions", [])], strict=False
         )
     ]
-    figure, panels = _panels([case[0] for case in cases], 3.3)
+    figure, panels = _panels([case[0] for case in cases])
     for axes, (_, number, wanted, chosen) in zip(panels, cases, strict=True):
         ends = [min(*wanted, *chosen, 0.0), max(*wanted, *chosen)]
         axes.plot(ends, ends, color=look.BLACK, linewidth=0.8)
-        axes.scatter(wanted, chosen, s=7, color=look.BLUE, alpha=0.45, linewidths=0)
-        axes.set(xlabel=f"{number} of the {data['target']}", ylabel=f"the agent's {number}", aspect="equal")
+        axes.scatter(wanted, chosen, s=4, color=look.BLUE, alpha=0.45, linewidths=0)
+        axes.set(xlabel=wrapped(f"{number} of the {data['target']}"), ylabel=f"the agent's {number}", aspect="equal")
     return figure
+
+
+def _usual_range(losses: list[Any], slots: Any) -> tuple[float, float]:
+    """That of the cells which hold most slots, so that a rare cell does not set the colours."""
+    is_known = np.isfinite(losses)
+    values, weights = np.array(losses)[is_known], np.broadcast_to(slots, is_known.shape)[is_known]
+    if not len(values):
+        return 0.0, 1.0
+    shares = weights[order := values.argsort()].cumsum() / weights.sum()
+    low, high = values[order][np.searchsorted(shares, [1.0 - _COVERED, _COVERED])]
+    return min(low, 0.0), max(high, min(low, 0.0) + 1e-6)
 
 
 def loss_map(result: ResultData) -> Figure:
     data = result.figure_data
-    figure, panels = _panels(list(data["agents"]), 3.6)
+    figure, panels = _panels(list(data["agents"]))
     losses = [100 * np.array(agent["loss_map"], float) for agent in data["agents"].values()]
-    known = np.append(np.array(losses)[np.isfinite(losses)], 0.0)
+    low, high = _usual_range(losses, data.get("map_slots", 1.0))
     for axes, loss in zip(panels, losses, strict=True):
-        mesh = _paint(axes, data, loss, vmin=known.min(), vmax=max(known.max(), 1e-6))
-    figure.colorbar(
-        mesh,
-        ax=panels,
-        label=f"{result.measure['short']} {'lost' if result.measure['more_is_better'] else 'added'} (%)",
-    )
+        mesh = _paint(axes, data, loss, vmin=low, vmax=high)
+    label = f"{result.measure['short']} {'lost' if result.measure['more_is_better'] else 'added'} (%)"
+    figure.colorbar(mesh, ax=panels, label=label, extend="both" if (np.array(losses) < low).any() else "max")
     return figure
 
 
@@ -67,7 +76,7 @@ def policy_maps(result: ResultData) -> Figure:
         name: np.array(one["policy_maps"], float)
         for name, one in ({data["target"]: data["of_target"]} | data["agents"]).items()
     }
-    figure = Figure(figsize=(3.1 * len(maps) + 1.0, 2.7 * len(data["action_names"]) + 0.5))
+    figure = Figure(figsize=(look.PAGE, 1.9 * len(data["action_names"]) + 0.5))
     grid = figure.subplots(len(data["action_names"]), len(maps), squeeze=False)
     for i, (row, number) in enumerate(zip(grid, data["action_names"], strict=True)):
         values = np.array([one[i] for one in maps.values()])

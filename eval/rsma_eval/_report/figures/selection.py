@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from rsma_eval._report.figures import curves, panels, ranking
+from rsma_eval._report.figures import curves, panels, ranking, sweep
 from rsma_eval._report.figures.styles import Drawing
-from rsma_eval._result import ResultData
+from rsma_eval._result import ResultData, SweepData
 
 
 def drawings(result: ResultData) -> Iterator[Drawing]:
@@ -18,13 +18,19 @@ def drawings(result: ResultData) -> Iterator[Drawing]:
     else:
         caption = f"Each policy's {short} at {levels[0]:g} dB. The bars are 95% intervals."
         yield Drawing("rate_vs_snr", caption, ranking.policies_ranked(result))
+    if "quantiles" in data:
+        over = "the episodes' means" if result.setting["has_state"] else "the slots"
+        yield Drawing("cdf", f"The distribution of the {short} over {over}.", curves.value_distribution(result))
     caption = f"The distribution of the regret to the {result.policies[0]['name']}."
     yield Drawing("regret", caption, curves.regret_distribution(result))
     if data["target_t"] and any(agent["t"] for agent in agents):
         caption = f"Each agent's action (its first seed) against that of the {target}."
         yield Drawing("learned_t", caption, panels.learned_actions(result))
     if any(agent["loss_map"] for agent in agents):
-        caption = f"Where each agent loses to the {target}. The outer cells hold all beyond them. Blank: no such slot."
+        caption = (
+            f"Where each agent loses to the {target}. The colours span the cells of 95% of the slots. The outer cells "
+            "hold all beyond them. Blank: no such slot."
+        )
         yield Drawing("loss_map", caption, panels.loss_map(result))
     if "episode" in of_target:
         caption = f"One episode, with the same luck for all: the state before each slot, then the slot's {short}."
@@ -38,3 +44,9 @@ def drawings(result: ResultData) -> Iterator[Drawing]:
     if any(agent["curves"] for agent in agents):
         caption = "Learning curves on validation channels, one for each seed."
         yield Drawing("learning_curves", caption, curves.learning_curves(result))
+
+
+def sweep_drawings(swept: SweepData) -> Iterator[Drawing]:
+    yield Drawing(
+        "sweep", f"The mean against {swept.key}. The bands are 95% intervals.", sweep.value_against_key(swept)
+    )

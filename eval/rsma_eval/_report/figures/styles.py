@@ -1,12 +1,14 @@
 """How policies look, the same in every figure."""
 
+import textwrap
 from itertools import cycle
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
 from rsma_eval import _plotting as look
-from rsma_eval._result import ResultData
+from rsma_eval._report.tables import is_asked_for
+from rsma_eval._result import ResultData, SweepData
 
 
 class Drawing(NamedTuple):
@@ -15,27 +17,45 @@ class Drawing(NamedTuple):
     figure: Figure
 
 
-def line_styles(result: ResultData) -> dict[str, dict[str, Any]]:
-    agents = zip(cycle([look.VERMILION, look.BLUE, look.GREEN, look.PURPLE]), cycle("osD^v"))
-    references = zip(cycle([look.BLACK, look.SKY, look.ORANGE]), cycle(["-", "--", "-."]))
-    baselines = zip(cycle([look.GREY, look.ORANGE, look.SKY, look.PURPLE, look.GREEN, look.BLACK]), cycle("x+<>p*"))
+def line_styles(result: ResultData | SweepData) -> dict[str, dict[str, Any]]:
+    """No two policies share their marker and dashes, so that they stay apart in grey."""
+    colours = [look.GREY, look.ORANGE, look.SKY, look.PURPLE, look.GREEN]
+    kinds = {
+        "agent": zip(cycle([look.VERMILION, look.BLUE, look.GREEN, look.PURPLE]), cycle("osD^vph"), cycle("-")),
+        "reference": zip(
+            cycle([look.BLACK, look.SKY, look.ORANGE]), cycle([".", "", "|"]), cycle(["-", "--", "-.", ":"])
+        ),
+        "solver": zip(
+            cycle([look.GREEN, look.PURPLE, look.BLUE, look.ORANGE, look.GREY]), cycle("v^s1dP2"), cycle(["--"])
+        ),
+        "baseline": zip(cycle(colours), cycle("x+<>p*3"), cycle(":")),
+    }
     styles = {}
     for policy in result.policies:
-        if policy["kind"] == "reference":
-            colour, dashes = next(references)
-            styles[policy["name"]] = {"color": colour, "linestyle": dashes, "marker": "."}
-        else:
-            colour, marker = next(agents if policy["kind"] == "agent" else baselines)
-            dashes = "-" if policy["kind"] == "agent" else ":"
-            styles[policy["name"]] = {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
+        colour, marker, dashes = next(kinds["solver" if is_solver(policy) else policy["kind"]])
+        styles[policy["name"]] = {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
     return styles
 
 
 def add_legend(figure: Figure, lines: dict[str, Any]) -> None:
+    """Below the axes, in as many columns as fit. The figure grows by its height."""
+    entry_inches = 0.45 + 0.054 * max(len(short(name)) for name in lines)
+    columns = min(max(int(figure.get_figwidth() / entry_inches), 1), len(lines))
+    figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(lines) // columns) + 0.1)
     # Labels are passed here because matplotlib hides those that start with an underscore.
-    legend = figure.legend(list(lines.values()), [""] * len(lines), loc="outside right upper", frameon=False)
+    legend = figure.legend(
+        list(lines.values()), [""] * len(lines), loc="outside lower center", frameon=False, ncols=columns
+    )
     for text, name in zip(legend.get_texts(), lines, strict=True):
         text.set_text(short(name))
+
+
+def is_solver(policy: dict[str, Any]) -> bool:
+    return "unconverged" in policy or policy["key"] == "optimised_sdma"
+
+
+def wrapped(label: str) -> str:
+    return textwrap.fill(label, 36)
 
 
 def short(name: str) -> str:
@@ -47,6 +67,7 @@ def is_central(result: ResultData, policy: dict[str, Any]) -> bool:
     return (
         policy["kind"] != "baseline"
         or policy["key"] == "paper"
+        or is_asked_for(policy)
         or policy["name"] == floor
         or (not floor and policy["key"] == "constant")
     )
