@@ -54,6 +54,7 @@ FILES: dict[str, dict[str, Any]] = {
     },
 }  # fmt: skip
 FILE_SNR_DB = range(0, 31)  # a file has few pairs, so each is played at all of these
+FEWEST_FOR_ALL_AGENTS = 1000  # episodes; the others take minutes for a file, however small
 
 
 def train(env_id: str, name: str, options: list[str]) -> Path:
@@ -107,12 +108,14 @@ def print_elsewhere() -> None:
         "| Beamforming: % of best | % of gap closed |\n|---|---|---|---|---|---|---|"
     )
     for name, keywords in settings.items():
-        results = [rsma_eval.evaluate({"agent": env_id}, **keywords) for env_id in ENV_IDS]
-        split, estimated, beams = (result.row("agent") for result in results)
-        cells = [cell(split, "ratio"), cell(split, "gap_closed", decimals=2)]
-        cells += [cell(estimated, "ratio_to_best_given_estimate", decimals=2)]
-        cells += [cell(beams, "ratio", decimals=2), cell(beams, "gap_closed", decimals=1)]
-        print(f"| {name} | {results[0].setting['episodes']:,} | {' | '.join(cells)} |", flush=True)
+        result = rsma_eval.evaluate({"agent": POWER_SPLIT}, **keywords)
+        split, episodes, others = result.row("agent"), result.setting["episodes"], ["", "", ""]
+        if episodes >= FEWEST_FOR_ALL_AGENTS:
+            estimated, beams = (rsma_eval.evaluate({"agent": one}, **keywords).row("agent") for one in ENV_IDS[1:])
+            others = [cell(estimated, "ratio_to_best_given_estimate", decimals=2)]
+            others += [f"{100 * beams['ratio']:.2f}", f"{100 * beams['gap_closed']:.1f}"]
+        cells = [cell(split, "ratio"), cell(split, "gap_closed", decimals=2), *others]
+        print(f"| {name} | {episodes:,} | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:

@@ -48,14 +48,11 @@ class PlaneAllocation(Allocation):
 
 
 class DesignAllocation(PlaneAllocation):
-    def __init__(self, batch: Batch, geometry: Array, designs: Array, rates: Array | None) -> None:
-        """Without `rates`, the weak user gets the whole common rate, as in NOMA."""
+    def __init__(self, batch: Batch, geometry: Array, designs: Array, rates: Array, noma: bool = False) -> None:
         super().__init__(batch, geometry)
-        self._designs = designs
-        if rates is None:
+        self._designs, self.mmf_rate = designs, batch.restore(rates)
+        if noma:
             self._unshared = np.ones(batch.size, dtype=bool)
-        else:
-            self.mmf_rate = batch.restore(rates)
 
     @cached_property
     def t(self) -> Any:

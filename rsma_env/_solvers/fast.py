@@ -26,4 +26,4 @@ def best_found_designs(geometry: Array, scheme: str = "rsma") -> Array:
 def solve_pairs(batch: Batch, scheme: str) -> Allocation:
     geometry = batch.geometry()
     designs, rates = _designs_and_rates(geometry, scheme)
-    return DesignAllocation(batch, geometry, designs, None if scheme == "noma" else rates)
+    return DesignAllocation(batch, geometry, designs, rates, scheme == "noma")

@@ -12,7 +12,7 @@ import numpy as np
 from rsma_env._kernels.geometry import Pair, from_db, ordered, plane_basis, strong_user
 from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._kernels.power_split.rates import beam_gains, water_fill
-from rsma_env._kernels.rates import rate_of_merit, received_merit
+from rsma_env._kernels.rates import Received, rate_of_merit, received_merit
 from rsma_env._types import Array
 
 DESIGN_SIZE = 5
@@ -64,14 +64,15 @@ def split_directions(pair: Pair) -> tuple[Direction, Direction, Direction]:
 
 
 @scalar
-def design_merit(pair: Pair, phi: float, design: Design) -> float:
+def design_reception(pair: Pair, phi: float, design: Design) -> tuple[Received, Received]:
+    """What the strong and the weak user receive."""
     strong, weak, c, rho = pair
     power_1, power_2, power_c = stream_powers(design)
     own_1, leak_1 = private_beam(pair, design[2] * (0.5 * math.pi - phi))
     own_2, leak_2 = private_beam(pair, design[3] * (0.5 * math.pi - phi))
     common_1 = math.cos(design[4] * phi)
     common_2 = c * common_1 + math.sqrt(rho) * math.sin(design[4] * phi)
-    return received_merit(
+    return (
         (strong * power_1 * own_1**2, strong * power_2 * leak_2**2, strong * power_c * common_1**2),
         (weak * power_2 * own_2**2, weak * power_1 * leak_1**2, weak * power_c * common_2**2),
     )
@@ -95,7 +96,8 @@ def split_designs(geometry: Array, t: Array, designs: Array) -> None:
 def design_rates(geometry: Array, designs: Array, rates: Array) -> None:
     for i in range(len(geometry)):
         pair = ordered(geometry, i)
-        rates[i] = rate_of_merit(design_merit(pair, separation(pair), _design_in(designs, i)))
+        first, second = design_reception(pair, separation(pair), _design_in(designs, i))
+        rates[i] = rate_of_merit(received_merit(first, second))
 
 
 @kernel

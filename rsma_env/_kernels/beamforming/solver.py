@@ -13,12 +13,12 @@ from rsma_env._kernels.beamforming.common_beam import (
     logit,
     outcome,
 )
-from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, design_merit, private_beam, separation, split_design
+from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, design_reception, private_beam, separation, split_design
 from rsma_env._kernels.beamforming.newton import WORK_SIZE, climb
 from rsma_env._kernels.geometry import Pair, ordered
 from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._kernels.power_split.rates import beam_gains, best_split
-from rsma_env._kernels.rates import rate_of_merit
+from rsma_env._kernels.rates import Received, chain, rate_of_merit, received_merit, user_sinrs
 from rsma_env._types import Array
 
 # The candidates, in the order that they are tried. A scheme is one of them, and RSMA the best of all.
@@ -54,9 +54,17 @@ def _starts(pair: Pair) -> tuple[float, float, float]:
     return min(sinr * (1.0 / strong + leak) / (own + sinr * leak), 1.0), tilt, t
 
 
+@scalar
+def _noma_merit(first: Received, second: Received) -> float:
+    """The weak user gets all of the common rate, and nothing else."""
+    private, common = user_sinrs(first)
+    worse = min(private, min(common, user_sinrs(second)[1]))
+    return chain(worse, worse)
+
+
 @kernel
 def best_designs_and_rates(geometry: Array, designs: Array, rates: Array, scheme: int) -> None:
-    """The rates share the common rate in the best way. Where the closed form is best, its rate is the oracle's."""
+    """Where the closed form is best, its rate is the oracle's."""
     work = np.empty(WORK_SIZE)
     for i in range(len(geometry)):
         pair = ordered(geometry, i)
@@ -89,7 +97,10 @@ def best_designs_and_rates(geometry: Array, designs: Array, rates: Array, scheme
                     continue
                 turn = _part_of(math.atan2(along_v, along_u), phi)
                 design = terms[0] / (1.0 + terms[0]), share, _lean(start[1], phi), _lean(start[2], phi), turn
-            merit = closed_form_merit if candidate == _CLOSED_FORM else design_merit(pair, phi, design)
+            merit = closed_form_merit
+            if candidate != _CLOSED_FORM:
+                first, second = design_reception(pair, phi, design)
+                merit = _noma_merit(first, second) if scheme == NOMA else received_merit(first, second)
             # A tie within rounding goes to the earlier design, which sends fewer streams.
             if merit > best_merit * (1.0 + 1e-10):
                 best, best_merit = design, merit
