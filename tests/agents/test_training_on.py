@@ -65,12 +65,13 @@ def test_a_pretrained_agent_is_tuned_on_a_file_and_set_beside_it(env_id, rsma):
 
 
 def test_the_channels_that_a_parent_saw_stay_out_of_the_test(tmp_path):
-    np.save(tmp_path / "h.npy", rayleigh(0, 100))
+    np.save(tmp_path / "h.npy", rayleigh(0, 100, 3))
     first = rsma_agents.train(tmp_path / "first", recipe=SMALL, channel=tmp_path / "h.npy")
     tuned = rsma_agents.train(tmp_path / "tuned", start_from=first.folder, channel="rayleigh")
     assert rsma_eval.evaluate(tuned, channel=tmp_path / "h.npy").setting["episodes"] == 10
 
 
+@pytest.mark.slow
 def test_seeds_are_extended_each_from_its_own(rsma):
     for seed in 0, 4:
         rsma_agents.train(f"two/seed-{seed}", seed=seed, recipe=SMALL)

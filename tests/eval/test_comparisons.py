@@ -47,6 +47,7 @@ def test_workers_give_the_same_values_and_progress_ends_at_the_total(monkeypatch
     assert (len(seen) > 2, seen[-1]) == (True, (6, 6))
 
 
+@pytest.mark.filterwarnings("default:The baseline")
 def test_unconverged_solves_are_counted_and_a_failed_baseline_loses_nothing_else(rsma, monkeypatch):
     def solve(channels, snr_db, method, *arguments, **keywords):
         if method == "sca" and len(channels):
