@@ -7,7 +7,7 @@ import numpy as np
 import rsma_env
 from rsma_eval._encoding import let_streams_degrade
 
-EPISODES, REFINEMENTS = 10_000, (1, 2, 4)
+EPISODES, REFINEMENTS = 10_000, (1, 2)
 
 
 def main() -> None:

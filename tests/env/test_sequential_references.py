@@ -180,3 +180,8 @@ def test_a_program_is_called_the_optimum_only_where_its_assumptions_hold(keyword
     reference = gym.make(BATTERY, **keywords).unwrapped.task.all_references["optimum"]
     assert reference.label == ("dynamic program (baseline)" if reason else "causal optimum")
     assert (reason or "best on average") in reference.remark
+
+
+def test_a_queue_that_is_served_exactly_keeps_no_rounding_error():
+    task = rsma_env.make_task(QUEUES, packet_size=1e-4, episode_length=4)
+    assert not values_of(task, "greedy", 100).any()

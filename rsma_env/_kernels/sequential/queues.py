@@ -11,6 +11,7 @@ ORDERED_FEATURES, QUEUE_FEATURES = 5, 5
 ORDERED_CENTRES = (1.25, 0.75, 0.5, 0.25, 0.5)  # near the features' means at the defaults
 _LARGEST_ROOT = 1e6  # the observation space's bound
 _TINY = 1e-100
+_ROUNDING = 1e-12  # of a queue that is served exactly; under a light load, ratios would be taken to that remainder
 _DECADES_PER_NAT = 1.0 / math.log(10.0)
 
 Link = tuple[float, float, float, float]  # two users' gains, and the parts of them on a private and the common beam
@@ -46,7 +47,9 @@ def serve(
         rates[i, 0] = capacity(first) + common_share * common_rate
         rates[i, 1] = capacity(second) + (1.0 - common_share) * common_rate
         for user in range(2):
-            left[i, user] = max(backlog[i, user] + arrivals[i, user] - rates[i, user], 0.0)
+            waiting = backlog[i, user] + arrivals[i, user]
+            rest = waiting - rates[i, user]
+            left[i, user] = rest if rest > _ROUNDING * waiting else 0.0
         totals[i] = left[i, 0] + left[i, 1]
 
 
