@@ -37,7 +37,7 @@ def test_shared_luck_rewards_the_lead_over_envs_that_meet_the_same_slots():
 
 def test_compared_advantages_leave_the_critics_targets_whole(tmp_path):
     recipe = {"steps": 64, "n_envs": 16, "n_steps": 4, "batch_size": 64, "gamma": 1.0, "gae_lambda": 1.0}
-    model = trained(tmp_path, BATTERY, "ppo", recipe | {"shared_luck": 4}, episode_length=4)
+    model = trained(tmp_path, BATTERY, "ppo", recipe | {"shared_luck": 4, "quick_updates": False}, episode_length=4)
     buffer = model.rollout_buffer
     returns = buffer.rewards[::-1].cumsum(0)[::-1].T.reshape(4, 4, 4)  # group member, luck, slot
     leads = returns - buffer.values.reshape(4, 4, 4)
@@ -53,7 +53,7 @@ def test_the_replay_buffer_ends_episodes_at_their_last_slot_however_close_the_ch
     model = trained(tmp_path, env_id, algorithm, recipe, episode_length=3)
     buffer = model.replay_buffer
     is_last = buffer.observations[..., -1] == 1
-    assert model.gamma > 0.8
+    assert model.gamma == rsma_agents.shipped_recipe(env_id, algorithm)["gamma"] > 0
     assert is_last.sum() == 32
     np.testing.assert_array_equal(buffer.dones * (1 - buffer.timeouts), is_last)
     np.testing.assert_array_equal(buffer.next_observations[:-1][~is_last[:-1]], buffer.observations[1:][~is_last[:-1]])

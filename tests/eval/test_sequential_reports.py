@@ -37,3 +37,10 @@ def test_with_ageing_channels_nothing_is_called_an_optimum():
     )
     assert "only a baseline" in str(result)
     assert "optimum" not in str(result)
+
+
+def test_each_snr_point_has_an_optimum_of_its_own():
+    both, alone = (
+        rsma_eval.evaluate((), BATTERY, episodes=40, episode_length=4, snr_points=points) for points in ([0, 25], [25])
+    )
+    assert both.row("causal optimum", 25)["mean_value"] == pytest.approx(alone.row("causal optimum")["mean_value"])

@@ -207,6 +207,8 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         data["zero_users"] = model.zero_users
     keywords["channel"] = model
     task = make_task(env_id, **keywords)
+    if task.has_state and len(points) > 1:  # every episode is given its point, so references need not plan for a range
+        task = make_task(env_id, **(keywords := keywords | {"snr_db": points[0]}))
     if data and task.has_state:
         notes.append("Episodes draw their slots from these samples, so the intervals hold for this data alone.")
     elif data and task.episode_length != 1:

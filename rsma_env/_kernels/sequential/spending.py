@@ -26,7 +26,7 @@ def mean_best_spending(rates: Array, kept_values: Array, values: Array) -> None:
 
 @scalar
 def _interpolate(levels: Array, values: Array, energy: float) -> float:
-    cell = min(max(np.searchsorted(levels, energy) - 1, 0), len(levels) - 2)
+    cell = min(max(int(np.searchsorted(levels, energy)) - 1, 0), len(levels) - 2)
     part = (energy - levels[cell]) / (levels[cell + 1] - levels[cell])
     return values[cell] + part * (values[cell + 1] - values[cell])
 

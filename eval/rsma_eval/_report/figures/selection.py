@@ -26,15 +26,16 @@ def drawings(result: ResultData) -> Iterator[Drawing]:
     if any(agent["loss_map"] for agent in agents):
         caption = f"Where each agent loses to the {target}. The outer cells hold all beyond them. Blank: no such slot."
         yield Drawing("loss_map", caption, panels.loss_map(result))
+    where = f" At {levels[0]:g} dB." if len(result.setting["snr_points"] or ()) > 1 else ""
     if "episode" in of_target:
         caption = f"One episode, with the same luck for all: the state before each slot, then the slot's {short}."
-        yield Drawing("episode", caption, curves.one_episode(result))
+        yield Drawing("episode", caption + where, curves.one_episode(result))
     if "policy_maps" in of_target:
         caption = (
             f"What each policy does in the states that the {target} meets. The outer cells hold all beyond them. "
             "Blank: it meets no such state."
         )
-        yield Drawing("policies", caption, panels.policy_maps(result))
+        yield Drawing("policies", caption + where, panels.policy_maps(result))
     if any(agent["curves"] for agent in agents):
         caption = "Learning curves on validation channels, one for each seed."
         yield Drawing("learning_curves", caption, curves.learning_curves(result))
