@@ -84,6 +84,9 @@ def test_commands_run(page, example_files, rsma):
     if page.name == "evaluation.md":
         for seed, folder in enumerate(["runs/first", "runs/five/seed-1", "runs/five/seed-2"]):
             rsma_agents.train(folder, seed=seed, recipe=SMALL)
+    if page.name == "idea-to-figure.md":
+        exec(blocks(page, "python")[0], {})
     shorter = {"train": SMALL_FLAGS, "paper": ["--samples", "1", "--overwrite"], "bench": ["--only", "env"]}
     for name, *words in commands(page):
-        assert rsma(name, *words, *shorter.get(name, [])).out
+        flags = ["--episodes", "500"] if "gradient" in words else shorter.get(name, [])
+        assert rsma(name, *words, *flags).out

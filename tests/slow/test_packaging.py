@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -31,3 +32,11 @@ def test_an_installed_copy_trains_from_another_folder(tmp_path, source):
     assert "PPO" in run(target / "bin" / "rsma", "train", "--steps", "5000", **there)
     assert "PPO" in run(target / "bin" / "rsma", "eval", "RSMA-PowerSplit-v0", **there)
     assert len(list(target.glob("*/py.typed"))) == 3
+    if source == "wheel":
+        shutil.copy(ROOT / "examples" / "energy_efficiency.py", tmp_path)
+        for command, expected in {
+            "train --env energy_efficiency:EnergyEfficiency-v0 --steps 5000 --episodes 1000": "best found",
+            "eval RSMA-MultiUser-v0 --num-users 6 --num-antennas 4": "dirty-paper bound",
+            "train --env RSMA-MultiUser-v0 --steps 5000 --episodes 1000": "PPO",
+        }.items():
+            assert expected in run(target / "bin" / "rsma", *command.split(), **there)

@@ -12,6 +12,7 @@ BENCH_VERSION = 1
 _GROUPS = {
     "env": in_process.envs,
     "solvers": in_process.solvers,
+    "multi-user-env": multi_user.env,
     "multi-user-solvers": multi_user.solvers,
     "training": in_process.training,
     "startup": processes.startup,

@@ -201,7 +201,9 @@ class Paper:
 class Bench:
     """Measure speed and memory, as ratios within one run."""
 
-    only: Several[Literal["env", "solvers", "multi-user-solvers", "training", "startup", "scaling", "memory"]] = ()
+    only: Several[
+        Literal["env", "solvers", "multi-user-env", "multi-user-solvers", "training", "startup", "scaling", "memory"]
+    ] = ()
     """Run just these groups."""
     json: Flag = False
     """Print the result as JSON."""
