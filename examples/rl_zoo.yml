@@ -1,5 +1,5 @@
 # python -m rl_zoo3.train --algo ppo --env RSMA-PowerSplit-v0 --gym-packages rsma_env --conf-file examples/rl_zoo.yml
-RSMA-PowerSplit-v0:
+RSMA-PowerSplit-v0: &usual
   policy: MlpPolicy
   n_timesteps: 60000
   n_envs: 8
@@ -10,3 +10,13 @@ RSMA-PowerSplit-v0:
   policy_kwargs: dict(log_std_init=-1.5)
   env_kwargs:
     reward: ratio
+
+RSMA-MultiUser-v0:
+  <<: *usual
+  learning_rate: lin_0.001
+  env_kwargs: {}
+
+RSMA-Battery-v0:
+  <<: *usual
+  gamma: 0.95
+  env_kwargs: {}

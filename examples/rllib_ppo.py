@@ -1,5 +1,7 @@
 """PPO from RLlib, with a remote worker that registers the env for itself."""
 
+import sys
+
 import gymnasium as gym
 import torch
 from ray.rllib.algorithms.ppo import PPOConfig
@@ -8,14 +10,18 @@ from ray.tune import register_env
 import rsma_agents
 import rsma_eval
 
+ENV_ID = "rsma_env:" + (sys.argv[1] if len(sys.argv) > 1 else "RSMA-PowerSplit-v0")
+KEYWORDS = {"reward": "ratio"} if "PowerSplit" in ENV_ID else {}
+GAMMA = 0.9 if gym.make(ENV_ID).unwrapped.task.has_state else 0.0
+
 # A plain ray.init() would ask cloud metadata services where it runs, and write in your home folder.
 with rsma_agents.local_ray(object_store_memory=200_000_000):
-    register_env("rsma", lambda keywords: gym.make("rsma_env:RSMA-PowerSplit-v0", **keywords))
+    register_env("rsma", lambda keywords: gym.make(ENV_ID, **keywords))
     algorithm = (
         PPOConfig()
-        .environment("rsma", env_config={"reward": "ratio", "normalize_action": True})
+        .environment("rsma", env_config={**KEYWORDS, "normalize_action": True})
         .env_runners(num_env_runners=1, num_envs_per_env_runner=8)
-        .training(gamma=0.0, lr=1e-3, train_batch_size_per_learner=2000, num_epochs=8)
+        .training(gamma=GAMMA, lr=1e-3, train_batch_size_per_learner=2000, num_epochs=8)
         .rl_module(model_config={"fcnet_hiddens": [64, 64]})
         .debugging(seed=0)
         .build_algo()
@@ -28,7 +34,7 @@ with rsma_agents.local_ray(object_store_memory=200_000_000):
 
 def act(observations: object) -> object:
     mean_and_log_std = module.forward_inference({"obs": torch.as_tensor(observations)})["action_dist_inputs"]
-    return mean_and_log_std[:, :1].detach().numpy()
+    return mean_and_log_std.chunk(2, dim=-1)[0].detach().numpy()
 
 
-print(rsma_eval.evaluate({"PPO": act}, normalize_action=True))
+print(rsma_eval.evaluate({"PPO": act}, ENV_ID, normalize_action=True))

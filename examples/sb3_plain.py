@@ -1,9 +1,13 @@
 """Stable-Baselines3 with its default settings."""
 
+import sys
+
 import gymnasium as gym
 from stable_baselines3 import PPO
 
 import rsma_eval
 
-model = PPO("MlpPolicy", gym.make("rsma_env:RSMA-PowerSplit-v0"), seed=0).learn(50_000)
-print(rsma_eval.evaluate(model))
+ENV_ID = "rsma_env:" + (sys.argv[1] if len(sys.argv) > 1 else "RSMA-PowerSplit-v0")
+
+model = PPO("MlpPolicy", gym.make(ENV_ID), seed=0).learn(50_000)
+print(rsma_eval.evaluate(model, ENV_ID))

@@ -1,5 +1,7 @@
 """PPO from TorchRL on the native vector env."""
 
+import sys
+
 import gymnasium as gym
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule
@@ -9,25 +11,32 @@ from torchrl.objectives import ClipPPOLoss
 
 import rsma_eval
 
+ENV_ID = "rsma_env:" + (sys.argv[1] if len(sys.argv) > 1 else "RSMA-PowerSplit-v0")
+KEYWORDS = {"reward": "ratio"} if "PowerSplit" in ENV_ID else {}
+GAMMA = 0.9 if gym.make(ENV_ID).unwrapped.task.has_state else 0.0
+
 torch.manual_seed(0)
-env = GymWrapper(gym.make_vec("rsma_env:RSMA-PowerSplit-v0", num_envs=256, reward="ratio", normalize_action=True))
+env = GymWrapper(gym.make_vec(ENV_ID, num_envs=256, normalize_action=True, **KEYWORDS))
 env.set_seed(0)
-network = torch.nn.Sequential(MLP(5, 2, num_cells=[64, 64]), NormalParamExtractor("biased_softplus_0.3"))
+inputs, outputs = env.observation_spec["observation"].shape[-1], env.action_spec.shape[-1]
+network = torch.nn.Sequential(MLP(inputs, 2 * outputs, num_cells=[64, 64]), NormalParamExtractor("biased_softplus_0.3"))
 actor = ProbabilisticActor(
     TensorDictModule(network, ["observation"], ["loc", "scale"]),
     in_keys=["loc", "scale"],
     distribution_class=TanhNormal,
     return_log_prob=True,
 )
-critic = ValueOperator(MLP(5, 1, num_cells=[64, 64]))
+critic = ValueOperator(MLP(inputs, 1, num_cells=[64, 64]))
 loss = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
 optimiser = torch.optim.Adam(loss.parameters(), lr=1e-3)
 
 for _ in range(100):
     with torch.no_grad(), set_exploration_type(ExplorationType.RANDOM):  # a rollout does not explore by default
-        batch = critic(env.rollout(4, actor, break_when_any_done=False).reshape(-1))
-        # An episode is one slot. Its reward, a share of the optimum, lies just below 1, so centre and stretch it.
-        batch["value_target"] = 10.0 * (batch["next", "reward"] - 1.0)
+        batch = critic(env.rollout(64 if GAMMA else 4, actor, break_when_any_done=False).reshape(-1))
+        reward, following = batch["next", "reward"], critic(batch["next"].clone())["state_value"]
+        if KEYWORDS:  # a share of the optimum lies just below 1, so centre and stretch it
+            reward = 10.0 * (reward - 1.0)
+        batch["value_target"] = reward + GAMMA * torch.where(batch["next", "terminated"], 0.0, following)
         batch["advantage"] = batch["value_target"] - batch["state_value"]
     for _ in range(4):
         terms = loss(batch)
@@ -41,4 +50,4 @@ def act(observations: object) -> object:
     return network(torch.as_tensor(observations))[0].tanh().numpy()
 
 
-print(rsma_eval.evaluate({"PPO": act}, normalize_action=True))
+print(rsma_eval.evaluate({"PPO": act}, ENV_ID, normalize_action=True))

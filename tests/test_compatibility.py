@@ -4,13 +4,15 @@ import shutil
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
 import rsma_agents
 import rsma_eval
 
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
+FIXTURES = Path(__file__).parent / "fixtures"
+FORMAT_1 = FIXTURES / "format-1"
 
 
 def test_a_run_of_format_1_predicts_evaluates_and_resumes(tmp_path):
@@ -28,6 +30,48 @@ def test_a_result_of_format_1_gives_its_report(tmp_path):
     result = rsma_eval.load_result(FORMAT_1 / "result.json")
     assert result.row("PPO", snr_db=10)["mean_rate"] == pytest.approx(1.49119214)
     assert "1.491192" in rsma_eval.write_report(result, tmp_path).read_text(encoding="utf-8")
+
+
+def test_a_run_with_weights_of_format_2_predicts_and_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "weights-2" / "run", tmp_path / "run")
+    action = rsma_agents.load(folder).predict(np.linspace(-0.5, 0, 11))[0]
+    assert action[:3] == pytest.approx([0.57004875, 0.5285484, 0.48657757], abs=1e-5)
+    assert rsma_agents.resume(folder).curve()["steps"] == [512, 1024]
+
+
+def test_a_sweep_of_format_1_gives_its_report(tmp_path):
+    sweep = rsma_eval.load_sweep(FIXTURES / "sweep-1" / "result.json")
+    assert sweep.rows_of("closed form")[1]["mean_value"] == pytest.approx(1.4287388259829663)
+    assert "1.4287" in rsma_eval.write_report(sweep, tmp_path).read_text(encoding="utf-8")
+
+
+def test_saved_slots_keep_the_entries_of_format_1(tmp_path):
+    rsma_eval.evaluate(episodes=3, save_slots=tmp_path / "slots.npz")
+    old, new = np.load(FIXTURES / "slots-1" / "slots.npz"), np.load(tmp_path / "slots.npz")
+    assert all((new[name].ndim, new[name].dtype.kind) == (old[name].ndim, old[name].dtype.kind) for name in old)
+    np.testing.assert_allclose(new["channels"], old["channels"])
+    np.testing.assert_allclose(new["values"][0], old["values"][0])
+
+
+@pytest.mark.parametrize(
+    ("action", "observation_size", "observation_sum", "single_reward", "vector_reward"),
+    [
+        ("structured", 29, -2.71791, 0.07849958562191227, 0.3483032075753048),
+        ("split", 29, -2.71791, 0.2552504752346917, 0.42845163426012123),
+        ("precoders", 46, 0.36661, 0.05949589771533819, 0.035996045985514334),
+    ],
+)
+def test_the_multi_user_env_keeps_its_seeded_stream(
+    action, observation_size, observation_sum, single_reward, vector_reward
+):
+    env = gym.make("RSMA-MultiUser-v0", action=action)
+    envs = gym.make_vec("RSMA-MultiUser-v0", 3, episode_length=2, action=action)
+    chosen = np.linspace(0.2, 0.8, env.action_space.shape[0])
+    env.reset(seed=0), envs.reset(seed=0)
+    observation = [env.reset()[0] for _ in range(300)][-1]
+    assert (observation.size, observation.sum()) == pytest.approx((observation_size, observation_sum), abs=1e-4)
+    assert env.step(chosen)[1] == pytest.approx(single_reward, abs=1e-10)
+    assert [envs.step([chosen] * 3) for _ in range(3)][-1][1][2] == pytest.approx(vector_reward, abs=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,8 @@ class ResultData:
 def _entries(kind: Any, document: Any, path: str | os.PathLike[str]) -> dict[str, Any]:
     for entry in fields(kind):
         value = document.get(entry.name) if isinstance(document, dict) else None
-        if not isinstance(value, getattr(entry.type, "__origin__", entry.type)):
+        expected: Any = entry.type
+        if not isinstance(value, getattr(expected, "__origin__", expected)):
             raise InputError(f"{path} has no valid entry {entry.name!r}.")
     return {entry.name: document[entry.name] for entry in fields(kind)}
 
@@ -132,4 +133,5 @@ class SweepData:
         entries = _entries(cls, read_versioned(Path(path), SWEEP_FORMAT, SWEEP_VERSION), path)
         if len(entries["results"]) != len(entries["values"]) or not any(entries["results"]):
             raise InputError(f"{path} has no valid entry 'results'.")
-        return cls(**entries | {"results": [one and each(**_entries(each, one, path)) for one in entries["results"]]})
+        entries["results"] = [one and each(**_entries(each, one, path)) for one in entries["results"]]
+        return cls(**entries)

@@ -42,6 +42,23 @@ def test_rl_zoo(tmp_path):
     assert gap_closed(output_of(tmp_path, "-m", "rsma_eval", "eval", model, "--allow-pickle")) > 10
 
 
+@pytest.mark.integration
+@pytest.mark.usefixtures("offline_ray")
+@pytest.mark.parametrize("env_id", ["RSMA-MultiUser-v0", "RSMA-Battery-v0"])
+@pytest.mark.parametrize("name", ["sb3_plain", "sb3_subprocess", "torchrl_ppo", "rllib_ppo", "rl_zoo"])
+def test_an_example_beats_a_random_policy_on_another_task(tmp_path, name, env_id):
+    if name == "rl_zoo":
+        options = "--algo", "ppo", "--gym-packages", "rsma_env", "--seed", "0", "--conf-file"
+        output_of(tmp_path, "-m", "rl_zoo3.train", "--env", env_id, *options, EXAMPLES / "rl_zoo.yml")
+        model = next(tmp_path.glob(f"logs/ppo/*/{env_id}.zip")).rename(tmp_path / "PPO.zip")
+        table = output_of(tmp_path, "-m", "rsma_eval", "eval", model.name, "--env", env_id, "--allow-pickle")
+    else:
+        table = output_of(tmp_path, EXAMPLES / f"{name}.py", env_id)
+    agent, random = (float(re.search(rf"^{row}\S* +([\d.]+)", table, re.M)[1]) for row in ("PPO", "random"))
+    print(agent, random)
+    assert agent > 1.03 * random
+
+
 def test_gymnasiums_async_env_plays_the_same_episodes_as_one_env():
     envs = gym.make_vec("rsma_env:RSMA-PowerSplit-v0", 1, "async", vector_kwargs={"context": "spawn"})
     env = rsma_env.RsmaEnv()

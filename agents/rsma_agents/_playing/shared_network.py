@@ -38,7 +38,7 @@ def graph_of(observations: Array) -> tuple[Array, Array]:
     error_decades, weights, minima = np.split(values[:, users * users : -1], 3, axis=1)
     gram, (rows, columns) = np.zeros((count, users, users), np.complex128), np.triu_indices(users, 1)
     gram[:, rows, columns], gram[:, columns, rows] = entries, entries.conj()
-    gains = 10.0 ** (decades + _GAIN_CENTRE) / (1.0 + 10.0**error_decades - _ERROR_FLOOR)
+    gains = 10.0 ** (decades + _GAIN_CENTRE) / (1.0 + (10.0**error_decades - 1.0) * _ERROR_FLOOR)
     total = (1.0 / gains).sum(1, keepdims=True)
     damping = np.where(values[:, -1:] > 0.0, users / gains, total) + 1e-5  # above the rounding of float32 entries
     inverse = np.linalg.inv(gram + (1.0 + damping[..., None]) * np.eye(users))
@@ -53,7 +53,7 @@ def graph_of(observations: Array) -> tuple[Array, Array]:
         0.8 * (log_gains - _GAIN_CENTRE), 2.5 * (log_gains - log_gains.mean(1, keepdims=True)), log_damping + 0.8,
         np.log10(1.0 / error - 1.0), np.log10(diagonal * (1.0 + damping)), reach.real - 1.0, 3.0 * reach.imag,
         overlaps.sum(2) - 1.0, couplings.sum(2) - 1.0, np.full_like(gains, math.log(users / 4)),
-        0.5 * (error_decades + 2.0), weights - 1.0, minima,
+        0.5 * error_decades, weights, minima,
     )  # fmt: skip
     mean = np.full_like(overlaps, 1.0 / users)
     edges = gram.real, gram.imag, overlaps, partial.real, partial.imag, couplings, mean

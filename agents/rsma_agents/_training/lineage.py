@@ -55,7 +55,7 @@ def refuse_overlap(source: Source | None, out: Path) -> None:
 
 def inherited_recipe(source: Source, parent: TrainedAgent) -> Recipe:
     """With gentler schedules, since the first steps of a new run would undo what the agent has learned."""
-    recipe = parent.config.recipe | {"env": parent.env_keywords}
+    recipe: Recipe = parent.config.recipe | {"env": parent.env_keywords}
     for key in (key for key in _SCHEDULES if f"final_{key}" in recipe):
         recipe[key] = recipe[key] ** (1.0 - _RESTART) * recipe[f"final_{key}"] ** _RESTART
     if parent.is_pretrained:  # which was trained long and on many sizes

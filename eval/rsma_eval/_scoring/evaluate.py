@@ -64,4 +64,4 @@ def evaluate(
             if reason := refusal(name, setting.task):
                 raise checks.InputError(reason)
         policies = line_up(groups, setting, batched, solvers)
-    return score_policies(setting, policies, warned, progress, path and SlotsFile(path, setting, policies))
+    return score_policies(setting, policies, warned, progress, SlotsFile(path, setting, policies) if path else None)

@@ -141,7 +141,7 @@ def sweep(
             fitting = _fitting(groups, setting, batched, warned)
             kinds = {g.name: batched.get(g.name) for g in fitting} if isinstance(batched, Mapping) else batched
             policies = line_up(fitting, setting, kinds, [name for name in solvers if name not in refusals[i]])
-        saved = path and SlotsFile(slots_path(path, key, values[i]), setting, policies)
+        saved = SlotsFile(slots_path(path, key, values[i]), setting, policies) if path else None
         pace = progress and (lambda done, _: progress(sum(sizes[:i]) + done, sum(sizes)))
         return score_policies(setting, policies, warned, pace, saved)
 

@@ -27,8 +27,8 @@ class MultiUser(Task):
     """Serve 2 to 16 users by one-layer rate splitting, for the max-min rate or a weighted sum rate.
 
     Action: see the keyword.
-    Observation: the gains and the Gram matrix, or the channel and the SNR. Then for each user log₁₀(P·εσ² + 0.01),
-        the weights over their mean, the minimum rates, and 1 for the sum rate or 0. `sort_users` adds a last 1.
+    Observation: the gains and the Gram matrix, or the channel and the SNR. Then for each user log₁₀(1 + 100·P·εσ²),
+        the weights over their mean less 1, the minimum rates, and 1 for the sum rate. `sort_users` adds a last 0.
     Reward: the objective's "value", or minus the shortfall where there is one; the "ratio" of that to the
         yardstick's value, or "regret", the difference. The last two run the solver in every step.
     Info: value, mmf_rate, sum_rate, shortfall, and with `report_best` best_value and regret.
@@ -99,8 +99,9 @@ class MultiUser(Task):
             self.events = {"shortfall": "with a shortfall"}
             self.remarks = ("A slot with a shortfall counts with what it delivers, so read the rate with that share.",)
         self.test_slots = max(min(10_000, 2**21 // users**3) // (10 if self.source.estimator else 1), 400)
-        terms = (np.full(users, np.log10(ERROR_FLOOR)), self.weights / self.weights.mean(), self.min_rates)
-        self._terms = np.concatenate([*terms, [self.goal.sum_rate], [1.0] * self.sort_users])
+        # All are 0 in the plain task, since large constant inputs slow a network's learning.
+        terms = np.zeros(users), self.weights / self.weights.mean() - 1.0, self.min_rates
+        self._terms = np.concatenate([*terms, [self.goal.sum_rate], [0.0] * self.sort_users])
 
     def observation_space(self) -> Box:
         bound = max(self.encoder.bound, float(self._terms.max()))
@@ -111,7 +112,7 @@ class MultiUser(Task):
         observations = self.encoder.observe(slots, spare=len(self._terms))
         observations[:, start:] = self._terms
         if self.source.estimator:
-            errors = np.log10(slots["error_gains"] + ERROR_FLOOR)
+            errors = np.log10(1.0 + slots["error_gains"] / ERROR_FLOOR)
             observations[:, start : start + users] = errors.clip(max=self.encoder.bound)
         if self.sort_users and (self.source.estimator or self.goal.sum_rate):
             order = np.argsort(-slots["gains"], axis=1, kind="stable")

@@ -21,9 +21,10 @@ def value_against_key(sweep: SweepData) -> Figure:
     for policy in sweep.policies:
         if is_solver(policy) or any(is_central(result, policy) for _, result in sweep.points):
             rows, style = sweep.rows_of(policy["name"]), styles[policy["name"]]
+            style["marker"] = style["marker"] or "_"
             keys = ("mean_value", "mean_value_low", "mean_value_high")
             mean, low, high = np.array([[row and row[key] for row in rows] for key in keys], float)[:, order]
-            (lines[policy["name"]],) = axes.plot(x[order], mean, **style | {"marker": style["marker"] or "_"})
+            (lines[policy["name"]],) = axes.plot(x[order], mean, **style)
             axes.fill_between(x[order], low, high, color=style["color"], alpha=0.18, linewidth=0)
             if np.count_nonzero(np.isfinite(mean)) == 1:  # a band needs two points
                 axes.vlines(x[order], low, high, color=style["color"])
