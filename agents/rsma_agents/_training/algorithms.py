@@ -95,6 +95,10 @@ class Ppo(Algorithm):
         super().__init__(recipe, **arguments)
         # Start in the middle of the box, where SB3 would start at 0.
         nn.init.constant_(self.model.policy.action_net.bias, 0.5 * (self.action_low + 1.0))
+        factors, names = recipe.get("noise_factors", {}), arguments["env"].get_attr("task")[0].action_names
+        self._log_factors = torch.tensor(
+            [sum(math.log(factors[part]) for part in factors if part in name) for name in names]
+        )
         self._set_noise(0.0)
         self.model.policy.log_std.requires_grad_(recipe["learn_noise"])
         if recipe.get("boundary_pull"):
@@ -119,7 +123,7 @@ class Ppo(Algorithm):
     def _set_noise(self, progress: float) -> None:
         noise = self._decayed("noise", progress)
         with torch.no_grad():
-            self.model.policy.log_std.fill_(math.log(noise * (1.0 - self.action_low)))
+            self.model.policy.log_std.fill_(math.log(noise * (1.0 - self.action_low))).add_(self._log_factors)
 
     def schedule(self, progress: float) -> None:
         super().schedule(progress)

@@ -78,6 +78,11 @@ def _check_value(algorithm: str, key: str, value: Any) -> None:
             raise checks.InputError(f"{key} must be a list of layer widths, got {checks.show(value)}.")
         for width in value:
             checks.integer(f"Each width in {key}", width, 1, 8192)
+    elif key == "noise_factors":
+        if not isinstance(value, Mapping):
+            raise checks.InputError(f"{key} must be a table, as in {{power = 0.5}}, got {checks.show(value)}.")
+        for factor in value.values():
+            checks.number(f"Each of {key}", factor, 1e-3, 1e3)
     elif key == "sizes":
         if value not in ([], ()) and checks.numeric_array(key, value, "iu").shape[1:] != (2,):
             raise checks.InputError(f"sizes must be a list of [users, antennas], got {checks.show(value)}.")
@@ -126,7 +131,7 @@ def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -
     if algorithm != GRADIENT:
         allowed |= {*sb3_keys(algorithm), "shared_luck", "reward_power"}
     if algorithm == "ppo":
-        allowed |= {*_PPO_FLAGS, "boundary_pull"}
+        allowed |= {*_PPO_FLAGS, "boundary_pull", "noise_factors"}
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, allowed)
     for key, value in changes.items():
         _check_value(algorithm, key, value)
