@@ -3,6 +3,7 @@ import pytest
 
 import rsma_agents
 from reference import DATA, needs_data
+from rsma_agents import shipped_recipe
 from rsma_agents._training.plan import Request, plan_run, recipe_changes
 from rsma_eval import evaluate
 
@@ -62,3 +63,11 @@ def test_the_power_split_agent_holds_up_on_measured_channels():
 )
 def test_the_other_agents_hold_up_with_very_unequal_users(env_id, figure):
     assert evaluate(env_id, episodes=3000, **UNEQUAL).row("PPO")[figure] >= 0.99
+
+
+@pytest.mark.parametrize(("env_id", "low", "high"), [("RSMA-Battery-v0", 0.994, 1), ("RSMA-Queues-v0", 1, 1.016)])
+def test_a_pretrained_agent_with_state_is_near_the_optimum_and_comes_from_todays_recipe(env_id, low, high):
+    config = rsma_agents.load(env_id).config
+    assert low < evaluate(env_id, episodes=500).row("PPO")["ratio"] < high
+    assert config.command == f"rsma train --env {env_id}"
+    assert config.recipe | {"env": config.env_keywords} == shipped_recipe(env_id)
