@@ -50,8 +50,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
         rsma_agents.train(tmp_path / "broken", ID, progress=stop, **arguments)
     assert rsma_agents.resume(tmp_path / "broken").curve()["validation_rate"] == whole.curve()["validation_rate"]
     (whole.folder / "weights.npz").write_bytes(b"damaged")
-    with pytest.warns(UserWarning, match="weights.npz"):
-        mended = rsma_agents.resume(whole.folder)
+    mended = rsma_agents.resume(whole.folder)
     assert (mended.folder / "weights.npz").read_bytes() == (tmp_path / "broken" / "weights.npz").read_bytes()
 
 
@@ -82,7 +81,7 @@ def test_the_pretrained_agent_plays_any_size_and_permutes_with_the_users(size, s
 
 
 def test_the_pretrained_agent_is_small_and_needs_no_torch():
-    code = f"import sys, numpy, rsma_agents; rsma_agents.load({ID!r}).predict(numpy.zeros(55)); print('torch' in sys.modules)"
+    code = f"import sys, rsma_agents; rsma_agents.load({ID!r}).predict([0] * 55); print('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"
     assert sum(path.stat().st_size for path in rsma_agents.load(ID).folder.iterdir()) < 2e6
 

@@ -105,7 +105,8 @@ def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False,
     names = [env_id] if has_own_recipe(env_id) else ["any-task", *["any-task-with-state"] * has_state]
     recipe: Recipe = {}
     for tables in (read_toml(_FOLDER / f"{name}.toml") for name in ("defaults", *names)):
-        recipe = merge(merge(recipe, tables.get("all", {})), tables.get(algorithm, {}))
+        for name in ("all", "td3", "ddpg") if algorithm == "ddpg" else ("all", algorithm):
+            recipe = merge(recipe, tables.get(name, {}))
         recipe = merge(recipe, tables.get("observation", {}).get(observation, {}).get(algorithm, {}))
     return recipe
 
@@ -123,7 +124,9 @@ def wide_changes(env_id: str, algorithm: str) -> Recipe:
 def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
     allowed = set(recipe)
     if algorithm != GRADIENT:
-        allowed |= {*sb3_keys(algorithm), "shared_luck", "reward_power", *_PPO_FLAGS * (algorithm == "ppo")}
+        allowed |= {*sb3_keys(algorithm), "shared_luck", "reward_power"}
+    if algorithm == "ppo":
+        allowed |= {*_PPO_FLAGS, "boundary_pull"}
     checks.known_keys(f"{algorithm.upper()} hyperparameter", changes, allowed)
     for key, value in changes.items():
         _check_value(algorithm, key, value)
