@@ -1,4 +1,4 @@
-"""Measure the error of the two dynamic programs, and print the table of docs/sequential.md."""
+"""Measure the error of the two dynamic programs, which docs/sequential.md gives."""
 
 import time
 
