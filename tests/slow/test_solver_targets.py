@@ -1,11 +1,14 @@
 import json
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import reference
+import rsma_agents
 from reference import DATA, needs_data
 from rsma_env import capacity, oracle, solve
+from rsma_eval import load_result
 
 pytestmark = pytest.mark.slow
 
@@ -43,20 +46,33 @@ def test_the_published_means_are_reached(name):
 
 
 @pytest.mark.parametrize(
-    ("users", "antennas", "count"), [(3, 3, 200), (3, 16, 200), (4, 2, 200), (4, 4, 200), (6, 4, 200), (8, 8, 30)]
+    ("users", "antennas", "count", "agents_share"),
+    [
+        (3, 3, 200, 0.97),
+        (3, 16, 200, 0.97),
+        (4, 2, 200, 0.97),
+        (4, 4, 200, 0.98),
+        (6, 4, 200, 0.96),
+        (8, 8, 30, 0.96),
+        (5, 3, 200, 0.96),
+    ],
 )
-def test_fast_matches_sca_for_more_users(users, antennas, count):
+def test_the_fast_solver_and_the_pretrained_agent_match_sca_for_more_users(users, antennas, count, agents_share):
     h, snr_db = reference.many_users(2026, count, users, antennas)
     fast, sca, sdma = (
         reference.fair_rate(h, solve(h, snr_db, *how).precoders) for how in (["fast"], ["sca"], ["fast", "sdma"])
     )
-    bound = capacity(h, snr_db)
+    envs, bound = gym.make_vec("RSMA-MultiUser-v0", count, num_users=users, num_antennas=antennas), capacity(h, snr_db)
+    actions = rsma_agents.load("RSMA-MultiUser-v0").predict(envs.reset(options={"channels": h, "snr_db": snr_db})[0])[0]
+    agent = reference.fair_rate(h, envs.unwrapped.allocation(actions).precoders)
     print(
         f"{users}×{antennas}: fast / SCA {fast.mean() / sca.mean():.5f} on the mean, {(fast / sca).min():.5f} at worst;"
-        f" SDMA {sdma.mean():.3f}, RSMA {fast.mean():.3f}, bound {bound.mean():.3f}"
+        f" SDMA {sdma.mean():.3f}, RSMA {fast.mean():.3f}, bound {bound.mean():.3f};"
+        f" agent / SCA {agent.mean() / sca.mean():.4f}, agent / fast {agent.mean() / fast.mean():.4f}"
     )
     assert fast.mean() >= 0.9999 * sca.mean()
     assert (fast >= 0.995 * sca).all()
+    assert agent.mean() >= agents_share * sca.mean()
     assert (np.maximum(fast, sca) <= bound).all()
 
 
@@ -70,3 +86,14 @@ def test_capacity_equals_a_convex_solver_on_many_channels():
             errors.append(capacity(h, snr_db, "sum_rate", weights) - reference.dirty_paper(h, snr_db, weights))
     print(f"capacity - cvxpy: {min(errors):.2g} to {max(errors):.2g} bit/s/Hz")
     assert np.abs(errors).max() <= 1e-4
+
+
+@needs_data
+def test_one_command_gives_the_published_sca_and_wmmse_curves(rsma):
+    name, published = "channels_1_0.3.mat", json.loads((DATA / "luo_mao" / "published_rates.json").read_text())
+    options = "--axes", "antenna,user,sample", "--snr-db", *published["snr_db"], "--baselines", "sca", "wmmse"
+    rsma("eval", "RSMA-PowerSplit-v0", "--channel", DATA / "luo_mao" / name, *options, "--out", "report")
+    result = load_result("report/result.json")
+    for method in "sca", "wmmse":
+        curve = [result.row(method, snr_db)["mean_rate"] for snr_db in published["snr_db"]]
+        assert curve == pytest.approx(published[name][f"rsma_{method}"], rel=0.006)

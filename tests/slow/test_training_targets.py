@@ -23,6 +23,8 @@ pytestmark = pytest.mark.slow
         *(("RSMA-PowerSplit-v0", "ppo", seed, {"ratio": 0.999, "gap_closed": 0.975}) for seed in range(3)),
         ("RSMA-PowerSplit-v0", "sac", 0, {"gap_closed": 0.9}),
         ("RSMA-PowerSplit-v0", "td3", 0, {"gap_closed": 0.9}),
+        ("RSMA-PowerSplit-v0", "ddpg", 0, {"gap_closed": 0.9}),
+        *(("RSMA-MultiUser-v0", "ppo", seed, {"ratio": 0.96}) for seed in range(3)),
         ("RSMA-ImperfectCSIT-v0", "ppo", 0, {"ratio_to_best_given_estimate": 0.997, "ratio_to_closed_form": 1.05}),
         ("RSMA-Beamforming-v0", "ppo", 0, {"ratio": 0.996}),
     ],
@@ -39,6 +41,16 @@ def test_a_long_power_split_recipe_reaches_its_target_on_the_default_channels(tm
     gap_closed = evaluate({"agent": agent}, channel="rayleigh", snr_db=(0, 30)).row("agent")["gap_closed"]
     print(gap_closed)
     assert gap_closed >= floor
+
+
+@pytest.mark.parametrize(
+    ("keywords", "figure", "floor"),
+    [({"objective": "sum_rate"}, "ratio", 0.98), ({"csit_error": 0.1}, "ratio_to_trusting", 1)],
+)
+def test_the_gradient_recipe_reaches_its_target(tmp_path, keywords, figure, floor):
+    row = evaluate(rsma_agents.train(tmp_path, "RSMA-MultiUser-v0", algorithm="gradient", **keywords)).row("GRADIENT")
+    print(row["ratio"], row[figure])
+    assert row[f"{figure}_low"] >= floor
 
 
 def test_unmodified_ppo_beats_the_best_constant():
