@@ -78,7 +78,7 @@ class References:
             ),
             "optimised_sdma": Reference("optimised SDMA", value=sdma),
             "rzf": Reference(
-                "RZF, best t", value=self._zero_forcing,
+                "RZF with the best t", value=self._zero_forcing,
                 remark="RZF is regularised zero-forcing with equal powers, on what the transmitter knows.",
             ),
         }  # fmt: skip

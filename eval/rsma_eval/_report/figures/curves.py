@@ -64,7 +64,7 @@ def learning_curves(result: ResultData) -> Figure:
         for curve in agent["curves"]:
             shortfall = 100 * sign * (1 - np.array(curve["validation_ratio"])) * np.sign(result.rows[0]["mean_rate"])
             (lines[name],) = axes.plot(curve["steps"], shortfall, markersize=3, **styles[name])
-    if axes.dataLim.ymin > 0:
+    if 0 < 5 * axes.dataLim.ymin < axes.dataLim.ymax:
         axes.set_yscale("symlog", linthresh=0.01, subs=[2, 5])
         look.plain_log_axis(axes.yaxis)
         axes.yaxis.set_minor_formatter("{x:g}")
