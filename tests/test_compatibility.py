@@ -43,6 +43,7 @@ def test_a_sweep_of_format_1_gives_its_report(tmp_path):
     sweep = rsma_eval.load_sweep(FIXTURES / "sweep-1" / "result.json")
     assert sweep.rows_of("closed form")[1]["mean_value"] == pytest.approx(1.4287388259829663)
     assert "1.4287" in rsma_eval.write_report(sweep, tmp_path).read_text(encoding="utf-8")
+    assert (tmp_path / "table.csv").read_text(encoding="utf-8").splitlines()[-1].startswith("10,")
 
 
 def test_saved_slots_keep_the_entries_of_format_1(tmp_path):

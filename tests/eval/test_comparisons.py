@@ -139,6 +139,8 @@ def test_a_failed_point_loses_no_other():
         ("--sweep num_antennas", "KEY=V1,V2"),
         ("--sweep num_antenas=2,4", "Did you mean 'num_antennas'"),
         ("--sweep num_antennas=2,0", "At num_antennas=0"),
+        ("--sweep csit_error=0,0.1", "no keyword of the env"),
+        ("--sweep snr_db=1,nan", "finite"),
         ("--sweep num_antennas=2,2", "twice"),
         ("--sweep num_antennas=2,4 --num-antennas 3", "both swept and given"),
         ("--sweep snr_db=1,2 --sweep num_antennas=2,4", "once"),

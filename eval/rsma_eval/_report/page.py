@@ -50,12 +50,12 @@ def _content(result: ResultData | SweepData) -> _Content:
     if isinstance(result, ResultData):
         lines = [*remarks(result), legend(result)]
         return _Content(headline(result), lines, all_tables(result), _timed_rows(result), drawings(result), [result])
-    rows = [
-        {result.key: value if isinstance(value, int | float) else value_label(value)} | row
-        for value, one in result.points
-        for row in _timed_rows(one)
-        if row["group"] == "all"
-    ]
+    rows = []
+    for value, one in result.points:
+        for row in (row for row in _timed_rows(one) if row["group"] == "all"):
+            name = result.key if result.key not in row or result.key == "snr_db" else f"swept_{result.key}"
+            point = {name: value if isinstance(value, int | float) else value_label(value)}
+            rows.append(point | row | point)  # the first column, and no empty one of that name
     results = [one for _, one in result.points]
     return _Content(
         sweep_headline(result), sweep_remarks(result), [sweep_table(result)], rows, sweep_drawings(result), results

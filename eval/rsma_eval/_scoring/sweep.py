@@ -34,7 +34,12 @@ def _checked(over: Any) -> tuple[str, list[Any]]:
     if not isinstance(key, str) or not isinstance(values, list | tuple | range | np.ndarray):
         raise checks.InputError(f"A sweep takes a keyword and a list of its values, got {checks.show(over)}.")
     checks.integer("The number of values in a sweep", len(values), 1, _MOST_POINTS)
-    values = json.loads(to_json(list(values)))
+    try:
+        values = json.loads(to_json(list(values)))
+    except ValueError:
+        raise checks.InputError(
+            f"A sweep's values must be finite numbers, text or lists, got {checks.show(values)}."
+        ) from None
     if repeated := [value for value in values if values.count(value) > 1]:
         raise checks.InputError(f"The sweep has {key}={value_label(repeated[0])} twice.")
     return key, values
@@ -54,8 +59,10 @@ def _wishes_at(wishes: Wishes, members: list[Any], key: str, value: Any) -> Wish
     channel = describe_channel(inherited_channel(members) if given.get("channel") is None else given["channel"])
     if channel is None or (channel == {"model": "rayleigh"} and key.removeprefix("channel.") == "k_factor"):
         raise checks.InputError(f"To sweep {key}, name a channel that has it, as in --channel rician.")
-    if not key.startswith("channel.") and (hint := checks.suggestion(key, known)) and key not in _options_of(channel):
-        raise checks.InputError(f"{key!r} is no keyword of the env or of its channel.{hint}")
+    hint = checks.suggestion(key, known)
+    remedy = hint or (f" If it is your model's, sweep channel.{key}." if ":" in channel.get("model", "") else "")
+    if not key.startswith("channel.") and (hint or "model" in channel) and key not in _options_of(channel):
+        raise checks.InputError(f"{key!r} is no keyword of the env or of its channel.{remedy}")
     return replace(wishes, keywords={**given, "channel": channel | {key.removeprefix("channel."): value}})
 
 
