@@ -79,7 +79,7 @@ class Steady(rsma_env.Task):
 def test_a_critic_learns_the_discounted_sum_of_the_slots_left(tmp_path, algorithm, kind, changes):
     if "Steady-v0" not in gym.registry:
         rsma_env.register_task("Steady-v0", Steady)
-    recipe = {"steps": 3000, "n_envs": 4, "learning_starts": 64, "batch_size": 32, "gamma": 0.5, "tau": 0.1}
+    recipe = {"steps": 6000, "n_envs": 4, "learning_starts": 64, "batch_size": 32, "gamma": 0.5, "tau": 0.1}
     model = trained(tmp_path, "Steady-v0", algorithm, recipe | changes, episode_length=3)
     values = model.critic(torch.tensor([[-1.0], [0.0], [1.0]]), torch.zeros(3, 1))[0]
     assert type(model) is kind
