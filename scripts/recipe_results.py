@@ -25,6 +25,7 @@ RECIPES = [
     (POWER_SPLIT, "PPO", ["--seeds", "0-4"]),
     (POWER_SPLIT, "SAC", ["--seeds", "0-4", "--algorithm", "sac"]),
     (POWER_SPLIT, "TD3", ["--seeds", "0-4", "--algorithm", "td3"]),
+    (POWER_SPLIT, "DDPG", ["--seeds", "0-4", "--algorithm", "ddpg"]),
     (POWER_SPLIT, "PPO on raw CSI", ["--observation", "csi"]),
     (IMPERFECT_CSIT, "PPO", ["--seeds", "0-4"]),
     (BEAMFORMING, "PPO", ["--seeds", "0-4"]),
