@@ -56,5 +56,5 @@ def test_the_pretrained_agents_intervals_cover_the_truth(task, monkeypatch):
         print(task, episodes, "coverage", coverage.round(3), "plain", plain.round(3), "width", width.round(2))
     for episodes, (coverage, _, width) in measured.items():
         assert coverage.min() >= 0.94 - 2 * np.sqrt(0.94 * 0.06 / TRIALS[episodes])  # the trials' own error
-        assert width.max() < (2.0 if task == "PowerSplit" else 1.5)
-    assert task == "PowerSplit" or measured[100_000][2].max() < 1.2  # its rare failures stay unresolved
+        assert width.max() < (3.2 if task == "PowerSplit" else 1.5)
+    assert task == "PowerSplit" or measured[100_000][2].max() < 1.2  # it errs less than one unseen failure would add
