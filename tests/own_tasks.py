@@ -35,6 +35,7 @@ class Distance(rsma_env.Task):
     """A large cost for any number of users, with a known least value and a box of its own."""
 
     any_users = True
+    defaults: ClassVar = {"observation": "csi"}
     action_names, action_bounds = ("guess",), (-20, 60)
     measure = Measure("<b>error</b> & cost", "$", more_is_better=False)
 

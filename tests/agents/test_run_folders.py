@@ -164,7 +164,7 @@ def test_a_flipped_bit_in_a_checkpoint_is_noticed(tmp_path, small_run):
 
 @pytest.mark.filterwarnings("default")
 def test_a_warning_in_training_reaches_the_report(rsma, monkeypatch):
-    monkeypatch.setattr(trainer.Trainer, "_reseed", lambda *_: warnings.warn("only in training", stacklevel=1))
+    monkeypatch.setattr(trainer.Sb3Learner, "reseed", lambda *_: warnings.warn("only in training", stacklevel=1))
     rsma("train", "--out", "run", *SMALL_FLAGS)
     assert json.loads(Path("run/report/result.json").read_text())["notes"].count("only in training") == 1
 

@@ -11,6 +11,7 @@ import reference
 import rsma_agents
 import rsma_env
 from reference import DATA, needs_data, rayleigh
+from rsma_eval._bench.measure import medians
 from rsma_eval._cli import values
 from small_runs import SMALL, SMALL_FLAGS
 
@@ -141,10 +142,11 @@ def test_paper_draws_its_figures_with_their_numbers(rsma):
     assert -1e-9 < min(gains) < 1e-9 < 10 < max(gains)
 
 
-def test_bench_reports_ratios(rsma):
+def test_bench_reports_ratios(rsma, monkeypatch):
+    monkeypatch.setattr("rsma_eval._bench.in_process.medians", lambda *jobs, rounds: medians(*jobs, rounds=1))
     rows = json.loads(rsma("bench", "--only", "solvers", "--json").out)["rows"]
     assert [row["ratio"] for row in rows] == [row["beside_value"] / row["value"] for row in rows]
-    assert [row["target"] for row in rows] == [200, 1000]
+    assert [row["target"] for row in rows] == [600, 1000]
 
 
 @pytest.mark.parametrize(

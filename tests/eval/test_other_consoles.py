@@ -9,7 +9,12 @@ import pytest
 from rsma_eval import evaluate, load_result
 from rsma_eval._cli.main import main
 from rsma_eval._report.latex import _line, latex_table
+from rsma_eval._report.tables import headline, main_table, remarks
 from small_runs import SMALL_FLAGS
+
+
+def table_of(result):
+    return latex_table(main_table(result), headline(result), remarks(result))
 
 
 def redirect(monkeypatch, encoding):
@@ -62,7 +67,7 @@ def test_a_reader_that_has_left_costs_no_report(tmp_path, command, both_streams)
 
 
 def test_the_latex_table_is_plain_ascii(result):
-    table = latex_table(result)
+    table = table_of(result)
     assert all(line.isascii() and line.isprintable() for line in table.split("\n"))
     assert r"\ensuremath{\gamma}}=0 &" in table
     assert r"{[}U+7B56{]}{[}U+7565{]} {\'e}" in table
@@ -73,7 +78,7 @@ def test_the_latex_table_is_plain_ascii(result):
 def test_pdflatex_accepts_any_name(result, tmp_path):
     codes = [*range(0x3100), *range(0xFB00, 0xFB10), *range(0x1D400, 0x1D800), 0xDC80, 0x1F600]
     rows = [_line(["".join(map(chr, codes[i : i + 8]))], 1) for i in range(0, len(codes), 8)]
-    body = latex_table(result) + "".join(f"\n\\begin{{tabular}}{{l}}{row}\\end{{tabular}}\n" for row in rows)
+    body = table_of(result) + "".join(f"\n\\begin{{tabular}}{{l}}{row}\\end{{tabular}}\n" for row in rows)
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "paper.tex").write_text(f"{preamble}\n{body}\\end{{document}}", "ascii")
     command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "paper.tex"]

@@ -78,7 +78,7 @@ def test_a_beaten_bound_stops_training_and_evaluation(tmp_path):
     env_id = registered(Boastful)
     for use in (
         lambda: evaluate(env_id=env_id, episodes=50),
-        lambda: rsma_agents.train(tmp_path / "run", env_id, recipe=SMALL),
+        lambda: rsma_agents.train(tmp_path / "run", env_id, recipe=SMALL | {"batch_size": 64}),
     ):
         with pytest.raises(InputError, match=r"Boastful\.references declares 'zero' a bound"):
             use()

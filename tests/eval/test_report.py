@@ -16,7 +16,7 @@ def test_the_report_is_complete_and_keeps_a_users_text_as_text(small_run, tmp_pa
     parser, tags, texts = HTMLParser(), [], []
     parser.handle_starttag, parser.handle_data = lambda tag, attributes: tags.append(tag), texts.append
     parser.feed(page)
-    assert ("script" not in tags, tags.count("img"), NAME in texts) == (True, 5, True)
+    assert ("script" not in tags, tags.count("img"), NAME in texts) == (True, 6, True)
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert [path.read_bytes()[:4] for path in tmp_path.glob("*.pdf")] == [b"%PDF"] * 5
 
