@@ -8,6 +8,16 @@ import pytest
 
 from small_runs import SMALL
 
+# One worker takes these, and takes them first, so that the multi-user kernels are compiled only once.
+_MULTI_USER = ("test_multi_user_solvers", "test_multi_user_env", "test_gradient")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for item in items if config.pluginmanager.hasplugin("xdist") else ():
+        if item.path.stem in _MULTI_USER or "MultiUser" in item.name:
+            item.add_marker(pytest.mark.xdist_group("multi-user"))
+
 
 @pytest.fixture(scope="session")
 def small_run(tmp_path_factory):

@@ -50,7 +50,8 @@ class ForgivingCache(FunctionCache):
         with suppress(Exception):
             if (compiled := super().load_overload(sig, target_context)) is not None:
                 return compiled
-        _log.info("compiling kernels for this machine. That takes some seconds, and only the first time.")
+        message = "compiling kernels for this machine. That takes some seconds, and only the first time."
+        _log.info(message, extra={"is_kept": True})
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

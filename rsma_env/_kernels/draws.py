@@ -21,7 +21,7 @@ def weaken_second_user(channels: Array, weak_user_db: Array) -> None:
     for i in range(len(channels)):
         amplitude = from_db(0.5 * weak_user_db[i])
         for a in range(channels.shape[2]):
-            channels[i, 1, a] *= amplitude
+            channels[i, 1, a] = complex(channels[i, 1, a].real * amplitude, channels[i, 1, a].imag * amplitude)
 
 
 @kernel

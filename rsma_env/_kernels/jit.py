@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -30,6 +31,7 @@ _BUILDS_ON = {
     "sequential": ("power_split", "beamforming"),
 }
 _MAX_DEFAULT_THREADS = 8
+_PIECES_A_THREAD = 4  # so that a thread that starts late, or meets hard rows, holds nobody up
 
 
 def _callee(function: Function, **options: Any) -> Function:
@@ -98,8 +100,22 @@ def over_rows(loop: Callable[..., Any], rows: tuple[Array, ...], *shared: Any, g
     if threads == 1:
         loop(*rows, *shared)
         return
-    edges = [count * i // threads for i in range(threads + 1)]
-    with ThreadPoolExecutor(threads) as pool:
-        jobs = [pool.submit(loop, *(array[a:b] for array in rows), *shared) for a, b in pairwise(edges)]
+    pieces = min(_PIECES_A_THREAD * threads, count // grain)
+    waiting = deque(pairwise(count * i // pieces for i in range(pieces + 1)))
+
+    def work() -> None:
+        while True:
+            try:
+                start, stop = waiting.popleft()
+            except IndexError:
+                return
+            loop(*(array[start:stop] for array in rows), *shared)
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        jobs = [pool.submit(work) for _ in range(threads - 1)]
+        try:
+            work()
+        finally:
+            waiting.clear()  # after Ctrl-C or an error, the others start no further piece
         for job in jobs:
             job.result()

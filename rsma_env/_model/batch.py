@@ -1,7 +1,6 @@
 """Checked channels and SNRs, broadcast and flattened for the kernels."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +9,11 @@ import numpy as np
 from rsma_env import _checks as checks
 from rsma_env._kernels.geometry import MAX_GAIN, apply_snr, measure
 from rsma_env._kernels.jit import over_rows
+from rsma_env._kernels.power_split.rates import best_splits, split_rates
+from rsma_env._kernels.power_split.sweep import sweep_splits
 from rsma_env._types import Array
 
-_BLOCK_ANTENNAS = 2**14  # rows times antennas: so many channels and their geometry fit in a core's cache
+_SWEPT_ROWS = 10_000  # smaller batches are spared the compilation of that kernel
 
 
 def refuse_gains(channels: Array) -> None:
@@ -87,15 +88,14 @@ class Batch:
 
 
 class SweptBatch(Batch):
-    """Two users' channels that one kernel is about to read. Call `sweep` once, before anything else.
+    """Two users' channels whose power splits are about to be scored. Call `score_splits` once, before anything else.
 
-    Fresh memory costs as much as the closed form does. So a large batch is copied, measured and scored block by
-    block, on all threads, and neither its geometry nor an SNR for each row is stored.
+    Fresh memory costs as much as the closed form does. So a large batch is copied, measured and scored in
+    pieces, on all threads, and neither its geometry nor an SNR for each row is stored.
     """
 
     def _keep(self, channels: Array, snr_db: Array) -> None:
-        self._block = _BLOCK_ANTENNAS // channels.shape[-1]
-        self._in_blocks = self.size > self._block and channels.shape[:-2] == self.shape
+        self._in_blocks = self.size >= _SWEPT_ROWS and channels.shape[:-2] == self.shape
         if self._in_blocks:
             self._channels, self._levels = channels, snr_db
         else:
@@ -105,22 +105,21 @@ class SweptBatch(Batch):
     def snr_db(self) -> Array:  # type: ignore[override]
         return self.flatten(self._levels)
 
-    def sweep(self, loop: Callable[..., Any], rows: tuple[Array, ...], *shared: Any) -> None:
-        """Run `loop(geometry, *rows, *shared)`."""
+    def score_splits(self, t: Array | None, paper: bool) -> tuple[Array, Array]:
+        """The flat `t`, or without it the best one, and its rates."""
+        finds_t = t is None
+        t, rates = np.empty((2, self.size)) if t is None else (t, np.empty(self.size))
         if not self._in_blocks:
-            return over_rows(loop, (self.geometry(), *rows), *shared)
+            over_rows(best_splits if finds_t else split_rates, (self.geometry(), t, rates), paper)
+            return t, rates
         given, self._channels = self._channels, np.empty(self._channels.shape, np.complex128)
 
-        def run(source: Array, copy: Array, snr_db: Array, *own_rows: Array) -> None:
-            scratch = np.empty((self._block, 4))
-            for start in range(0, len(source), self._block):
-                block, geometry = slice(start, start + self._block), scratch[: len(source) - start]
-                copy[block] = source[block]
-                measure(copy[block], geometry)
-                if not apply_snr(geometry, (snr_db[:1] if self._levels.size == 1 else snr_db[block]).copy()):
-                    refuse_gains(given)
-                loop(geometry, *[array[block] for array in own_rows], *shared)
+        def run(source: Array, copy: Array, own_t: Array, own_rates: Array, snr_db: Array | None = None) -> None:
+            levels = self._levels.reshape(1).copy() if snr_db is None else snr_db
+            np.copyto(copy, source)
+            if not sweep_splits(copy, own_t, own_rates, levels, finds_t, paper):
+                refuse_gains(given)
 
-        flat = self.size, *given.shape[-2:]
-        snr_db = np.broadcast_to(self._levels, self.shape).reshape(-1)
-        return over_rows(run, (given.reshape(flat), self._channels.reshape(flat), snr_db, *rows))
+        channels = (array.reshape(self.size, *given.shape[-2:]) for array in (given, self._channels))
+        over_rows(run, (*channels, t, rates, *([self.snr_db] if self._levels.size > 1 else [])))
+        return t, rates

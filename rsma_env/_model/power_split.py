@@ -95,9 +95,7 @@ def allocate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "
     paper = _is_paper(rule)
     splits = checks.bounded_array("t", t, 0.0, 1.0)
     batch = SweptBatch(channels, snr_db, t=splits.shape)
-    splits, rates = batch.flatten(splits), np.empty(batch.size)
-    batch.sweep(split_rates, (splits, rates), paper)
-    return SplitAllocation(batch, None, splits, rates, paper)
+    return SplitAllocation(batch, None, *batch.score_splits(batch.flatten(splits), paper), paper)
 
 
 def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Any:
@@ -120,6 +118,4 @@ def oracle(channels: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Alloc
     """
     paper = _is_paper(rule)
     batch = SweptBatch(channels, snr_db)
-    t, rates = np.empty(batch.size), np.empty(batch.size)
-    batch.sweep(best_splits, (t, rates), paper)
-    return SplitAllocation(batch, None, t, rates, paper)
+    return SplitAllocation(batch, None, *batch.score_splits(None, paper), paper)

@@ -6,7 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from rsma_env._channels.source import ChannelSource
-from rsma_env._kernels.power_split.features import FEATURE_BOUND, FEATURE_CENTRES, FEATURE_COUNT, write_features
+from rsma_env._kernels.power_split.features import (
+    FEATURE_BOUND,
+    FEATURE_CENTRES,
+    FEATURE_COUNT,
+    feature_powers,
+    write_features,
+)
 from rsma_env._kernels.structured import gram
 from rsma_env._model.batch import geometry_of
 from rsma_env._model.structured import gram_of
@@ -55,7 +61,9 @@ class Features(Encoder):
     bound, size = FEATURE_BOUND, FEATURE_COUNT
 
     def _write(self, slots: Slots, observations: Array) -> None:
-        write_features(slots["geometry"], observations)
+        powers = np.empty((3, len(observations)))
+        feature_powers(slots["geometry"], powers)
+        write_features(np.log(powers, out=powers), observations)
 
     def _read(self, observations: Array) -> tuple[Array, Array]:
         _, common_gain, imbalance, overlap, _ = 10.0 ** (observations[:, : self.size] + np.array(FEATURE_CENTRES)).T

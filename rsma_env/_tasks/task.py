@@ -1,5 +1,6 @@
 """The part of an environment that knows nothing of Gymnasium's step and reset."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -111,6 +112,10 @@ class Task(TaskProtocol):
         """`action_bounds` as (2, action size)."""
         return np.array([np.broadcast_to(end, self.action_size) for end in self.action_bounds], dtype=np.float64)
 
+    @cached_property
+    def _first_bounds(self) -> list[float]:
+        return self.box[:, 0].tolist()
+
     def action_space(self) -> Box:
         low, high = (-1.0, 1.0) if self.normalize_action else self.box.astype(np.float32)
         return Box(low, high, (self.action_size,), np.float32)
@@ -122,6 +127,10 @@ class Task(TaskProtocol):
         shape = (size,) if count is None else (count, size)
         if given.shape != shape and not (size == 1 and given.shape == shape[:-1]):
             raise checks.InputError(f"The action must have shape {shape}, got {given.shape}: {checks.show(given)}.")
+        if count is None and size == 1 and math.isfinite(number := float(given.item())):
+            low, high = self._first_bounds  # for one number, Python is quicker than a call of the kernel
+            number = low + (high - low) * (0.5 * (number + 1.0)) if self.normalize_action else number
+            return np.array([[min(max(number, low), high)]])
         clipped = given.astype(np.float64, order="C").reshape(-1, size)
         if not clip_actions(clipped, self.box, self.normalize_action):
             bad = given[~np.isfinite(given)].flat[0]

@@ -55,7 +55,7 @@ def test_fine_tuning_starts_from_the_saved_actor(algorithm, tmp_path):
 def test_a_pretrained_agent_is_tuned_on_a_file_and_set_beside_it(env_id, rsma):
     np.save("h.npy", rayleigh(0, 200, 3))
     read = "--channel", "h.npy", "--axes", "sample,user,antenna"
-    rsma("train", "--start-from", env_id, *read, "--steps", 512, "--out", "tuned")
+    rsma("train", "--start-from", env_id, *read, "--steps", 512, "--set", "checkpoints=1", "--out", "tuned")
     tuned = rsma_agents.load("tuned")
     assert tuned.config.parent["source"] == env_id
     assert tuned.curve()["steps"][0] == 0

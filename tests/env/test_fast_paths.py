@@ -24,13 +24,21 @@ def test_the_kernel_draws_numpys_stream(bits, monkeypatch):
 def test_blocks_equal_one_piece_and_keep_their_own_copy(snr_db, antennas, monkeypatch):
     h = rayleigh(0, 21, antennas).astype(np.complex64).reshape(7, 3, 2, antennas).swapaxes(0, 1)
     whole = oracle(h, snr_db), allocate(h, np.linspace(0, 1, 7), snr_db, "paper")
-    monkeypatch.setattr("rsma_env._model.batch._BLOCK_ANTENNAS", 8)
+    monkeypatch.setattr("rsma_env._model.batch._SWEPT_ROWS", 8)
     in_blocks = oracle(h, snr_db), allocate(h, np.linspace(0, 1, 7), snr_db, "paper")
     h[:] = 0
     for field, (ours, expected) in itertools.product(
         ["t", "mmf_rate", "precoders", "user_rates", "strategy"], zip(in_blocks, whole, strict=True)
     ):
         np.testing.assert_array_equal(getattr(ours, field), getattr(expected, field))
+
+
+def test_a_large_batch_equals_small_ones_on_degenerate_channels_too():
+    h = rsma_env.Wide().sample(np.random.default_rng(0), 12_000, 2)
+    h[::7, 1], h[::11, 0] = 0.3j * h[::7, 0], 0
+    whole, parts = oracle(h, 20), [oracle(part, 20) for part in np.split(h, 4)]
+    for field in "t", "mmf_rate":
+        np.testing.assert_array_equal(getattr(whole, field), np.concatenate([getattr(one, field) for one in parts]))
 
 
 def test_a_bad_entry_in_a_late_block_is_named_by_its_place_in_the_whole():

@@ -54,6 +54,7 @@ def test_a_forked_worker_can_use_threads_after_its_parent_did():
     assert result.stdout == "True\n", result.stderr
 
 
+@pytest.mark.slow
 def test_a_command_says_once_that_it_waits_for_the_compiler(tmp_path):
     np.save(tmp_path / "h.npy", rayleigh(0, 5, 3))
     words = ["solve", str(tmp_path / "h.npy"), "--snr-db", "10", "--method", "oracle"]

@@ -18,7 +18,7 @@ def test_the_report_is_complete_and_keeps_a_users_text_as_text(small_run, tmp_pa
     parser.feed(page)
     assert ("script" not in tags, tags.count("img"), NAME in texts) == (True, 6, True)
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert [path.read_bytes()[:4] for path in tmp_path.glob("*.pdf")] == [b"%PDF"] * 5
+    assert [path.read_bytes()[:4] for path in tmp_path.glob("*.pdf")] == [b"%PDF"] * 6
 
     row = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))[1]
     assert (row["policy"], float(row["ratio"]), row["format_version"]) == ("'" + NAME, result.row(NAME)["ratio"], "1")

@@ -22,14 +22,21 @@ def _decades(value: float) -> float:
 
 
 @kernel
-def write_features(geometry: Array, observations: Array) -> None:
+def feature_powers(geometry: Array, powers: Array) -> None:
+    """Fill the rows of `powers` (3, n), whose logarithms give all five features. NumPy takes those far quicker."""
     for i in range(len(geometry)):
         strong, weak, c, rho = ordered(geometry, i)
         common = 0.5 * (1.0 + c)
-        # Three logarithms give all five features.
-        log_weak = _decades(weak * common)
-        imbalance = _decades(max(strong, _TINY) / max(weak, _TINY))
-        overlap = -_decades(rho / common)
+        powers[0, i] = max(weak * common, _TINY)
+        powers[1, i] = max(max(strong, _TINY) / max(weak, _TINY), _TINY)
+        powers[2, i] = max(rho / common, _TINY)
+
+
+@kernel
+def write_features(logarithms: Array, observations: Array) -> None:
+    for i in range(len(observations)):
+        log_weak, imbalance = logarithms[0, i] * _DECADES_PER_NAT, logarithms[1, i] * _DECADES_PER_NAT
+        overlap = -logarithms[2, i] * _DECADES_PER_NAT
         values = (log_weak + imbalance - overlap, log_weak, imbalance, overlap, imbalance - overlap)
         for j in range(FEATURE_COUNT):
             observations[i, j] = min(max(values[j] - FEATURE_CENTRES[j], -FEATURE_BOUND), FEATURE_BOUND)
