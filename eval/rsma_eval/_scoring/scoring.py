@@ -2,20 +2,22 @@
 
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from rsma_agents._storage import to_json
-from rsma_env import Task
+from rsma_env import Slots, Task
 from rsma_env._types import Array
 from rsma_eval._printable import Result
 from rsma_eval._scoring.details import Details
 from rsma_eval._scoring.lineup import gap_floor
 from rsma_eval._scoring.notes import noting_warnings
-from rsma_eval._scoring.players import Policy
+from rsma_eval._scoring.players import Player, Policy
 from rsma_eval._scoring.playing import Step, batches, steps
 from rsma_eval._scoring.setting import Setting
 from rsma_eval._scoring.slots_file import SlotsFile
@@ -76,14 +78,25 @@ def _pace(setting: Setting, policies: list[Policy], progress: Progress | None) -
     return (lambda _: None) if slow else advance
 
 
+def _one_ahead(setting: Setting, players: list[Player], pool: Executor) -> Iterator[tuple[np.random.Generator, Slots]]:
+    """Each batch at each SNR point, once the solvers have been given the next."""
+    solvers, waiting = [player for player in players if isinstance(player, SolverPlayer)], list[Any]()
+    for rng, first in chain.from_iterable(batches(setting)):
+        for solver in solvers:
+            solver.begin_on(first, pool)
+        yield from waiting
+        waiting = [(rng, first)]
+    yield from waiting
+
+
 def _play(setting: Setting, policies: list[Policy], tally: Tally, watchers: list[Callable[[Step], None]]) -> None:
     task, players = setting.task, [player for policy in policies for player in policy.players]
     warm_up = next(next(batches(setting, 1)))[1]
     for reference in task.all_references.values():
         if not reference.foresee:
             task.outcome(reference, warm_up)  # loading a kernel is no part of a decision's time
-    for batch in batches(setting):
-        for rng, first in batch:
+    with ThreadPoolExecutor(1) as pool:
+        for number, (rng, first) in enumerate(_one_ahead(setting, players, pool), start=1):
             totals: Any = 0.0
             for step in steps(task, players, rng, first):
                 if task.has_state:
@@ -96,7 +109,8 @@ def _play(setting: Setting, policies: list[Policy], tally: Tally, watchers: list
             if task.has_state:
                 values, *shares = totals / task.episode_length
                 _count(task, policies, tally, step, values, dict(zip(step.events, shares, strict=True)))
-        tally.end_episodes()
+            if number % len(setting.snr_points) == 0:  # the points of a batch are the same episodes
+                tally.end_episodes()
 
 
 def _survivors(policies: list[Policy]) -> list[Policy]:

@@ -3,8 +3,9 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,16 +86,23 @@ class SolverPlayer(Player):
     tick: Callable[[int], None] = lambda _: None
     unconverged: int = 0
     seconds: float = 0.0
+    ahead: list[tuple[Slots, Future[Solved]]] = field(default_factory=list)
+
+    def _arguments(self, slots: Slots, start: int = 0, stop: int | None = None) -> tuple[Any, ...]:
+        known = self.task.source.known
+        channels = None if known == "channels" else slots["channels"][start:stop]
+        return self.problem, slots[known][start:stop], channels, slots["snr_db"][start:stop]
+
+    def begin_on(self, slots: Slots, pool: Executor) -> None:
+        """Start on slots that will be played soon. The fast solver needs no interpreter, so it runs beside the rest."""
+        if not self.problem.is_slow and not self.failure:
+            self.ahead.append((slots, pool.submit(_solve_piece, *self._arguments(slots))))
 
     def _pieces(self, slots: Slots) -> Iterator[Solved]:
-        known, count = self.task.source.known, len(slots["snr_db"])
-
-        def arguments(start: int, stop: int) -> tuple[Any, ...]:
-            channels = None if known == "channels" else slots["channels"][start:stop]
-            return self.problem, slots[known][start:stop], channels, slots["snr_db"][start:stop]
-
+        count, arguments = len(slots["snr_db"]), partial(self._arguments, slots)
         if not self.problem.is_slow:
-            yield _solve_piece(*arguments(0, count))
+            is_begun = self.ahead and self.ahead[0][0] is slots
+            yield self.ahead.pop(0)[1].result() if is_begun else _solve_piece(*arguments())
             return
         is_first, start = not self.decisions, min(2, count)
         yield _solve_piece(*arguments(0, start))
