@@ -86,6 +86,11 @@ def test_the_pretrained_agent_is_small_and_needs_no_torch():
     assert sum(path.stat().st_size for path in rsma_agents.load(ID).folder.iterdir()) < 2e6
 
 
+def test_the_sizes_that_it_was_trained_on_count_as_familiar():
+    usual, loud = (rsma_eval.evaluate(ID, num_users=2, episodes=10, snr_db=level).notes for level in (20, 70))
+    assert [any("outside what" in note for note in notes) for notes in (usual, loud)] == [False, True]
+
+
 def test_an_agent_says_when_it_plays_another_objective():
     with pytest.warns(UserWarning, match="trained for objective='max_min'"):
         result = rsma_eval.evaluate(ID, objective="sum_rate", min_rates=0.5, episodes=30)

@@ -2,10 +2,12 @@ import csv
 import re
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 
 from rsma_env import InputError
 from rsma_eval import evaluate, write_report
+from rsma_eval._report.figures.panels import _usual_range
 
 NAME = r"=<script>alert(1)</script> $a_b$ & 5% \x [red]"
 
@@ -28,3 +30,8 @@ def test_the_report_is_complete_and_keeps_a_users_text_as_text(small_run, tmp_pa
         write_report(result, tmp_path)
     write_report(evaluate(channel=[[1, 0], [0, 0]]), tmp_path, overwrite=True)
     assert not (tmp_path / "learning_curves.pdf").exists()
+
+
+def test_a_rare_cell_does_not_set_the_colours_of_the_loss_map():
+    losses, slots = np.array([[0.01, 0.02, np.nan], [0.03, 40.0, 0.02]]), [[500, 300, 0], [100, 2, 98]]
+    assert _usual_range([losses], slots) == (0.0, 0.03)

@@ -49,7 +49,9 @@ def _traits(task: Task, points: Sequence[float | None] = (None,)) -> dict[str, A
 def _sentences(run: TrainedAgent, met: dict[str, Array]) -> Iterator[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they were shown when it was trained
-        known = _traits(make_task(run.env_id, **run.config.env_keywords))
+        sizes = [{"num_users": k, "num_antennas": n} for k, n in set(map(tuple, run.config.recipe.get("sizes", ())))]
+        each = [_traits(make_task(run.env_id, **run.config.env_keywords | size)) for size in sizes or [{}]]
+    known = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
     ranges = {name: np.quantile(known[name], [_TAIL, 1.0 - _TAIL]) for name in met if len(known.get(name, ()))}
     outside = {
         name: (met[name] < low - _MARGIN_DB) | (met[name] > high + _MARGIN_DB) for name, (low, high) in ranges.items()

@@ -24,7 +24,7 @@ def value_against_snr(result: ResultData) -> Figure:
         if is_central(result, policy):
             ratios.errorbar(snr_db, 100 * ratio, 100 * np.nan_to_num([ratio - low, high - ratio]), **styles[name])
     values.set(xlabel="SNR (dB)", ylabel=wrapped(f"mean {result.measure['name']}{in_unit(result, ' ({})')}"))
-    ratios.set(xlabel="SNR (dB)", ylabel=f"% of the {result.policies[0]['name']}")
+    ratios.set(xlabel="SNR (dB)", ylabel=wrapped(f"% of the {result.policies[0]['name']}"))
     add_legend(figure, lines)
     return figure
 
@@ -68,7 +68,7 @@ def learning_curves(result: ResultData) -> Figure:
         axes.set_yscale("symlog", linthresh=0.01, subs=[2, 5])
         look.plain_log_axis(axes.yaxis)
         axes.yaxis.set_minor_formatter("{x:g}")
-    axes.set(xlabel="training steps", ylabel=f"% {side} the {result.policies[0]['name']}")
+    axes.set(xlabel="training steps", ylabel=wrapped(f"% {side} the {result.policies[0]['name']}"))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     add_legend(figure, lines)
     return figure

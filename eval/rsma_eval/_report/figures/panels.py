@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from rsma_eval import _plotting as look
@@ -10,7 +11,7 @@ from rsma_eval._report.figures.styles import short, wrapped
 from rsma_eval._result import ResultData
 
 _PANELS_ACROSS = 3
-_COVERED = 0.95
+_COVERED = 0.99
 _FIRST_MAP_LABELS = ("ρ (0 collinear, 1 orthogonal)", "gap between the users (dB)")  # of a file that names none
 
 
@@ -64,7 +65,7 @@ def loss_map(result: ResultData) -> Figure:
     losses = [100 * np.array(agent["loss_map"], float) for agent in data["agents"].values()]
     low, high = _usual_range(losses, data.get("map_slots", 1.0))
     for axes, loss in zip(panels, losses, strict=True):
-        mesh = _paint(axes, data, loss, vmin=low, vmax=high)
+        mesh = _paint(axes, data, loss, norm=PowerNorm(0.5, low, high))
     label = f"{result.measure['short']} {'lost' if result.measure['more_is_better'] else 'added'} (%)"
     figure.colorbar(mesh, ax=panels, label=label, extend="both" if (np.array(losses) < low).any() else "max")
     return figure

@@ -28,7 +28,7 @@ def drawings(result: ResultData) -> Iterator[Drawing]:
         yield Drawing("learned_t", caption, panels.learned_actions(result))
     if any(agent["loss_map"] for agent in agents):
         caption = (
-            f"Where each agent loses to the {target}. The colours span the cells of 95% of the slots. The outer cells "
+            f"Where each agent loses to the {target}. The colours span the cells of 99% of the slots. The outer cells "
             "hold all beyond them. Blank: no such slot."
         )
         yield Drawing("loss_map", caption, panels.loss_map(result))
