@@ -10,7 +10,7 @@ from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._types import Array
 
 _NEPERS_PER_DB = math.log(10.0) / 10.0
-CANCELLING = 0.99  # above this c², 1 − c² starts to lose digits
+_CANCELLING = 0.99  # above this c², 1 − c² starts to lose digits
 _COLLINEAR = 1e-29  # a ρ below this is the rounding error of parallel vectors
 MAX_GAIN = 1e40  # keeps the products of gains in the other kernels from overflowing
 
@@ -47,7 +47,7 @@ def _add_antenna(sums: Sums, one: complex, two: complex) -> Sums:
 
 
 @scalar
-def pair_sums(channels: Array, i: int) -> Sums:
+def _sums(channels: Array, i: int) -> Sums:
     antennas, entries = channels.shape[2], channels.flat
     one, two = 2 * i * antennas, (2 * i + 1) * antennas
     sums = _add_antenna((0.0, 0.0, 0.0, 0.0), entries[one], entries[two])
@@ -58,13 +58,6 @@ def pair_sums(channels: Array, i: int) -> Sums:
     return sums
 
 
-@scalar
-def squared_overlap(sums: Sums) -> float:
-    first, second, real, imaginary = sums
-    c2 = (real / first * real + imaginary / first * imaginary) / second
-    return c2 if (first > 0.0) & (second > 0.0) else 0.0  # an all-zero user is in nobody's way
-
-
 @kernel
 def measure(channels: Array, geometry: Array) -> None:
     """Fill `geometry` for unit transmit power. The divisions have a loop of their own, which is vectorised."""
@@ -72,14 +65,15 @@ def measure(channels: Array, geometry: Array) -> None:
     entries, flat = channels.flat, geometry.flat
     for i in range(count):
         # In the wrong places, so that the next loop writes whole rows. Half rows take a slow scatter.
-        flat[4 * i + 2], flat[4 * i + 3], flat[4 * i], flat[4 * i + 1] = pair_sums(channels, i)
+        flat[4 * i + 2], flat[4 * i + 3], flat[4 * i], flat[4 * i + 1] = _sums(channels, i)
     for i in range(count):
         real, imaginary, first, second = flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3]
-        c2 = squared_overlap((first, second, real, imaginary))
+        c2 = (real / first * real + imaginary / first * imaginary) / second
+        c2 = c2 if (first > 0.0) & (second > 0.0) else 0.0  # an all-zero user is in nobody's way
         flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3] = first, second, math.sqrt(c2), 1.0 - c2
     for i in range(count):
-        if flat[4 * i + 3] < 1.0 - CANCELLING:
-            first, second, real, imaginary = pair_sums(channels, i)
+        if flat[4 * i + 3] < 1.0 - _CANCELLING:
+            first, second, real, imaginary = _sums(channels, i)
             real, imaginary, across = real / first, imaginary / first, 0.0
             for a in range(antennas):
                 one, two = entries[2 * i * antennas + a], entries[(2 * i + 1) * antennas + a]
@@ -152,7 +146,7 @@ def plane_basis(channels: Array, geometry: Array, i: int, basis: Array) -> None:
             basis[1, a] = 0.0
         basis[1, 0 if abs2(basis[0, 0]) < 0.5 else 1] = 1.0
     overlap = _remove_first_from_second(basis)
-    if abs2(overlap) > CANCELLING:
+    if abs2(overlap) > _CANCELLING:
         _remove_first_from_second(basis)
     if abs2(overlap) > 0.0:
         for a in range(antennas):

@@ -112,14 +112,14 @@ class SweptBatch(Batch):
         if not self._in_blocks:
             over_rows(best_splits if finds_t else split_rates, (self.geometry(), t, rates), paper)
             return t, rates
-        given, self._channels = self._channels, np.empty(self._channels.shape, np.complex128)
+        given = np.require(self._channels, np.complex128, ["C", "A", "W"])
+        self._channels = np.empty_like(given) if np.may_share_memory(given, self._channels) else given
 
         def run(source: Array, copy: Array, own_t: Array, own_rates: Array, snr_db: Array | None = None) -> None:
             levels = self._levels.reshape(1).copy() if snr_db is None else snr_db
-            np.copyto(copy, source)
-            if not sweep_splits(copy, own_t, own_rates, levels, finds_t, paper):
+            if not sweep_splits(source, copy, own_t, own_rates, levels, finds_t, paper):
                 refuse_gains(given)
 
         channels = (array.reshape(self.size, *given.shape[-2:]) for array in (given, self._channels))
-        over_rows(run, (*channels, t, rates, *([self.snr_db] if self._levels.size > 1 else [])))
+        over_rows(run, (*channels, t, rates, *([self.snr_db] if self._levels.size > 1 else [])), grain=100_000)
         return t, rates
