@@ -86,7 +86,12 @@ def test_commands_run(page, example_files, rsma):
             rsma_agents.train(folder, seed=seed, recipe=SMALL)
     if page.name == "idea-to-figure.md":
         exec(blocks(page, "python")[0], {})
-    shorter = {"train": SMALL_FLAGS, "paper": ["--samples", "1", "--overwrite"], "bench": ["--only", "env"]}
+    shorter = {
+        "train": [*SMALL_FLAGS, "batch_size=64"],
+        "paper": ["--samples", "1", "--overwrite"],
+        "bench": ["--only", "env"],
+    }
     for name, *words in commands(page):
-        flags = ["--episodes", "500"] if "gradient" in words else shorter.get(name, [])
+        flags = ["--episodes", "500", "--steps", "2048"] if "gradient" in words else shorter.get(name, [])
+        flags = [*flags, "--steps", "4096"] if "--extend" in words else flags
         assert rsma(name, *words, *flags).out
