@@ -64,6 +64,7 @@ class Battery(PlannedTask):
     action_names = ("t", "share of the battery")
     measure = MMF_RATE
     rewards: ClassVar = {"rate": Reward()}
+    goal_keywords = ("episode_length", "capacity", "harvest_means", "harvest_spread", "weather_persistence")
     gap_from = ("fixed_share", "spend_all")
 
     def __init__(

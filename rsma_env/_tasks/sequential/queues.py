@@ -104,6 +104,7 @@ class Queues(PlannedTask):
     action_names = ("t", "user 1's private share", "user 1's common share")
     measure = Measure("backlog", "bit/Hz", more_is_better=False, key="total_backlog")
     rewards: ClassVar = {"backlog": Reward()}
+    goal_keywords = ("episode_length", "arrival_rate", "packet_size")
     gap_from = ("greedy", "drift", "max_weight", "max_min")
 
     def __init__(self, *, arrival_rate: float = 0.8, packet_size: float = 2.0, **keywords: Any) -> None:
