@@ -84,6 +84,7 @@ def test_a_reward_power_keeps_the_sign():
     np.testing.assert_allclose(roots * abs(roots), rewards(), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_wide_recipe_takes_changes_resumes_and_is_scored_on_its_own_channels(tmp_path, rsma):
     flags = ["--recipe", "wide", "--snr-db", "0:50", *SMALL_FLAGS, "n_steps=2"]
     assert "channel wide" in rsma("train", "--out", "run", *flags).out

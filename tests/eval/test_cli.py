@@ -127,6 +127,7 @@ def test_solve_by_the_oracle_and_for_all_users(rsma):
     )
 
 
+@pytest.mark.slow
 def test_paper_draws_its_figures_with_their_numbers(rsma):
     np.save("h.npy", H)
     rsma("paper", "--quick", "--channels", "h.npy", "--samples", 1)
@@ -142,6 +143,7 @@ def test_paper_draws_its_figures_with_their_numbers(rsma):
     assert -1e-9 < min(gains) < 1e-9 < 10 < max(gains)
 
 
+@pytest.mark.slow
 def test_bench_reports_ratios(rsma, monkeypatch):
     monkeypatch.setattr("rsma_eval._bench.in_process.medians", lambda *jobs, rounds: medians(*jobs, rounds=1))
     rows = json.loads(rsma("bench", "--only", "solvers", "--json").out)["rows"]

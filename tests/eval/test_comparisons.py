@@ -38,6 +38,7 @@ def test_solvers_that_trust_an_estimate_are_scored_on_the_true_channel(tmp_path)
     np.testing.assert_allclose(values["optimised NOMA"], np.minimum(private.max(-1), common))
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_values_and_progress_ends_at_the_total(monkeypatch):
     monkeypatch.setattr(solvers, "_WORKERS_PAY_S", 0.0)
     seen = []

@@ -117,6 +117,7 @@ def test_the_commands_take_a_tasks_keywords_and_learn_a_cost(rsma):
     assert rows[0]["mean_rate"] == 6
 
 
+@pytest.mark.slow
 def test_a_run_names_its_module_and_never_imports_it(rsma, monkeypatch):
     source = "import own_tasks, rsma_env\nrsma_env.register_task('Elsewhere-v0', own_tasks.Savings)\n"
     Path("elsewhere.py").write_text(source)
