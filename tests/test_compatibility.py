@@ -48,7 +48,7 @@ def test_a_sweep_of_format_1_gives_its_report(tmp_path):
 
 def test_saved_slots_keep_the_entries_of_format_1(tmp_path):
     rsma_eval.evaluate(episodes=3, save_slots=tmp_path / "slots.npz")
-    old, new = np.load(FIXTURES / "slots-1" / "slots.npz"), np.load(tmp_path / "slots.npz")
+    old, new = dict(np.load(FIXTURES / "slots-1" / "slots.npz")), dict(np.load(tmp_path / "slots.npz"))
     assert all((new[name].ndim, new[name].dtype.kind) == (old[name].ndim, old[name].dtype.kind) for name in old)
     np.testing.assert_allclose(new["channels"], old["channels"])
     np.testing.assert_allclose(new["values"][0], old["values"][0])

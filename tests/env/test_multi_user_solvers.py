@@ -145,7 +145,7 @@ def test_the_published_sum_rate_optima_are_reached():
 
 @needs_data
 def test_the_published_weighted_sums_are_passed_with_every_minimum_met():
-    data = np.load(DATA / "sum_rate" / "weighted_sum_qos.npz")
+    data = dict(np.load(DATA / "sum_rate" / "weighted_sum_qos.npz"))
     h, weights, minima = data["channels"] / np.sqrt(data["noise"]), data["weights"], data["min_rates"]
     found = solve(h, 10 * np.log10(data["power"]), objective="sum_rate", weights=weights, min_rates=minima)
     values, shortfalls = reference.sum_rate(h, found.precoders, weights, minima)

@@ -95,7 +95,7 @@ def test_solve_takes_an_objective_and_writes_the_bound(rsma):
     assert "--all-users" in rsma(*f"{read} {goal}".split(), status=2).err
     assert "at random" in rsma(*f"{read} --weights 1 2".split(), status=2).err
     printed = rsma(*f"{read} {goal} --min-rates 1.5 --all-users --out out.npz".split())
-    saved = np.load("out.npz")
+    saved = dict(np.load("out.npz"))
     values, shortfalls = reference.sum_rate(h, saved["precoders"], np.arange(1, 5), 1.5)
     np.testing.assert_allclose(saved["shortfall"], shortfalls, atol=1e-12)
     np.testing.assert_allclose(saved["value"][shortfalls == 0], values[shortfalls == 0])

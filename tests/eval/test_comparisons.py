@@ -30,7 +30,7 @@ def test_optimised_schemes_and_asked_solvers_play_the_same_slots():
 
 def test_solvers_that_trust_an_estimate_are_scored_on_the_true_channel(tmp_path):
     rsma_eval.evaluate(env_id="RSMA-ImperfectCSIT-v0", episodes=20, save_slots=tmp_path / "slots.npz")
-    saved = np.load(tmp_path / "slots.npz")
+    saved = dict(np.load(tmp_path / "slots.npz"))
     values, h = dict(zip(saved["policies"], saved["values"], strict=True)), saved["channels"]
     rsma, noma = (rsma_env.solve(saved["estimate"], saved["snr_db"], scheme=one).precoders for one in ("rsma", "noma"))
     private, common = reference.stream_rates(h, noma)
@@ -82,7 +82,7 @@ def test_saved_slots_give_the_reports_means_and_replay(suffix, tmp_path):
 
 def test_saved_slots_of_a_task_with_state_hold_each_policys_states(tmp_path):
     result = rsma_eval.evaluate(env_id="overheating:Overheating-v0", episodes=3, save_slots=tmp_path / "slots.npz")
-    saved = np.load(tmp_path / "slots.npz")
+    saved = dict(np.load(tmp_path / "slots.npz"))
     heat, shares = saved["state_heat"].reshape(2, 3, 32), saved["actions"][..., 1].reshape(2, 3, 32)
     np.testing.assert_allclose(heat[..., 1:], 0.6 * heat[..., :-1] + 0.4 * shares[..., :-1])
     assert saved["values"][1].mean() == pytest.approx(result.row("random")["mean_value"])
