@@ -11,6 +11,7 @@ from rsma_env._types import Array
 
 _NEPERS_PER_DB = math.log(10.0) / 10.0
 _CANCELLING = 0.99  # above this c², 1 − c² starts to lose digits
+FEW_DIGITS = 1.0 - _CANCELLING
 _COLLINEAR = 1e-29  # a ρ below this is the rounding error of parallel vectors
 MAX_GAIN = 1e40  # keeps the products of gains in the other kernels from overflowing
 
@@ -47,7 +48,7 @@ def _add_antenna(sums: Sums, one: complex, two: complex) -> Sums:
 
 
 @scalar
-def _sums(channels: Array, i: int) -> Sums:
+def pair_sums(channels: Array, i: int) -> Sums:
     antennas, entries = channels.shape[2], channels.flat
     one, two = 2 * i * antennas, (2 * i + 1) * antennas
     sums = _add_antenna((0.0, 0.0, 0.0, 0.0), entries[one], entries[two])
@@ -58,30 +59,44 @@ def _sums(channels: Array, i: int) -> Sums:
     return sums
 
 
+@scalar
+def angle_of_sums(sums: Sums) -> tuple[float, float]:
+    """c and ρ. Where ρ is below FEW_DIGITS, take `small_angle` instead."""
+    first, second, real, imaginary = sums
+    c2 = (real / first * real + imaginary / first * imaginary) / second
+    c2 = c2 if (first > 0.0) & (second > 0.0) else 0.0  # an all-zero user is in nobody's way
+    return math.sqrt(c2), 1.0 - c2
+
+
+@scalar
+def small_angle(channels: Array, i: int) -> tuple[float, float]:
+    """c and ρ from the residual of a projection."""
+    antennas, entries = channels.shape[2], channels.flat
+    first, second, real, imaginary = pair_sums(channels, i)
+    real, imaginary, across = real / first, imaginary / first, 0.0
+    for a in range(antennas):
+        one, two = entries[2 * i * antennas + a], entries[(2 * i + 1) * antennas + a]
+        x = two.real - (real * one.real - imaginary * one.imag)
+        y = two.imag - (real * one.imag + imaginary * one.real)
+        across += x * x + y * y
+    rho = across / second if across > _COLLINEAR * second else 0.0
+    return math.sqrt(1.0 - rho), rho
+
+
 @kernel
 def measure(channels: Array, geometry: Array) -> None:
     """Fill `geometry` for unit transmit power. The divisions have a loop of their own, which is vectorised."""
-    count, _, antennas = channels.shape
-    entries, flat = channels.flat, geometry.flat
+    count, flat = len(channels), geometry.flat
     for i in range(count):
         # In the wrong places, so that the next loop writes whole rows. Half rows take a slow scatter.
-        flat[4 * i + 2], flat[4 * i + 3], flat[4 * i], flat[4 * i + 1] = _sums(channels, i)
+        flat[4 * i + 2], flat[4 * i + 3], flat[4 * i], flat[4 * i + 1] = pair_sums(channels, i)
     for i in range(count):
-        real, imaginary, first, second = flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3]
-        c2 = (real / first * real + imaginary / first * imaginary) / second
-        c2 = c2 if (first > 0.0) & (second > 0.0) else 0.0  # an all-zero user is in nobody's way
-        flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3] = first, second, math.sqrt(c2), 1.0 - c2
+        first, second = flat[4 * i + 2], flat[4 * i + 3]
+        c, rho = angle_of_sums((first, second, flat[4 * i], flat[4 * i + 1]))
+        flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3] = first, second, c, rho
     for i in range(count):
-        if flat[4 * i + 3] < 1.0 - _CANCELLING:
-            first, second, real, imaginary = _sums(channels, i)
-            real, imaginary, across = real / first, imaginary / first, 0.0
-            for a in range(antennas):
-                one, two = entries[2 * i * antennas + a], entries[(2 * i + 1) * antennas + a]
-                x = two.real - (real * one.real - imaginary * one.imag)
-                y = two.imag - (real * one.imag + imaginary * one.real)
-                across += x * x + y * y
-            rho = across / second if across > _COLLINEAR * second else 0.0
-            flat[4 * i + 2], flat[4 * i + 3] = math.sqrt(1.0 - rho), rho
+        if flat[4 * i + 3] < FEW_DIGITS:
+            flat[4 * i + 2], flat[4 * i + 3] = small_angle(channels, i)
 
 
 @kernel

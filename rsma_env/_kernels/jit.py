@@ -1,10 +1,12 @@
 """How kernels are compiled, cached and spread over threads."""
 
+import gc
 import hashlib
 import os
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -31,7 +33,7 @@ _BUILDS_ON = {
     "sequential": ("power_split", "beamforming"),
 }
 _MAX_DEFAULT_THREADS = 8
-_PIECES_A_THREAD = 4  # so that a thread that starts late, or meets hard rows, holds nobody up
+_PIECES_A_THREAD = 10  # so that a thread that starts late, or meets hard rows, holds nobody up
 
 
 def _callee(function: Function, **options: Any) -> Function:
@@ -68,11 +70,24 @@ def _fingerprint(source: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()[:10]
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them for garbage takes a quarter of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def kernel(function: Function) -> Function:
     """Compile a batch loop, cached on disk wherever numba finds a writable folder."""
     # numba watches only a function's own file, and would keep stale code when a callee's file changes.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
     compiled = numba.njit(**_OPTIONS)(function)
+    compiled.compile = _without_collecting()(compiled.compile)
     try:
         compiled._cache = ForgivingCache(function)
     except (RuntimeError, OSError):  # neither the install nor the home folder is writable

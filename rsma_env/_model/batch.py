@@ -11,6 +11,7 @@ from rsma_env._kernels.geometry import MAX_GAIN, apply_snr, measure
 from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.power_split.rates import best_splits, split_rates
 from rsma_env._kernels.power_split.sweep import sweep_splits
+from rsma_env._model.spare_memory import lend
 from rsma_env._types import Array
 
 _SWEPT_ROWS = 10_000  # smaller batches are spared the compilation of that kernel
@@ -90,8 +91,8 @@ class Batch:
 class SweptBatch(Batch):
     """Two users' channels whose power splits are about to be scored. Call `score_splits` once, before anything else.
 
-    Fresh memory costs as much as the closed form does. So a large batch is copied, measured and scored in
-    pieces, on all threads, and neither its geometry nor an SNR for each row is stored.
+    Memory costs as much as the closed form does. So a large batch is measured, scored and copied in one pass,
+    on all threads, and neither its geometry nor an SNR for each row is stored.
     """
 
     def _keep(self, channels: Array, snr_db: Array) -> None:
@@ -105,21 +106,26 @@ class SweptBatch(Batch):
     def snr_db(self) -> Array:  # type: ignore[override]
         return self.flatten(self._levels)
 
-    def score_splits(self, t: Array | None, paper: bool) -> tuple[Array, Array]:
-        """The flat `t`, or without it the best one, and its rates."""
+    def score_splits(self, t: Array | None, paper: bool, is_last_use: bool = False) -> tuple[Array, Array]:
+        """The flat `t`, or without it the best one, and its rates. The batch's last use needs no copy."""
         finds_t = t is None
-        t, rates = np.empty((2, self.size)) if t is None else (t, np.empty(self.size))
         if not self._in_blocks:
+            t, rates = np.empty((2, self.size)) if t is None else (t, np.empty(self.size))
             over_rows(best_splits if finds_t else split_rates, (self.geometry(), t, rates), paper)
             return t, rates
-        given = np.require(self._channels, np.complex128, ["C", "A", "W"])
-        self._channels = np.empty_like(given) if np.may_share_memory(given, self._channels) else given
+        given = np.require(self._channels, np.complex128, ["C", "A"])
+        copies = not is_last_use and np.may_share_memory(given, self._channels)
+        rates, memory = np.empty(self.size), lend(2 * given.size * copies + self.size * finds_t)
+        t = memory[-self.size :] if t is None else t
+        copy = memory[: 2 * given.size * copies].reshape(self.size, -1)
+        self._channels = copy.view(np.complex128).reshape(given.shape) if copies else given
+        source = given.reshape(self.size, *given.shape[-2:])
+        source.flags.writeable = False  # as the caller's may be, which would compile the kernel a second time
 
-        def run(source: Array, copy: Array, own_t: Array, own_rates: Array, snr_db: Array | None = None) -> None:
+        def run(source: Array, copy: Array, t: Array, rates: Array, snr_db: Array | None = None) -> None:
             levels = self._levels.reshape(1).copy() if snr_db is None else snr_db
-            if not sweep_splits(source, copy, own_t, own_rates, levels, finds_t, paper):
+            if not sweep_splits(source, copy, t, rates, levels, finds_t, paper):
                 refuse_gains(given)
 
-        channels = (array.reshape(self.size, *given.shape[-2:]) for array in (given, self._channels))
-        over_rows(run, (*channels, t, rates, *([self.snr_db] if self._levels.size > 1 else [])), grain=100_000)
+        over_rows(run, (source, copy, t, rates, *([self.snr_db] if self._levels.size > 1 else [])))
         return t, rates

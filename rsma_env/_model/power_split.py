@@ -87,15 +87,20 @@ def _is_paper(rule: str) -> bool:
     return checks.choice("rule", rule, ("exact", "paper")) == "paper"
 
 
+def _batch_and_splits(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike) -> tuple[SweptBatch, Array]:
+    splits = checks.bounded_array("t", t, 0.0, 1.0)
+    batch = SweptBatch(channels, snr_db, t=splits.shape)
+    return batch, batch.flatten(splits)
+
+
 def allocate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Allocation:
     """Precoders, powers and rates when the private streams get the share t of the power.
 
     The arguments are those of `mmf_rate`.
     """
     paper = _is_paper(rule)
-    splits = checks.bounded_array("t", t, 0.0, 1.0)
-    batch = SweptBatch(channels, snr_db, t=splits.shape)
-    return SplitAllocation(batch, None, *batch.score_splits(batch.flatten(splits), paper), paper)
+    batch, splits = _batch_and_splits(channels, t, snr_db)
+    return SplitAllocation(batch, None, *batch.score_splits(splits, paper), paper)
 
 
 def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Any:
@@ -108,7 +113,9 @@ def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "
         rule: "exact" always splits the common rate in the best way. "paper" follows equation (20) of Luo and
             Mao (2023), which gives the strong user none of it while the weak user has no private power.
     """
-    return allocate(channels, t, snr_db, rule).mmf_rate
+    paper = _is_paper(rule)
+    batch, splits = _batch_and_splits(channels, t, snr_db)
+    return batch.restore(batch.score_splits(splits, paper, is_last_use=True)[1])
 
 
 def oracle(channels: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Allocation:

@@ -1,41 +1,51 @@
 """On a cold kernel cache, a second core compiles the two-user solver while this process compiles the rest."""
 
 import logging
-import os
-import subprocess
+import multiprocessing
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
-from rsma_env import usable_cpus
+import numpy as np
 
-# Through the task's reference, since `solve` would first compile what this process is compiling too.
-_CODE = """
-import numpy, rsma_env
-rsma_env.make_task("RSMA-Beamforming-v0").all_references["best_found"].act({"geometry": numpy.ones((0, 4))})
-"""
-_helpers: list[subprocess.Popen[bytes]] = []
+from rsma_env import make_task, usable_cpus
+
+_LOGGER = logging.getLogger("rsma_env.compiling")
+_helpers: list[Any] = []
+
+
+def _compile_solver() -> None:
+    """Through the task's reference, since `solve` would first compile what the other process is compiling too."""
+    _LOGGER.disabled = True
+    with suppress(BaseException):  # the command meets the same fault, or Ctrl-C, and reports it
+        act: Any = make_task("RSMA-Beamforming-v0").all_references["best_found"].act
+        act({"geometry": np.ones((0, 4))})
 
 
 class _StartOnce(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.setLevel(logging.CRITICAL)
         if getattr(record, "is_kept", False) and usable_cpus() > 1:
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            # A fork has the compiler loaded already, which saves a second.
+            can_fork = sys.platform == "linux" and threading.active_count() == 1 and "torch" not in sys.modules
+            context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
             with suppress(OSError):  # then this process compiles it
-                quiet = subprocess.DEVNULL
-                _helpers.append(subprocess.Popen([sys.executable, "-P", "-c", _CODE], env=environment, stderr=quiet))
+                helper = context.Process(target=_compile_solver, daemon=True)
+                helper.start()
+                _helpers.append(helper)
 
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """For commands, in which the logger of compilations is on. A library call starts no process unasked."""
-    logger, handler = logging.getLogger("rsma_env.compiling"), _StartOnce()
-    logger.addHandler(handler)
+    handler = _StartOnce()
+    _LOGGER.addHandler(handler)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
+        _LOGGER.removeHandler(handler)
         for helper in _helpers:
             helper.kill()
         wait_for_solver()
@@ -43,4 +53,4 @@ def compiling_ahead() -> Iterator[None]:
 
 def wait_for_solver() -> None:
     while _helpers:
-        _helpers.pop().wait()
+        _helpers.pop().join()

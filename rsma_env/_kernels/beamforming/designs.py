@@ -64,6 +64,11 @@ def split_directions(pair: Pair) -> tuple[Direction, Direction, Direction]:
 
 
 @scalar
+def _received(gain: float, powers: Received, own: float, leak: float, common: float) -> Received:
+    return gain * powers[0] * (own * own), gain * powers[1] * (leak * leak), gain * powers[2] * (common * common)
+
+
+@scalar
 def design_reception(pair: Pair, phi: float, design: Design) -> tuple[Received, Received]:
     """What the strong and the weak user receive."""
     strong, weak, c, rho = pair
@@ -73,8 +78,8 @@ def design_reception(pair: Pair, phi: float, design: Design) -> tuple[Received, 
     common_1 = math.cos(design[4] * phi)
     common_2 = c * common_1 + math.sqrt(rho) * math.sin(design[4] * phi)
     return (
-        (strong * power_1 * own_1**2, strong * power_2 * leak_2**2, strong * power_c * common_1**2),
-        (weak * power_2 * own_2**2, weak * power_1 * leak_1**2, weak * power_c * common_2**2),
+        _received(strong, (power_1, power_2, power_c), own_1, leak_2, common_1),
+        _received(weak, (power_2, power_1, power_c), own_2, leak_1, common_2),
     )
 
 
