@@ -2,12 +2,12 @@
 
 import math
 
-from rsma_env._kernels.jit import kernel
+from rsma_env._kernels.jit import borrowing_kernel
 from rsma_env._kernels.rates import absorb_rounding
 from rsma_env._types import Array
 
 
-@kernel
+@borrowing_kernel
 def clip_actions(actions: Array, bounds: Array, normalized: bool) -> bool:
     """Bring `actions` within `bounds` (2, size), in place. False if one of them is not finite."""
     finite = True
@@ -20,13 +20,13 @@ def clip_actions(actions: Array, bounds: Array, normalized: bool) -> bool:
     return finite
 
 
-@kernel
+@borrowing_kernel
 def settle_rounding(rates: Array, bounds: Array) -> None:
     for i in range(len(rates)):
         rates[i] = absorb_rounding(rates[i], bounds[i])
 
 
-@kernel
+@borrowing_kernel
 def divide_values(values: Array, references: Array, ratios: Array) -> None:
     """Where the reference earns nothing, as with an all-zero user, nothing was lost: the ratio is 1."""
     for i in range(len(values)):

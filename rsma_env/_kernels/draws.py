@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rsma_env._kernels.geometry import from_db
-from rsma_env._kernels.jit import kernel
+from rsma_env._kernels.jit import borrowing_kernel, kernel
 from rsma_env._types import Array
 
 
@@ -16,7 +16,7 @@ def fill_normal(rng: np.random.Generator, spread: float, numbers: Array) -> None
         numbers[i] = rng.standard_normal() * spread
 
 
-@kernel
+@borrowing_kernel
 def weaken_second_user(channels: Array, weak_user_db: Array) -> None:
     for i in range(len(channels)):
         amplitude = from_db(0.5 * weak_user_db[i])
@@ -24,7 +24,7 @@ def weaken_second_user(channels: Array, weak_user_db: Array) -> None:
             channels[i, 1, a] = complex(channels[i, 1, a].real * amplitude, channels[i, 1, a].imag * amplitude)
 
 
-@kernel
+@borrowing_kernel
 def weaken_users(channels: Array, user_gain_db: Array) -> None:
     for i in range(len(channels)):
         for user in range(channels.shape[1]):
@@ -33,7 +33,7 @@ def weaken_users(channels: Array, user_gain_db: Array) -> None:
                 channels[i, user, a] *= amplitude
 
 
-@kernel
+@borrowing_kernel
 def blend(noise: Array, channels: Array, weights: Array, variances: Array) -> None:
     """Turn CN(0, 1) `noise` into weight·channel + CN(0, variance), with a variance for each user."""
     for i in range(len(noise)):

@@ -6,7 +6,7 @@ Gains include the transmit power, so the other kernels work with a power budget 
 
 import math
 
-from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._kernels.jit import borrowing_kernel, scalar
 from rsma_env._types import Array
 
 _NEPERS_PER_DB = math.log(10.0) / 10.0
@@ -83,7 +83,7 @@ def small_angle(channels: Array, i: int) -> tuple[float, float]:
     return math.sqrt(1.0 - rho), rho
 
 
-@kernel
+@borrowing_kernel
 def measure(channels: Array, geometry: Array) -> None:
     """Fill `geometry` for unit transmit power. The divisions have a loop of their own, which is vectorised."""
     count, flat = len(channels), geometry.flat
@@ -99,7 +99,7 @@ def measure(channels: Array, geometry: Array) -> None:
             flat[4 * i + 2], flat[4 * i + 3] = small_angle(channels, i)
 
 
-@kernel
+@borrowing_kernel
 def apply_snr(geometry: Array, snr_db: Array) -> bool:
     """Scale the gains by the transmit power: each row's, or one for all. False if one is NaN or past MAX_GAIN."""
     flat = geometry.flat

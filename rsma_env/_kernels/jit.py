@@ -1,12 +1,10 @@
 """How kernels are compiled, cached and spread over threads."""
 
-import gc
 import hashlib
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -17,12 +15,13 @@ import numba
 from rsma_env._checks import InputError
 from rsma_env._cpus import usable_cpus
 from rsma_env._kernels.cache import ForgivingCache, NoCache
+from rsma_env._kernels.pipeline import LeanCompiler, without_collecting
 from rsma_env._types import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": LeanCompiler}
 _FOLDER = Path(__file__).parent
 _SHARED = ("jit.py", "geometry.py", "rates.py")
 # The subjects whose code a subject's kernels call, beside the shared files.
@@ -47,8 +46,8 @@ def _callee(function: Function, **options: Any) -> Function:
 
 
 def scalar(function: Function) -> Function:
-    """Compile a piece of physics that only other kernels call."""
-    return _callee(function, forceinline=True)
+    """Compile a piece of physics that only other kernels call, and that makes no array."""
+    return _callee(function, forceinline=True, _nrt=False)
 
 
 def subroutine(function: Function) -> Function:
@@ -70,29 +69,22 @@ def _fingerprint(source: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()[:10]
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects, and searching them for garbage takes a quarter of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a batch loop, cached on disk wherever numba finds a writable folder."""
     # numba watches only a function's own file, and would keep stale code when a callee's file changes.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
-    compiled = numba.njit(**_OPTIONS)(function)
-    compiled.compile = _without_collecting()(compiled.compile)
+    compiled = numba.njit(**options, **_OPTIONS)(function)
+    compiled.compile = without_collecting()(compiled.compile)
     try:
         compiled._cache = ForgivingCache(function)
     except (RuntimeError, OSError):  # neither the install nor the home folder is writable
         compiled._cache = NoCache()
     return cast(Function, compiled)
+
+
+def borrowing_kernel(function: Function) -> Function:
+    """A `kernel` that makes no array. With no references to count, it compiles quicker."""
+    return kernel(function, _nrt=False)
 
 
 def thread_count() -> int:

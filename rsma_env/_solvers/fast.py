@@ -4,6 +4,7 @@ import numpy as np
 
 from rsma_env._kernels.beamforming import solver as free
 from rsma_env._kernels.beamforming.designs import DESIGN_SIZE
+from rsma_env._kernels.beamforming.newton import WORK_SIZE
 from rsma_env._kernels.jit import over_rows
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
@@ -13,9 +14,13 @@ from rsma_env._types import Array
 SCHEMES = {"rsma": free.RSMA, "sdma": free.SDMA, "noma": free.NOMA, "multicast": free.MULTICAST}
 
 
+def _solve_rows(geometry: Array, designs: Array, rates: Array, scheme: int) -> None:
+    free.best_designs_and_rates(geometry, designs, rates, scheme, np.empty(WORK_SIZE))
+
+
 def _designs_and_rates(geometry: Array, scheme: str) -> tuple[Array, Array]:
     designs, rates = np.empty((len(geometry), DESIGN_SIZE)), np.empty(len(geometry))
-    over_rows(free.best_designs_and_rates, (geometry, designs, rates), SCHEMES[scheme], grain=200)
+    over_rows(_solve_rows, (geometry, designs, rates), SCHEMES[scheme], grain=200)
     return designs, rates
 
 

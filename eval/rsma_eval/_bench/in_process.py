@@ -1,8 +1,11 @@
 """The envs, the oracle, the solvers and training."""
 
+import hashlib
+import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -118,14 +121,30 @@ def scaling() -> Iterator[Comparison]:
             what = name.format(factor)
             yield Comparison(what, seconds, "the usual size", usual, _SCALING_TARGETS.get(what))
 
+    yield from _second_thread()
+
+
+def _hashing(blocks: int) -> Callable[[], object]:
+    """A job that threads share perfectly. It shows whether the machine has a second core ready for so short a time."""
+    block = bytes(2**20)
+
+    def job() -> None:
+        with ThreadPoolExecutor(int(os.environ["RSMA_THREADS"])) as pool:
+            pool.map(hashlib.sha256, [block] * blocks)
+
+    return job
+
+
+def _second_thread() -> Iterator[Comparison]:
     def on_threads(count: int, job: Callable[[], object]) -> None:
         with threads(count):
             job()
 
     large: dict[str, Callable[[], object]] = {
         "oracle on 1,000,000": _oracle_rates(_channels(10**6)),
+        "SHA-256 of 40 MiB, as a control": _hashing(40),
         "fast solver on 5,000": partial(solve, _channels(5000), 10.0),
     }
-    for name, job in large.items():
-        one, two = medians(partial(on_threads, 1, job), partial(on_threads, 2, job), rounds=9)
+    seconds = medians(*(partial(on_threads, count, job) for job in large.values() for count in (1, 2)))
+    for name, one, two in zip(large, seconds[::2], seconds[1::2], strict=True):
         yield Comparison(f"{name}, two threads", two, "one thread", one, _SCALING_TARGETS.get(name), is_speedup=True)

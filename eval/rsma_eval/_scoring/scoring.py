@@ -89,12 +89,19 @@ def _one_ahead(setting: Setting, players: list[Player], pool: Executor) -> Itera
     yield from waiting
 
 
-def _play(setting: Setting, policies: list[Policy], tally: Tally, watchers: list[Callable[[Step], None]]) -> None:
-    task, players = setting.task, [player for policy in policies for player in policy.players]
-    warm_up = next(next(batches(setting, 1)))[1]
+def _load_kernels(setting: Setting) -> None:
+    """That is no part of a decision's time, and on a first run it goes on while the solver compiles."""
+    task, slots = setting.task, next(next(batches(setting, 1)))[1]
     for reference in task.all_references.values():
         if not reference.foresee:
-            task.outcome(reference, warm_up)  # loading a kernel is no part of a decision's time
+            task.outcome(reference, slots)
+    if task.group_names and not task.has_state:
+        task.group(slots, task.box.mean(0, keepdims=True))
+
+
+def _play(setting: Setting, policies: list[Policy], tally: Tally, watchers: list[Callable[[Step], None]]) -> None:
+    task, players = setting.task, [player for policy in policies for player in policy.players]
+    _load_kernels(setting)
     with ThreadPoolExecutor(1) as pool:
         for number, (rng, first) in enumerate(_one_ahead(setting, players, pool), start=1):
             totals: Any = 0.0

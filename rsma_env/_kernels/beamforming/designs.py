@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from rsma_env._kernels.geometry import Pair, from_db, ordered, plane_basis, strong_user
-from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._kernels.jit import borrowing_kernel, kernel, scalar
 from rsma_env._kernels.power_split.rates import beam_gains, water_fill
 from rsma_env._kernels.rates import Received, rate_of_merit, received_merit
 from rsma_env._types import Array
@@ -89,7 +89,7 @@ def split_design(pair: Pair, t: float) -> Design:
     return t, water_fill(t, beam_gains(pair)[3])[0] / t if t > 0.0 else 1.0, 0.0, 0.0, 0.5
 
 
-@kernel
+@borrowing_kernel
 def split_designs(geometry: Array, t: Array, designs: Array) -> None:
     for i in range(len(geometry)):
         design = split_design(ordered(geometry, i), t[i])
@@ -97,7 +97,7 @@ def split_designs(geometry: Array, t: Array, designs: Array) -> None:
             designs[i, j] = design[j]
 
 
-@kernel
+@borrowing_kernel
 def design_rates(geometry: Array, designs: Array, rates: Array) -> None:
     for i in range(len(geometry)):
         pair = ordered(geometry, i)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rsma_env._kernels.beamforming.common_beam import LEVEL, NOMA_FACE, Point, Terms, outcome, terms_of
 from rsma_env._kernels.geometry import Pair
-from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.jit import pasted, scalar, subroutine
 from rsma_env._kernels.rates import nats
 from rsma_env._types import Array
 
@@ -129,7 +129,7 @@ def _visit(pair: Pair, face: int, x: Point, step: Point, spacing: Point) -> tupl
     return x, terms, nats(first) * (1.0 if face == NOMA_FACE else 0.5), nats(second)
 
 
-@subroutine
+@pasted
 def climb(pair: Pair, face: int, start: Point, to_beat: float, work: Array) -> tuple[Point, Terms]:
     """A local maximum and its terms, unless the climb is too slow to ever reach `to_beat` nats."""
     here = _visit(pair, face, start, start, (0.0, 0.0, 0.0, 0.0))

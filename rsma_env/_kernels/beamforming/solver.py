@@ -14,9 +14,9 @@ from rsma_env._kernels.beamforming.common_beam import (
     outcome,
 )
 from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, design_reception, private_beam, separation, split_design
-from rsma_env._kernels.beamforming.newton import WORK_SIZE, climb
+from rsma_env._kernels.beamforming.newton import climb
 from rsma_env._kernels.geometry import Pair, ordered
-from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._kernels.jit import borrowing_kernel, scalar
 from rsma_env._kernels.power_split.rates import beam_gains, best_split
 from rsma_env._kernels.rates import Received, chain, rate_of_merit, received_merit, user_sinrs
 from rsma_env._types import Array
@@ -62,10 +62,9 @@ def _noma_merit(first: Received, second: Received) -> float:
     return chain(worse, worse)
 
 
-@kernel
-def best_designs_and_rates(geometry: Array, designs: Array, rates: Array, scheme: int) -> None:
-    """Where the closed form is best, its rate is the oracle's."""
-    work = np.empty(WORK_SIZE)
+@borrowing_kernel
+def best_designs_and_rates(geometry: Array, designs: Array, rates: Array, scheme: int, work: Array) -> None:
+    """Where the closed form is best, its rate is the oracle's. `work` has WORK_SIZE numbers."""
     for i in range(len(geometry)):
         pair = ordered(geometry, i)
         phi, (sdma_share, tilt, noma_t) = separation(pair), _starts(pair)

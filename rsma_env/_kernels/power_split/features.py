@@ -3,7 +3,7 @@
 import math
 
 from rsma_env._kernels.geometry import ordered, strong_user
-from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._kernels.jit import borrowing_kernel, scalar
 from rsma_env._types import Array
 
 FEATURE_COUNT = 5
@@ -21,7 +21,7 @@ def _decades(value: float) -> float:
     return math.log(max(value, _TINY)) * _DECADES_PER_NAT
 
 
-@kernel
+@borrowing_kernel
 def feature_powers(geometry: Array, powers: Array) -> None:
     """Fill the rows of `powers` (3, n), whose logarithms give all five features. NumPy takes those far quicker."""
     for i in range(len(geometry)):
@@ -32,7 +32,7 @@ def feature_powers(geometry: Array, powers: Array) -> None:
         powers[2, i] = max(rho / common, _TINY)
 
 
-@kernel
+@borrowing_kernel
 def write_features(logarithms: Array, observations: Array) -> None:
     for i in range(len(observations)):
         log_weak, imbalance = logarithms[0, i] * _DECADES_PER_NAT, logarithms[1, i] * _DECADES_PER_NAT
@@ -42,7 +42,7 @@ def write_features(logarithms: Array, observations: Array) -> None:
             observations[i, j] = min(max(values[j] - FEATURE_CENTRES[j], -FEATURE_BOUND), FEATURE_BOUND)
 
 
-@kernel
+@borrowing_kernel
 def write_error_features(geometry: Array, error_gains: Array, observations: Array, by_strength: bool) -> None:
     """The last two entries: log₁₀(P·εσ² + ERROR_FLOOR) for each user, the stronger estimate first if asked."""
     last = observations.shape[1] - 1

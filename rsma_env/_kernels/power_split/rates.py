@@ -6,7 +6,7 @@ docs/model.md derives the candidates. Symbols follow it, with the transmit power
 import math
 
 from rsma_env._kernels.geometry import Pair, ordered, strong_user
-from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._kernels.jit import borrowing_kernel, scalar
 from rsma_env._kernels.rates import absorb_rounding, capacity, chain, fair_merit, rate_of_merit
 from rsma_env._types import Array
 
@@ -83,7 +83,7 @@ def best_split(gains: Gains, paper: bool) -> tuple[float, float]:
 # The compiler vectorises the next two only with no logarithm in the loop.
 
 
-@kernel
+@borrowing_kernel
 def split_rates(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
     for i in range(len(t)):
         rates[i] = split_merit(beam_gains(ordered(geometry, i)), t[i], paper)
@@ -91,7 +91,7 @@ def split_rates(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
         rates[i] = rate_of_merit(rates[i])
 
 
-@kernel
+@borrowing_kernel
 def best_splits(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
     if paper:
         for i in range(len(t)):
@@ -103,7 +103,7 @@ def best_splits(geometry: Array, t: Array, rates: Array, paper: bool) -> None:
         rates[i] = rate_of_merit(rates[i])
 
 
-@kernel
+@borrowing_kernel
 def score_splits(geometry: Array, actions: Array, scores: Array) -> None:
     """Fill the rows of `scores` (4, n): the action's rate, the oracle's rate, the oracle's t, the regret."""
     split_rates(geometry, actions.reshape(-1), scores[0], False)
@@ -113,7 +113,7 @@ def score_splits(geometry: Array, actions: Array, scores: Array) -> None:
         scores[3, i] = scores[1, i] - scores[0, i]
 
 
-@kernel
+@borrowing_kernel
 def noma_splits(geometry: Array, t: Array) -> None:
     """The t that maximises min(R₁, R_c) while the weak user has no private power."""
     for i in range(len(geometry)):
@@ -121,7 +121,7 @@ def noma_splits(geometry: Array, t: Array) -> None:
         t[i] = min(_balanced_noma_t(gains), gains[3]) if gains[2] > 0.0 else 0.0
 
 
-@kernel
+@borrowing_kernel
 def split_streams(geometry: Array, t: Array, rates: Array, in_noma_range: Array) -> None:
     """Fill `rates` (n, 3) in the caller's user order, and mark where the paper scores t as NOMA."""
     for i in range(len(geometry)):
