@@ -11,6 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from rsma_env import Task
 from rsma_env import _checks as checks
 
 __all__ = ["objective_value", "scaled_precoders", "stream_rates", "structured_precoders", "task_value"]
@@ -129,9 +130,14 @@ def objective_value(
     return (weights * (private + reached[..., None] * lacking)).sum(-1) + spare, (needed - common.relu()).relu()
 
 
+def has_model(task: object) -> bool:
+    """Whether these functions give the task's measure. They do not for a subclass that has its own."""
+    return isinstance(task, Task) and type(task).value.__module__.startswith("rsma_env._tasks.multi_user")
+
+
 def task_value(task: Any, slots: Mapping[str, Any], actions: Tensor, temperature: float = 0.0) -> tuple[Tensor, Tensor]:
     """`task.value(slots, actions)` and the shortfall, for `rsma_env.make_task("RSMA-MultiUser-v0", ...)`."""
-    if not hasattr(task, "sort_users"):
+    if not has_model(task):
         raise checks.InputError(f"Only RSMA-MultiUser-v0 has a differentiable model, not {type(task).__name__}.")
     actions = actions.double()
     channels, known = (torch.as_tensor(slots[name], device=actions.device) for name in ("channels", task.source.known))

@@ -27,7 +27,7 @@ class ResultData:
     Attributes:
         setting: the env id, its keywords, the seed, the counts and the library versions.
         policies: each policy's name, kind, whether it is a bound, and the configs of its runs.
-        rows: the figures of one policy on one group of slots: all, one SNR, or one strategy of the best reference.
+        rows: the figures of one policy on one group of slots: all, one SNR, or one strategy of the yardstick.
         notes: what a reader must know about these figures.
         microseconds: each policy's time for one decision, in batches. Only this differs between repeats.
         figure_data: what the report's figures need beyond the rows.

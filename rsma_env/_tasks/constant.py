@@ -8,8 +8,9 @@ import numpy as np
 
 from rsma_env._tasks.declarations import Reference
 from rsma_env._tasks.search import spread_points
+from rsma_env._tasks.slots import take_rows
 from rsma_env._tasks.task import Task
-from rsma_env._types import Array
+from rsma_env._types import Array, Slots
 
 _FIT_SLOTS = 20_000
 _FIT_ENTRIES = 2**22
@@ -21,6 +22,17 @@ def _fit_count(task: Task) -> int:
     slots = _FIT_SLOTS if task.action_size <= _FEW_NUMBERS else _FIT_SLOTS // 10
     entries = task.source.num_users * task.source.num_antennas
     return max(min(slots, _FIT_ENTRIES // entries) // (task.episode_length if task.has_state else 1), 20)
+
+
+def _first_slots(task: Task, rng: np.random.Generator, count: int, options: Any, rows: Array | None) -> Slots:
+    """A few rows are repeated to meet many SNRs or errors. Where that only gives copies, one of each is enough."""
+    if rows is None:
+        return task.begin(rng, count, options)
+    distinct = min(len(rows), count)
+    chosen = rows[np.arange(distinct, dtype=np.int64) * len(rows) // distinct]
+    slots = task.begin(rng, count, options, np.resize(chosen, count))
+    repeats = distinct < count and all(np.array_equal(one[distinct:], one[:-distinct]) for one in slots.values())
+    return take_rows(slots, slice(distinct)) if repeats and not task.has_state else slots
 
 
 def best_constant(
@@ -35,11 +47,7 @@ def best_constant(
     from scipy.optimize import minimize
 
     count, (low, high), size = _fit_count(task), task.box, task.action_size
-    if rows is not None:
-        rows = np.resize(
-            rows[np.arange(min(len(rows), count), dtype=np.int64) * len(rows) // min(len(rows), count)], count
-        )
-    first = task.begin(rng, count, options, rows)
+    first = _first_slots(task, rng, count, options, rows)
 
     def policy(point: Array) -> Reference:
         action = low + (high - low) * point

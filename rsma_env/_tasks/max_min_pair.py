@@ -22,7 +22,7 @@ def closed_form_t(slots: Slots, paper: bool = False) -> Array:
 
 
 def closed_form_rewards(best_rate: str) -> dict[str, Reward]:
-    """The rewards of a task whose best reference, under `best_rate` in the info, costs more than the closed form."""
+    """The rewards of a task whose yardstick, under `best_rate` in the info, costs more than the closed form."""
     return {
         "rate": Reward(),
         "ratio": Reward(best_rate, is_ratio=True),

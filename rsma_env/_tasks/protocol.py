@@ -86,7 +86,7 @@ class TaskProtocol:
         return {}
 
     def group(self, slots: Slots, actions: Array) -> Array:
-        """One of `group_names` for each slot, given the best reference's actions. Reports give figures for each."""
+        """One of `group_names` for each slot, given the yardstick's actions. Reports give figures for each."""
         raise InputError(f"{type(self).__name__} has group_names, but no method group(slots, actions).")
 
     def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart | None:

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from rsma_env import _checks as checks
 from rsma_env._channels.source import ChannelSource, pinned_numbers
 from rsma_env._kernels.actions import clip_actions, divide_values
-from rsma_env._tasks.declarations import Reference
+from rsma_env._tasks.declarations import Reference, Reward
 from rsma_env._tasks.observations import encoders_for
 from rsma_env._tasks.protocol import TaskProtocol
 from rsma_env._tasks.search import best_found_actions
@@ -42,7 +42,8 @@ class Task(TaskProtocol):
         noise_power_dbm: see tx_power_dbm.
         episode_length: the number of slots.
         observation: "features" (a few logarithms) or "csi" (the channel's entries and the SNR).
-        reward: what to train on, such as "ratio" or "regret". Evaluation always scores the measure.
+        reward: what to train on, such as "value" (the measure), "ratio" or "regret". Evaluation always scores the
+            measure.
         normalize_action: take actions from Box(−1, 1).
     """
 
@@ -65,8 +66,11 @@ class Task(TaskProtocol):
         self.observation = checks.choice("observation", observation, encoders)
         self.has_state = type(self).transition is not TaskProtocol.transition
         # No reference can play a slot of a task with state in the agent's place.
-        rewards = [name for name, one in self.rewards.items() if not self.has_state or one.baseline != "best_value"]
-        self.reward = self.rewards[checks.choice("reward", reward, rewards)]
+        rewards = {
+            name: one for name, one in self.rewards.items() if not self.has_state or one.baseline != "best_value"
+        }
+        rewards.setdefault("value", Reward())
+        self.reward = rewards[checks.choice("reward", reward, rewards)]
         self.normalize_action = checks.flag("normalize_action", normalize_action)
         self.source = ChannelSource(self.any_users, self.defaults, **source_keywords)
         self.encoder = encoders[observation](self.source)

@@ -147,3 +147,21 @@ def test_the_best_t_given_the_estimate_matches_plain_monte_carlo(snr_db, error, 
             reference.fair_rate(estimate + errors, reference.split_precoders(estimate, x, snr_db)).mean() for x in grid
         ]
         assert means[0] >= max(means) * 0.9995
+
+
+@pytest.mark.parametrize("env_id", [name for name in gym.registry if name.startswith("RSMA-")])
+def test_every_task_calls_its_measure_value(env_id):
+    usual, named = gym.make(env_id), gym.make(env_id, reward="value")
+    usual.reset(seed=0), named.reset(seed=0)
+    action = np.full(usual.action_space.shape, 0.4)
+    assert usual.step(action)[1] == named.step(action)[1]
+
+
+@pytest.mark.parametrize("snr_db", [10, (0, 30)])
+def test_the_best_constant_on_a_few_samples_is_that_of_a_grid(snr_db):
+    h, grid = rayleigh(3, 3), np.linspace(0, 1, 501)
+    task = rsma_env.make_task("RSMA-PowerSplit-v0", channel=h, snr_db=snr_db)
+    t = rsma_env.best_constant(task, np.random.default_rng(0), rows=np.arange(3)).act({"snr_db": np.zeros(1)}).item()
+    levels = np.linspace(*np.broadcast_to(snr_db, 2), 61)[:, None]
+    means = rsma_env.mmf_rate(h, np.append(grid, t)[:, None, None], levels).mean((1, 2))
+    assert means[-1] >= 0.9999 * means.max()

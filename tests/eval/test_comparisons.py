@@ -28,6 +28,26 @@ def test_optimised_schemes_and_asked_solvers_play_the_same_slots():
     assert "sca-sdma converged on all 12 slots." in result.notes
 
 
+def test_trusting_noma_gives_the_common_rate_to_the_user_who_seemed_weaker(tmp_path):
+    goal = {"objective": "sum_rate", "weights": [1, 3], "min_rates": 0.7}
+    result = rsma_eval.evaluate(
+        env_id=MANY, num_users=2, csit_error=0.3, episodes=12, save_slots=tmp_path / "slots.npz", **goal
+    )
+    with np.load(tmp_path / "slots.npz") as saved:
+        h, known, snr_db = saved["channels"], saved["estimate"], saved["snr_db"]
+    rates, common = reference.stream_rates(h, rsma_env.solve(known, snr_db, scheme="noma", **goal).precoders)
+    rates[np.arange(12), np.linalg.norm(known, axis=-1).argmin(-1)] += common
+    row = result.row("optimised NOMA")
+    assert row["mean_value"] == pytest.approx((rates @ [1, 3]).mean())
+    assert row["shortfall_share"] == pytest.approx((rates < 0.7).any(-1).mean())
+
+
+def test_a_sweep_refuses_too_many_slots_before_it_plays_any(tmp_path):
+    with pytest.raises(rsma_env.InputError, match=r"At num_antennas=1024: .* GiB"):
+        rsma_eval.sweep([], {"num_antennas": [2, 1024]}, save_slots=tmp_path / "slots.npz")
+    assert not list(tmp_path.iterdir())
+
+
 def test_solvers_that_trust_an_estimate_are_scored_on_the_true_channel(tmp_path):
     rsma_eval.evaluate(env_id="RSMA-ImperfectCSIT-v0", episodes=20, save_slots=tmp_path / "slots.npz")
     saved = dict(np.load(tmp_path / "slots.npz"))

@@ -1,7 +1,7 @@
 """Training by the gradient of the rate, through the differentiable model."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import torch
 
@@ -9,24 +9,13 @@ from rsma_agents._playing.shared_network import GOAL_FEATURES, SharedNetwork, fo
 from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._streams import random_stream
-from rsma_agents.differentiable import task_value
+from rsma_agents._training.muon import orthogonalised
+from rsma_agents.differentiable import has_model, task_value
 from rsma_env import make_task
 from rsma_env._checks import InputError
 
 _MOMENTUM = 0.9
-_POLYNOMIAL = (3.4445, -4.775, 2.0315)  # Newton-Schulz coefficients of Muon (Jordan and others, 2024)
 _FIRST_SCALES = {"back": 0.3, "head": 0.05}  # so that training starts at the centre of the box
-
-
-def _orthogonalised(matrices: torch.Tensor) -> torch.Tensor:
-    """Each matrix with its singular values near 1. torch's own Muon needs version 2.9 and takes no stacks."""
-    is_tall = matrices.shape[1] > matrices.shape[2]
-    wide, (a, b, c) = matrices.mT if is_tall else matrices, _POLYNOMIAL
-    wide = wide / (wide.norm(dim=(1, 2), keepdim=True) + 1e-12)
-    for _ in range(5):
-        square = wide @ wide.mT
-        wide = torch.baddbmm(wide, torch.baddbmm(square, square, square, beta=b, alpha=c), wide, beta=a)
-    return wide.mT if is_tall else wide
 
 
 class GradientLearner:
@@ -36,8 +25,8 @@ class GradientLearner:
 
     def __init__(self, config: RunConfig, env_keywords: Mapping[str, Any]) -> None:
         self._recipe, self._seed, self.steps = config.recipe, config.seed, 0
-        self._task: Any = make_task(config.env_id, **env_keywords)
-        if not hasattr(self._task, "sort_users"):
+        self._task = cast(Any, make_task(config.env_id, **env_keywords))
+        if not has_model(self._task):
             raise InputError(f"The algorithm 'gradient' needs a differentiable model, which {config.env_id} lacks.")
         if self._task.observation != "features" or self._task.sort_users:
             raise InputError(
@@ -91,7 +80,7 @@ class GradientLearner:
                 for name, momentum in self._momenta.items():
                     weights, gradient = self._weights[name], self._weights[name].grad
                     assert gradient is not None
-                    direction = _orthogonalised(gradient.add(momentum.mul_(_MOMENTUM).add_(gradient), alpha=_MOMENTUM))
+                    direction = orthogonalised(gradient.add(momentum.mul_(_MOMENTUM).add_(gradient), alpha=_MOMENTUM))
                     weights.mul_(1.0 - 0.02 * self._rate)
                     weights.sub_(direction, alpha=0.2 * max(weights.shape[1:]) ** 0.5 * self._rate)  # Adam's size
             self.steps += self.rollout_size

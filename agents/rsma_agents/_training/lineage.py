@@ -53,7 +53,7 @@ def refuse_overlap(source: Source | None, out: Path) -> None:
             raise InputError(f"{source.flag} leaves {source.name} as it is, so the new run needs another --out.")
 
 
-def inherited_recipe(source: Source, parent: TrainedAgent) -> Recipe:
+def inherited_recipe(parent: TrainedAgent) -> Recipe:
     """With gentler schedules, since the first steps of a new run would undo what the agent has learned."""
     recipe: Recipe = parent.config.recipe | {"env": parent.env_keywords}
     for key in (key for key in _SCHEDULES if f"final_{key}" in recipe):

@@ -70,7 +70,7 @@ def plan_run(request: Request) -> tuple[RunConfig, ChannelSet | None]:
     if (source := request.source) is None or request.saved:
         return _plan(request)[:2]
     parent = source.agent(request.seed)
-    recipe = inherited_recipe(source, parent)
+    recipe = inherited_recipe(parent)
     start = replace(parent.config, env_keywords=recipe.pop("env"), recipe=recipe)
     if source.kind != EXTEND:
         start = replace(start, seed=0, data=None if "channel" in request.changes.get("env", {}) else start.data)

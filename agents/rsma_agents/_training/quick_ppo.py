@@ -8,6 +8,7 @@ import torch
 from stable_baselines3 import PPO
 from torch import Tensor, nn
 
+from rsma_agents._training.muon import orthogonalised
 from rsma_env._types import Array
 
 _aten = torch.ops.aten
@@ -42,15 +43,6 @@ class _Perceptron:
             torch.sum(slope, 0, out=biases_grad)
             if i:
                 slope = self._slope_before(slope @ weights, self._sums[i - 1], self._inputs[i])
-
-
-def _orthogonalised(matrix: Tensor) -> Tensor:
-    """With all but its tiniest singular values near 1, by the Newton-Schulz iteration of the Muon optimiser."""
-    x = matrix / (matrix.norm() + 1e-30)
-    for _ in range(5):
-        gram = x @ x.T
-        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
-    return x
 
 
 class QuickPPO(PPO):
@@ -124,4 +116,4 @@ class OrthogonalPPO(QuickPPO):
         rate = self.policy.optimizer.param_groups[0]["lr"]
         for weights, old in zip(actor.inner_weights, before, strict=True):
             # Adam's entries are about a fifth of the learning rate.
-            torch.add(old, _orthogonalised(weights - old), alpha=0.2 * rate * max(old.shape) ** 0.5, out=weights)
+            torch.add(old, orthogonalised(weights - old), alpha=0.2 * rate * max(old.shape) ** 0.5, out=weights)

@@ -24,7 +24,7 @@ class FileOptions:
     variable: Maybe[str] = None
     """Which array of the file, such as H, data.H, 'cells{2}', 'cells{:}', '[h1,h2]' or H_re,H_im."""
     users: Annotated[Several[int], arg(metavar="INDEX ...")] = ()
-    """Keep these users, counted from 0. Otherwise more than two are paired at random."""
+    """Keep these users, counted from 0. Otherwise more than the task serves are grouped at random."""
     pair_positions: Flag = False
     """The file has no user axis: pair its samples with each other."""
     pair_seed: Maybe[int] = None
@@ -66,7 +66,7 @@ class Inspect:
 
 @dataclass(kw_only=True)
 class Train:
-    """Train an agent, save the run and score it against the oracle."""
+    """Train an agent, save the run and score it against the task's yardstick."""
 
     takes_env = True
 
@@ -87,7 +87,7 @@ class Train:
     holdout: Maybe[float] = None
     """The share of a channel file that is kept for validation and testing (default: 0.2)."""
     episodes: Maybe[int] = None
-    """Episodes of the final evaluation (default: 100,000 slots)."""
+    """Episodes of the final evaluation (default: as in rsma eval)."""
     resume: Flag = False
     """Continue the run at --out from its last checkpoint."""
     overwrite: Flag = False
@@ -108,7 +108,7 @@ class Train:
 
 @dataclass(kw_only=True)
 class Eval:
-    """Score agents, the oracle and the baselines on the same channels."""
+    """Score agents, the yardstick and the baselines on the same channels."""
 
     takes_env = True
 
@@ -120,7 +120,7 @@ class Eval:
     json: Flag = False
     """Print the result as JSON."""
     episodes: Maybe[int] = None
-    """Default: 100,000 slots, or every sample of a file."""
+    """Default: 100,000 slots (fewer for the multi-user task), or every sample of a file."""
     seed: int = 0
     """Chooses the test channels."""
     outage_rate: float = 1.0

@@ -39,7 +39,7 @@ def evaluate(
             list is the seeds of one policy. Runs that differ only in their seed are grouped anyway.
         env_id: by default the agents' own; "module:Id" imports a task.
             `env_keywords` change the keywords that they were trained with.
-        episodes: by default enough for 100,000 slots, or every sample of a file or array once.
+        episodes: by default enough for the task's `test_slots`, or every sample of a file or array once.
         seed: chooses the test channels, which no training seed shares.
         snr_points: play every channel at each of these SNRs in dB, instead of at the env's `snr_db`.
         outage_rate: a slot with a lower rate, in bit/s/Hz, is an outage.

@@ -28,16 +28,19 @@ def checked_path(given: Any) -> Path:
     return path
 
 
+def require_room(setting: Setting, players: int, action_size: int) -> None:
+    source = setting.task.source
+    size = setting.slots * (32 * source.num_users * source.num_antennas + 8 * players * (action_size + 1))
+    if size > _MOST_BYTES:
+        raise checks.InputError(f"These slots would take {size / 2**30:.1f} GiB, and the limit is 2. Lower --episodes.")
+
+
 class SlotsFile:
     def __init__(self, path: Path, setting: Setting, policies: list[Policy]) -> None:
         self._path, self._setting, self._policies = path, setting, policies
-        players, source = [player for policy in policies for player in policy.players], setting.task.source
+        players = [player for policy in policies for player in policy.players]
         self._width = max(player.task.action_size for player in players)
-        size = setting.slots * (32 * source.num_users * source.num_antennas + 8 * len(players) * (self._width + 1))
-        if size > _MOST_BYTES:
-            raise checks.InputError(
-                f"These slots would take {size / 2**30:.1f} GiB, and the limit is 2. Lower --episodes."
-            )
+        require_room(setting, len(players), self._width)
         channel = setting.record()["env_keywords"].get("channel")
         if isinstance(channel, dict) and channel.get("file") == str(path.resolve()):
             raise checks.InputError("save_slots is the channel file itself. Choose another name.")

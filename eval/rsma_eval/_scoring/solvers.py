@@ -21,7 +21,7 @@ NAMES = (*_METHODS, *(f"{method}-{scheme}" for method in _METHODS[:3] for scheme
 _WORKERS_PAY_S = 6.0  # below this, starting processes takes longer than it saves
 _PIECE_S = 1.0
 _WORTH_A_HINT_S = 30.0
-_FIXED_BEAMS = "The {} is the best t on fixed beams, which is why free precoders can be above 100%."
+_FIXED_BEAMS = "The {} is the best {}, which is why free precoders can be above 100%."
 _log = logging.getLogger("rsma_eval")
 
 
@@ -43,16 +43,17 @@ class Solved(NamedTuple):
 
 
 def _on_true_channels(problem: Problem, known: Array, channels: Array, precoders: Array) -> tuple[Array, Array]:
+    """In NOMA the common stream stays the message of the user who seemed the weaker."""
     scored = score(channels, precoders, **problem.arguments)
     if problem.scheme != "noma":
         return scored.value, scored.shortfall
     is_second_weak = np.linalg.norm(known[:, 1], axis=-1) <= np.linalg.norm(known[:, 0], axis=-1)
     rates = scored.private_rates + np.column_stack([~is_second_weak, is_second_weak]) * scored.common_rate[:, None]
-    if "weights" not in problem.arguments:
-        return rates.sum(-1) if problem.arguments.get("objective") == "sum_rate" else rates.min(-1), scored.shortfall
-    return (rates * problem.arguments["weights"]).sum(-1), (problem.arguments.get("min_rates", 0.0) - rates).clip(
-        0
-    ).sum(-1)
+    if problem.arguments.get("objective", "max_min") == "max_min":
+        return rates.min(-1), scored.shortfall
+    weights, minima = (problem.arguments.get(name) for name in ("weights", "min_rates"))
+    lacks = np.zeros_like(rates) if minima is None else (minima - rates).clip(min=0.0)
+    return (rates if weights is None else rates * weights).sum(-1), lacks.sum(-1)
 
 
 @cache
@@ -185,9 +186,9 @@ def solver_policies(task: Task, names: Sequence[str], slots: int) -> list[Policy
             "rsma": "best_found" not in own,
         }
         labels = {f"optimised_{one}": (f"optimised {one.upper()}", f"fast-{one}") for one in schemes if schemes[one]}
-    policies = []
+    policies, choice = [], "t on fixed beams" if tuple(task.action_names) == ("t",) else "of the task's actions"
     for key, (label, name) in (labels | {name: (name, name) for name in names}).items():
-        remarks = [_FIXED_BEAMS.format(one.label) for one in own.values() if one.is_bound and one.act]
+        remarks = [_FIXED_BEAMS.format(one.label, choice) for one in own.values() if one.is_bound and one.act]
         remarks += ["The solvers trust the estimate."] * (task.source.known != "channels")
         is_speaker = key == "optimised_rsma" or (key in names[:1] and "optimised_rsma" not in labels)
         reference = Reference(label, value=lambda _: np.empty(0), remark=" ".join(remarks) if is_speaker else "")

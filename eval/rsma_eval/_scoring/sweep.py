@@ -20,7 +20,7 @@ from rsma_eval._scoring.lineup import agent_policies, line_up
 from rsma_eval._scoring.notes import noting_warnings
 from rsma_eval._scoring.scoring import Progress, score_policies
 from rsma_eval._scoring.setting import Setting, Wishes, inherited_channel, resolve_env_id, resolve_setting
-from rsma_eval._scoring.slots_file import SlotsFile, checked_path
+from rsma_eval._scoring.slots_file import SlotsFile, checked_path, require_room
 from rsma_eval._scoring.solvers import checked_names, refusal
 
 _MOST_POINTS = 100
@@ -133,6 +133,8 @@ def sweep(
         try:
             with warnings.catch_warnings(action="ignore"):
                 setting = resolve_setting(members, wishes)
+            if path:
+                require_room(setting, len(groups) + len(setting.task.all_references), setting.task.action_size)
         except checks.InputError as error:
             raise checks.InputError(f"At {key}={value_label(value)}: {error}") from None
         sizes.append(setting.slots)
