@@ -17,10 +17,14 @@ from rsma_env._tasks.task import Task
 
 # Arguments of the envs, and of the functions and commands that pass a task's keywords on.
 _RESERVED = (
-    "task", "render_mode", "num_envs", "n_envs", "autoreset_mode", "env", "env_id", "seed", "seeds", "steps", "out",
-    "algorithm", "recipe", "episodes", "users", "axes", "variable", "normalize", "name", "spec", "slot", "sweep",
-    "baselines", "progress", "resume", "overwrite", "holdout", "jobs", "json", "set", "save_slots", "extend",
-    "start_from",
+    "task", "render_mode", "num_envs", "n_envs", "autoreset_mode", "name", "spec", "slot", "env", "env_id", "id",
+    "max_episode_steps", "disable_env_checker", "vectorization_mode", "vector_kwargs", "wrappers", "replace",
+    "out", "algorithm", "seed", "seeds", "steps", "recipe", "set", "holdout", "resume", "overwrite", "start_from",
+    "extend", "jobs", "ray", "tensorboard", "progress", "command", "then",
+    "agents", "episodes", "snr_points", "outage_rate", "all_samples", "allow_pickle", "vecnormalize", "batched",
+    "baselines", "sweep", "over", "save_slots", "json", "help",
+    "channels", "axes", "variable", "users", "pair_positions", "pair_seed", "conjugate", "normalize", "drop_nan",
+    "max_gib",
 )  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """A user's task in training, evaluation and the commands."""
 
+import inspect
 import json
 import sys
 from pathlib import Path
@@ -11,8 +12,9 @@ import pytest
 import rsma_agents
 from own_tasks import PlainSplit, Savings, registered
 from reference import rayleigh
-from rsma_env import InputError, Reference
-from rsma_eval import evaluate, load_result, write_report
+from rsma_env import InputError, Reference, register_task
+from rsma_eval import evaluate, load_result, sweep, write_report
+from rsma_eval._cli import options
 from small_runs import SMALL, SMALL_FLAGS
 
 
@@ -139,3 +141,16 @@ def test_a_run_names_its_module_and_never_imports_it(rsma, monkeypatch):
 def test_the_energy_efficiency_example_reaches_its_yardstick(rsma):
     rsma("train", "--env", "energy_efficiency:EnergyEfficiency-v0", "--out", "run")
     assert load_result("run/report/result.json").row("PPO")["ratio"] > 0.99
+
+
+def test_no_argument_that_travels_beside_a_tasks_keywords_can_be_one_of_them():
+    """`evaluate(outage_rate=2)` would otherwise never reach a task with a keyword of that name."""
+    functions = evaluate, sweep, rsma_agents.train, rsma_agents.train_seeds, rsma_agents.make_vec_env, register_task
+    flags = options.Train, options.Eval, options.FileOptions
+    arguments = (inspect.signature(one).parameters.values() for one in (*functions, *flags, gym.make, gym.make_vec))
+    names = {one.name for some in arguments for one in some if one.kind is not one.VAR_KEYWORD}
+    for name in names - {"env_options", "file_options"}:
+        scope = {}
+        exec(f"def __init__(self, {name}=1, **keywords): ...", scope)
+        with pytest.raises(InputError, match=f"'{name}', which is reserved"):
+            registered(type("Mine", (PlainSplit,), {"__init__": scope["__init__"]}))
