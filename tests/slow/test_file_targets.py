@@ -15,6 +15,7 @@ from rsma_env import InputError, load_channels
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.filterwarnings("ignore:.*all values are real")  # right, where the imaginary field is what was hit
 @pytest.mark.parametrize("name", FORMATS)
 def test_damage_gives_a_result_or_our_error(tmp_path, name):
     write, options = FORMATS[name]
