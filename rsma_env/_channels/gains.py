@@ -44,14 +44,17 @@ class EachUser:
         if is_flat_pair and num_users == 2:
             first, second = (checks.number(self.name, entry) for entry in entries)
             is_flat_pair = first <= second
-            if first < second and (first, second) != usual:
+            if first < second and not (isinstance(given, tuple) and given == usual):
                 warnings.warn(
                     f"With two users, user_gain_db={checks.show(given)} is read as a range for both. For one gain "
-                    f"each, write [[{first:g}, {first:g}], [{second:g}, {second:g}]].",
+                    f"each, write [[{first:g}, {first:g}], [{second:g}, {second:g}]]; for the range, "
+                    f"[[{first:g}, {second:g}]].",
                     stacklevel=2,
                 )
         if not is_list or is_flat_pair:
             entries = [entries] * num_users
+        elif len(entries) == 1:
+            entries = [*entries] * num_users
         if len(entries) != num_users:
             raise checks.InputError(
                 f"user_gain_db must be a number, a range (low, high), or one for each of the {num_users} users, "

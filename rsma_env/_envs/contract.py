@@ -35,6 +35,7 @@ def _check_methods(task: Task) -> None:
     """Each method repeats itself, treats rows apart, and stays within the spaces."""
     rng, space = np.random.default_rng(0), task.observation_space()
     slots = task.begin(rng, _EPISODES)
+    task.play(slots, task.random_actions(rng, _EPISODES))  # which refuses a reward that cannot rank actions
     for _ in range(min(task.episode_length, _LONGEST)):
         actions = task.random_actions(rng, _EPISODES)
         actions[:2] = task.box  # mistakes like the corners

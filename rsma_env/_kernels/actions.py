@@ -27,7 +27,13 @@ def settle_rounding(rates: Array, bounds: Array) -> None:
 
 
 @borrowing_kernel
-def divide_values(values: Array, references: Array, ratios: Array) -> None:
-    """Where the reference earns nothing, as with an all-zero user, nothing was lost: the ratio is 1."""
+def divide_values(values: Array, references: Array, sign: float, ratios: Array) -> bool:
+    """Where the reference earns nothing, as with an all-zero user, nothing was lost: the ratio is 1.
+
+    False if that hides a loss, or a reference is negative. `sign` is −1 for a cost.
+    """
+    ranks = True
     for i in range(len(values)):
         ratios[i] = values[i] / references[i] if references[i] > 0.0 else 1.0
+        ranks &= references[i] > 0.0 or (references[i] == 0.0 and sign * values[i] >= 0.0)
+    return ranks

@@ -217,7 +217,11 @@ class Task(TaskProtocol):
         if not reward.is_ratio:
             return self.measure.sign * (info[key] - info[reward.baseline]), info
         ratios = np.empty(len(actions))
-        divide_values(info[key], info[reward.baseline], ratios)
+        if not divide_values(info[key], info[reward.baseline], self.measure.sign, ratios):
+            raise checks.InputError(
+                f"{type(self).__name__}.value is {info[reward.baseline].min():.6g} for the best action of a slot, "
+                "and a ratio to that cannot rank actions. Use reward='regret'."
+            )
         return ratios if self.measure.more_is_better else -ratios, info
 
     # References

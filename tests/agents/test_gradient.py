@@ -110,5 +110,5 @@ def test_a_zip_of_sorted_users_scores_as_its_run_does(algorithm, tmp_path):
 def test_the_split_oracle_bounds_only_its_own_action():
     result = rsma_eval.evaluate([ID, rsma_agents.baseline("oracle", ID, action="split")], action="split", episodes=50)
     assert result.policies[0]["is_bound"]
-    assert result.row("GRADIENT")["ratio"] > 1
+    assert result.row("gradient")["ratio"] > 1
     assert result.row("Baseline")["ratio"] == pytest.approx(1)

@@ -83,6 +83,7 @@ def test_the_rllib_example_starts_offline_and_logs_outside_the_home_folder(ray, 
     for name in ("ray.rllib.algorithms.ppo", "ray.tune", "torch"):
         monkeypatch.setitem(sys.modules, name, rllib)
     monkeypatch.setitem(vars(rsma_eval), "evaluate", MagicMock())
+    monkeypatch.setattr(sys, "argv", [str(EXAMPLE)])
     runpy.run_path(str(EXAMPLE))
     assert_started_offline(ray, home)
     assert log_folders == [str(tmp_path / "session")]

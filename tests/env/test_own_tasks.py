@@ -146,3 +146,27 @@ def test_ids_and_modules():
             make_task(env_id)
     rsma_env.register_task(env_id := registered(PlainSplit), own_tasks.PlainBeams, replace=True)
     assert gym.make(env_id).action_space.shape == (5,)
+
+
+@pytest.mark.parametrize(("more_is_better", "offset"), [(True, -1.0), (True, 0.0), (False, 0.0)])
+def test_a_ratio_that_cannot_rank_actions_is_refused_and_the_regret_works(more_is_better, offset):
+    class Signed(rsma_env.Task):
+        measure = rsma_env.Measure("signed", more_is_better=more_is_better)
+
+        def value(self, slots, actions):
+            return offset - self.measure.sign * actions[:, 0]
+
+    env_id = registered(Signed)
+    ratio, regret = (gym.make(env_id, reward=name) for name in ("ratio", "regret"))
+    ratio.reset(seed=0), regret.reset(seed=0)
+    assert regret.step([0.25])[1] == pytest.approx(-0.25)
+    for play in lambda: ratio.step([0.25]), lambda: check_task(env_id, reward="ratio"):
+        with pytest.raises(InputError, match=r"Signed\.value .* reward='regret'"):
+            play()
+
+
+def test_a_list_of_two_gains_for_two_users_is_never_read_in_silence():
+    with pytest.warns(UserWarning, match="read as a range"):
+        make_task("Distance-v0", num_users=2, user_gain_db=[-10, 0])
+    gains = make_task("Distance-v0", num_users=2, user_gain_db=[[-20, 0]]).begin(np.random.default_rng(0), 4000)
+    assert gains["user_gain_db"].mean(0) == pytest.approx([-10, -10], abs=0.4)

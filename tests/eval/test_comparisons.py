@@ -113,7 +113,7 @@ def test_a_sweep_leaves_out_what_does_not_fit_and_writes_one_report(tmp_path):
     swept = rsma_eval.sweep(agents, {"num_users": [2, 3]}, episodes=20, baselines=["fast-noma"])
     assert [row is None for row in swept.rows_of("three & only")] == [True, False]
     assert [row is None for row in swept.rows_of("fast-noma")] == [False, True]
-    assert swept.rows_of("any size")[1] == rsma_eval.evaluate(MANY, num_users=3, episodes=20).row("GRADIENT") | {
+    assert swept.rows_of("any size")[1] == rsma_eval.evaluate(MANY, num_users=3, episodes=20).row("gradient") | {
         "policy": "any size"
     }
     assert "At num_users = 2: three & only does not fit" in str(swept)
@@ -177,3 +177,15 @@ def test_a_bad_option_gets_one_line_before_any_work(options, message, rsma):
     printed = rsma("eval", *options.split(), "--out", "report", status=2)
     assert (printed.out, printed.err.count("\n"), len(list(Path().iterdir()))) == ("", 1, 1)
     assert message in printed.err
+
+
+def test_a_sweep_says_when_its_key_changes_nothing_and_what_its_means_span():
+    swept = rsma_eval.sweep([], {"speed_mps": [0, 30]}, channel="rayleigh", episodes=20, snr_points=[0, 10])
+    assert "speed_mps has no effect" in str(swept)
+    assert "over all the SNR points" in str(swept)
+    assert "no effect" not in str(rsma_eval.sweep([], {"num_antennas": [2, 3]}, episodes=20))
+
+
+def test_more_users_than_in_training_get_a_note():
+    result = rsma_eval.evaluate(MANY, num_users=9, num_antennas=1, episodes=2)
+    assert any(note.startswith("9 users are more than the pretrained agent") for note in result.notes)

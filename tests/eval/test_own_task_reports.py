@@ -12,7 +12,7 @@ import pytest
 import rsma_agents
 from own_tasks import PlainSplit, Savings, registered
 from reference import rayleigh
-from rsma_env import InputError, Reference, register_task
+from rsma_env import InputError, Reference, make_task, register_task, solve
 from rsma_eval import evaluate, load_result, sweep, write_report
 from rsma_eval._cli import options
 from small_runs import SMALL, SMALL_FLAGS
@@ -154,3 +154,21 @@ def test_no_argument_that_travels_beside_a_tasks_keywords_can_be_one_of_them():
         exec(f"def __init__(self, {name}=1, **keywords): ...", scope)
         with pytest.raises(InputError, match=f"'{name}', which is reserved"):
             registered(type("Mine", (PlainSplit,), {"__init__": scope["__init__"]}))
+
+
+@pytest.mark.parametrize(
+    ("words", "gains_db"), [(["-20", "0"], [-20, 0]), (["0,-20"], [0, -20]), (["-20:0"], [-10, -10])]
+)
+def test_only_a_colon_makes_a_range_of_gains_on_the_command_line(rsma, words, gains_db):
+    flags = "--num-users", 2, "--user-gain-db", *words, "--episodes", 3, "--json"
+    printed = rsma("eval", "--env", "Distance-v0", *flags)
+    task = make_task("Distance-v0", **json.loads(printed.out)["setting"]["env_keywords"])
+    assert task.begin(np.random.default_rng(0), 4000)["user_gain_db"].mean(0) == pytest.approx(gains_db, abs=0.4)
+    assert "warning" not in printed.err
+
+
+def test_a_search_over_the_actions_does_not_stand_in_for_the_solver():
+    h, kind = rayleigh(0, 5), type("Solvable", (PlainSplit,), {"solver_arguments": {}})
+    result = evaluate(env_id=registered(kind), channel=h, snr_db=10, episodes=4)
+    assert result.row("optimised RSMA")["mean_value"] == pytest.approx(solve(h[:4], 10).value.mean())
+    assert "The 4 episodes are spaced evenly over the 5 pairs." in result.notes

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import rsma_agents
 import rsma_eval
 
 BATTERY, QUEUES = "RSMA-Battery-v0", "RSMA-Queues-v0"
@@ -51,3 +52,9 @@ def test_a_report_says_when_an_agent_meets_another_battery_than_in_training():
     assert [note for note in notes if "was trained for" in note] == [
         "PPO was trained for capacity=10.0, and is scored with capacity=3."
     ]
+
+
+def test_a_baseline_made_for_other_keywords_gets_a_note():
+    optimum = rsma_agents.baseline("optimum", BATTERY, episode_length=4)
+    result = rsma_eval.evaluate({"old": optimum}, capacity=3, episodes=5)
+    assert "old was made for capacity=10.0, and is scored with capacity=3." in result.notes

@@ -48,7 +48,7 @@ def test_a_long_power_split_recipe_reaches_its_target_on_the_default_channels(tm
     [({"objective": "sum_rate"}, "ratio", 0.98), ({"csit_error": 0.1}, "ratio_to_trusting", 1)],
 )
 def test_the_gradient_recipe_reaches_its_target(tmp_path, keywords, figure, floor):
-    row = evaluate(rsma_agents.train(tmp_path, "RSMA-MultiUser-v0", algorithm="gradient", **keywords)).row("GRADIENT")
+    row = evaluate(rsma_agents.train(tmp_path, "RSMA-MultiUser-v0", algorithm="gradient", **keywords)).row("gradient")
     print(row["ratio"], row[figure])
     assert row[f"{figure}_low"] >= floor
 

@@ -100,10 +100,11 @@ def baseline(name: str, env_id: Any = "RSMA-PowerSplit-v0", *, seed: int = 0, **
         env_id, env_keywords, envs = _settings_of(env_id)
     env_id = find_task(env_id)
     task = envs[0].next_task if envs else make_task(env_id, **env_keywords)
-    if checks.choice("The baseline", name, [*task.all_references, *_BLIND]) not in _BLIND:
+    playable = [key for key, one in task.all_references.items() if one.act or one.foresee]
+    if isinstance(name, str) and name in task.all_references and name not in playable:
+        raise checks.InputError(f"{name!r} lies outside the action space of {env_id}. It is in every evaluation.")
+    if checks.choice("The baseline", name, [*playable, *_BLIND]) not in _BLIND:
         reference = task.all_references[name]
-        if not reference.act and not reference.foresee:
-            raise checks.InputError(f"{name!r} lies outside the action space of {env_id}. It is in every evaluation.")
         if (reference.foresee or not reference.is_causal) and not envs:
             raise checks.InputError(
                 f"{name!r} needs {'the future' if reference.foresee else 'the true channel'}, which the observations "

@@ -150,6 +150,8 @@ def make_vec_env(
     Different seeds share no channels with each other, nor with validation or evaluation. Equal seeds, as in two
     calls with the default, play the same channels; `seed=None` gives fresh ones.
     """
+    if "num_envs" in env_keywords:
+        raise checks.InputError("As in SB3, the number of envs is n_envs here. num_envs is for gymnasium.make_vec.")
     if "autoreset_mode" in env_keywords:
         raise checks.InputError("autoreset_mode cannot be chosen: SB3 always resets in the same step.")
     envs = gymnasium.make_vec(find_task(env_id), checks.integer("n_envs", n_envs, 1, checks.MAX_ENVS), **env_keywords)

@@ -33,7 +33,10 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
     """Refuse a folder whose content a new run would replace, unless it is a run and `overwrite` is set."""
     if is_run(folder):
         if not overwrite:
-            raise InputError(f"{folder} already holds a run. Choose another --out, --resume it, or --overwrite it.")
+            raise InputError(
+                f"{folder} already holds a run. Choose another --out, --resume it, or --overwrite it. "
+                "In Python, those are resume=True and overwrite=True."
+            )
         read_config(folder)  # another program's config.json is not ours to replace
     elif seed_folders(folder):
         raise InputError(f"{folder} holds the runs of several seeds. Give --seeds, or choose another --out.")

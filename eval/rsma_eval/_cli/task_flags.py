@@ -12,11 +12,9 @@ from rsma_eval._cli.options import EnvOptions, Flag, Maybe, Words
 _ONE_WORD: dict[Any, Any] = {kind: cast(Any, Maybe)[kind] for kind in (int, float, str)}
 
 
-def _named_env(words: list[str]) -> str | None:
+def _value_of(flag: str, words: list[str]) -> str | None:
     named = [
-        word.partition("=")[2] or [*words, ""][i + 1]
-        for i, word in enumerate(words)
-        if word.partition("=")[0] == "--env"
+        word.partition("=")[2] or [*words, ""][i + 1] for i, word in enumerate(words) if word.partition("=")[0] == flag
     ]
     return named[-1] if named and not named[-1].startswith("-") else None
 
@@ -36,12 +34,13 @@ def with_task_flags(command: type, words: list[str]) -> type:
 
     Saved runs are not read yet, so without `--env` it has those of every task.
     """
-    env_id, is_help = _named_env(words), bool({"-h", "--help"} & set(words))
+    env_id, is_help = _value_of("--env", words), bool({"-h", "--help"} & set(words))
     if not hasattr(command, "takes_env") or (is_help and not env_id):
         return command  # which keeps --help quick
     from rsma_env import find_task, registered_tasks, task_keywords
 
-    if env_id and ":" in env_id and str(Path.cwd()) not in sys.path:
+    names_module = any(":" in (_value_of(flag, words) or "") for flag in ("--env", "--channel", "--channels"))
+    if names_module and str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     ours = [name for name, module in registered_tasks().items() if module == "rsma_env"]
     keywords: dict[str, Any] = {}

@@ -144,6 +144,10 @@ def run(options: Train, words: list[str]) -> int:
         raise checks.InputError("--resume needs --out, the folder of the run.")
     if options.episodes is not None:
         checks.integer("episodes", options.episodes, 1, MAX_EPISODES)
+    for name in "snr_db", "weak_user_db", "csit_error":
+        given = getattr(options.env_options, name)
+        if isinstance(given, tuple) and len(given) == 2 and not any(mark in word for word in given for mark in ":="):
+            say(f"rsma: --{name.replace('_', '-')} {' '.join(given)} is read as the range {':'.join(given)}.")
     arguments = _arguments(options, words)
     stem = f"{find_task(options.env_options.env or 'RSMA-PowerSplit-v0')}-{options.algorithm or 'ppo'}"
     if source := options.extend or options.start_from:

@@ -61,6 +61,14 @@ def keyword_value(flag: str, words: Words) -> Any:
     return values[0] if len(values) == 1 else values
 
 
+def _user_gains(words: Words) -> Any:
+    """Two plain numbers could also be read as a range, so each entry becomes one."""
+    entries = [numbers("--user-gain-db", (part,)) for word in words for part in word.split(",") if part.strip()]
+    if len(entries) > 2 or [len(entry) for entry in entries] == [1]:
+        return keyword_value("--user-gain-db", words)
+    return [entry * 2 if len(entry) == 1 else entry for entry in entries]
+
+
 def sweep_values(text: str) -> dict[str, list[Any]]:
     """KEY=V1,V2, where a value may be a range LOW:HIGH or a list in brackets."""
     key, _, listed = text.strip().partition("=")
@@ -106,6 +114,8 @@ def env_keywords(options: EnvOptions, file_options: FileOptions) -> dict[str, An
     keywords = _given(options)
     keywords.pop("env", None)
     words = keywords.pop("channel", ())
+    if "user_gain_db" in keywords:
+        keywords["user_gain_db"] = _user_gains(keywords["user_gain_db"])
     keywords = {
         name: keyword_value(f"--{name.replace('_', '-')}", value) if isinstance(value, tuple) else value
         for name, value in keywords.items()

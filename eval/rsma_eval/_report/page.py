@@ -30,7 +30,7 @@ def claim_report_folder(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, and a report needs a folder.")
     if not overwrite and (taken := [name for name in REPORT_FILES if (folder / name).exists()]):
-        raise InputError(f"{folder / taken[0]} exists. Choose another --out, or --overwrite it.")
+        raise InputError(f"{folder / taken[0]} exists. Choose another --out, or --overwrite it (overwrite=True).")
 
 
 class _Content(NamedTuple):

@@ -38,4 +38,9 @@ def sweep_remarks(sweep: SweepData) -> list[str]:
         remark if len(at) == len(sweep.points) else f"At {sweep.key} = {', '.join(at)}: {remark}"
         for remark, at in places.items()
     ]
+    results = [result for _, result in sweep.points]
+    if len(results[0].setting["snr_points"] or ()) > 1:
+        lines.append("Each mean is over all the SNR points. result.json has them apart.")
+    if len(results) > 1 and all(result.rows == results[0].rows for result in results):
+        lines.append(f"All points give the same figures, so {sweep.key} has no effect with these keywords.")
     return [*lines, *sweep.notes]

@@ -90,6 +90,12 @@ def gather(agents: Any, allow_pickle: bool, vecnormalize: Any = None) -> list[Gr
     return groups
 
 
+def _label(group: Group) -> str:
+    if not isinstance(first := group.members[0], TrainedAgent):
+        return group.name
+    return "gradient" if first.config.algorithm == "gradient" else first.config.algorithm.upper()
+
+
 def _grouped(agents: Any) -> list[Group]:
     """Runs that differ in their seed alone form one group, as does a list under one name of a mapping."""
     if isinstance(agents, Mapping):
@@ -103,9 +109,7 @@ def _grouped(agents: Any) -> list[Group]:
             home.members.append(agent)
         else:
             groups.append(Group(name, [agent]))
-    short = [
-        g.members[0].config.algorithm.upper() if isinstance(g.members[0], TrainedAgent) else g.name for g in groups
-    ]
+    short = [_label(group) for group in groups]
     names = [name if short.count(name) == 1 else group.name for name, group in zip(short, groups, strict=True)]
     return [
         Group(name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})", group.members)

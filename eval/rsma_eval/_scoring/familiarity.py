@@ -46,11 +46,14 @@ def _traits(task: Task, points: Sequence[float | None] = (None,)) -> dict[str, A
     return {name: 10.0 * np.log10(values.clip(_FLOOR)) for name, values in traits.items()}
 
 
-def _sentences(run: TrainedAgent, met: dict[str, Array]) -> Iterator[str]:
+def _sentences(run: TrainedAgent, met: dict[str, Array], num_users: int) -> Iterator[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they were shown when it was trained
         sizes = [{"num_users": k, "num_antennas": n} for k, n in set(map(tuple, run.config.recipe.get("sizes", ())))]
-        each = [_traits(make_task(run.env_id, **run.config.env_keywords | size)) for size in sizes or [{}]]
+        tasks = [make_task(run.env_id, **run.config.env_keywords | size) for size in sizes or [{}]]
+        each = [_traits(task) for task in tasks]
+    if num_users > (most := max(task.source.num_users for task in tasks)) and run.observation_size is None:
+        yield f"{num_users} users are more than {_name(run)} was trained on, at most {most}, and it can do much worse."
     known = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
     ranges = {name: np.quantile(known[name], [_TAIL, 1.0 - _TAIL]) for name in met if len(known.get(name, ()))}
     outside = {
@@ -76,4 +79,4 @@ def unfamiliar_slots(runs: Sequence[TrainedAgent], task: Task, points: Sequence[
     met = _traits(task, points) if distinct else {}
     if not all(map(len, met.values())):
         return []
-    return [sentence for run in distinct.values() for sentence in _sentences(run, met)]
+    return [sentence for run in distinct.values() for sentence in _sentences(run, met, task.source.num_users)]

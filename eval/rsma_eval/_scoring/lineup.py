@@ -45,7 +45,7 @@ def line_up(groups: list[Group], setting: Setting, batched: Any, solvers: Sequen
     policies += solver_policies(task, solvers, setting.slots)
     names = [one.name for one in policies]
     if repeated := [name for name in names if names.count(name) > 1]:
-        raise checks.InputError(f"The name {repeated[0]!r} is taken by a baseline. Name agents with a dict.")
+        raise checks.InputError(f"The name {repeated[0]!r} is taken by a baseline. Give the agent another, in a dict.")
     return policies
 
 

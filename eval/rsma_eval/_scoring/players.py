@@ -146,10 +146,11 @@ def _caller(member: Any, view: Task, batched: bool | None) -> Caller:
 
 def _other_goals(name: str, member: Any, setting: Setting) -> list[str]:
     known, notes = task_keywords(setting.env_id), []
-    for key in setting.task.goal_keywords if isinstance(member, TrainedAgent) else ():
+    made = "trained" if isinstance(member, TrainedAgent) else "made"
+    for key in setting.task.goal_keywords if isinstance(member, Agent) else ():
         then, now = (keywords.get(key, known[key].default) for keywords in (member.env_keywords, setting.keywords))
         if not np.array_equal(np.asarray(then, object), np.asarray(now, object)):
-            notes.append(f"{name} was trained for {key}={show(then)}, and is scored with {key}={show(now)}.")
+            notes.append(f"{name} was {made} for {key}={show(then)}, and is scored with {key}={show(now)}.")
     return notes
 
 
@@ -158,7 +159,7 @@ def agent_player(name: str, member: Any, setting: Setting, batched: bool | None,
     if isinstance(member, Agent):
         view = _own_view(name, member, setting, is_alone)
         if member.reference:
-            return Player(view, member.reference)
+            return Player(view, member.reference, remarks=lambda: _other_goals(name, member, setting))
     else:
         view = _view_by_spaces(name, member, setting)
     caller, space = _caller(member, view, batched), view.action_space()

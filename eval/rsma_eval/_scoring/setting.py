@@ -239,7 +239,10 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         notes.append(
             f"All-zero users: {data['zero_users']:,}. Their {model.noun} count for every policy, with rate 0 for them."
         )
+    episodes = _episode_count(task, wishes.episodes)
+    if data and not task.has_state and episodes < len(model):
+        notes.append(f"The {episodes:,} episodes are spaced evenly over the {len(model):,} {model.noun}.")
     return Setting(
-        env_id, task, _episode_count(task, wishes.episodes), points, wishes.seed, float(wishes.outage_rate), notes,
+        env_id, task, episodes, points, wishes.seed, float(wishes.outage_rate), notes,
         given, keywords, {"env_keywords": recorded, "data": data},
     )  # fmt: skip

@@ -183,7 +183,7 @@ def solver_policies(task: Task, names: Sequence[str], slots: int) -> list[Policy
         schemes = {
             "sdma": "optimised_sdma" not in own,
             "noma": task.source.num_users == 2,
-            "rsma": "best_found" not in own,
+            "rsma": "best_found" not in task.references(),  # that of `own` may be a search over the actions
         }
         labels = {f"optimised_{one}": (f"optimised {one.upper()}", f"fast-{one}") for one in schemes if schemes[one]}
     policies, choice = [], "t on fixed beams" if tuple(task.action_names) == ("t",) else "of the task's actions"

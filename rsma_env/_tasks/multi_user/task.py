@@ -153,7 +153,7 @@ class MultiUser(Task):
             best = self.outcome(self.all_references[self.yardsticks[0]], slots)["value"]
             info |= {"best_value": best, "regret": best - info["value"]}
             if self.reward.is_ratio:
-                divide_values(rewards.copy(), best, rewards)
+                divide_values(rewards.copy(), best, 1.0, rewards)
             elif self.reward.baseline:
                 rewards -= best
         return rewards, info

@@ -86,7 +86,7 @@ def one_episode(result: ResultData) -> Figure:
         for name, trace in traces.items():
             slots = range(1, len(trace[quantity]) + 1)
             (lines[name],) = axes.plot(slots, trace[quantity], markersize=3, **styles[name])
-        axes.set_ylabel(textwrap.fill(quantity, 16))
+        axes.set_ylabel(textwrap.fill(quantity + " before the slot" * (quantity != names[-1]), 16))
     axes.set_xlabel("slot")
     add_legend(figure, lines)
     return figure

@@ -11,6 +11,11 @@ from rsma_eval._result import SweepData, value_label
 
 _LOGARITHMIC = 16  # the ratio of the largest value to the smallest
 _MOST_TICKS = 9
+_LABELS = {
+    "num_users": "number of users", "num_antennas": "number of antennas", "snr_db": "SNR (dB)",
+    "weak_user_db": "weak user's gain (dB)", "csit_error": "CSIT error ε", "k_factor": "Rician K-factor",
+    "tx_power_dbm": "transmit power (dBm)", "speed_mps": "speed (m/s)",
+}  # fmt: skip
 
 
 def value_against_key(sweep: SweepData) -> Figure:
@@ -33,6 +38,7 @@ def value_against_key(sweep: SweepData) -> Figure:
         look.plain_log_axis(axes.xaxis)
     if len(x) <= _MOST_TICKS or not is_numeric:
         axes.set_xticks(x, list(map(value_label, sweep.values)))
-    axes.set(xlabel=sweep.key, ylabel=wrapped(f"mean {measure_name(sweep)}{in_unit(first, ' ({})')}"))
+    axes.set_xlabel(_LABELS.get(sweep.key, sweep.key))
+    axes.set(ylabel=wrapped(f"mean {measure_name(sweep)}{in_unit(first, ' ({})')}"))
     add_legend(figure, lines)
     return figure
