@@ -1,5 +1,6 @@
 """What needs a fresh interpreter, another thread count or a fork."""
 
+import json
 import os
 import subprocess
 import sys
@@ -62,3 +63,11 @@ def test_a_command_says_once_that_it_waits_for_the_compiler(tmp_path):
     code = f"from rsma_eval._cli.main import main; main({words})"
     cold, warm = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert [(one.returncode, one.stderr.count("rsma: compiling")) for one in (cold, warm)] == [(0, 1), (0, 0)]
+
+
+@pytest.mark.slow
+def test_a_first_evaluation_shares_its_compiling_and_gives_the_same_figures(tmp_path):
+    code = "from rsma_eval._cli.main import main; main(['eval', 'RSMA-PowerSplit-v0', '--episodes', '500', '--json'])"
+    cold, warm = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert [(one.returncode, one.stderr.count("rsma: ")) for one in (cold, warm)] == [(0, 1), (0, 0)]
+    assert json.loads(cold.stdout)["rows"] == json.loads(warm.stdout)["rows"]

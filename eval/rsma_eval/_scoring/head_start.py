@@ -1,5 +1,6 @@
 """On a cold kernel cache, a second core compiles the two-user solver while this process compiles the rest."""
 
+import gc
 import logging
 import multiprocessing
 import sys
@@ -19,6 +20,7 @@ _helpers: list[Any] = []
 def _compile_solver() -> None:
     """Through the task's reference, since `solve` would first compile what the other process is compiling too."""
     _LOGGER.disabled = True
+    gc.disable()  # this process ends before its garbage matters
     with suppress(BaseException):  # the command meets the same fault, or Ctrl-C, and reports it
         act: Any = make_task("RSMA-Beamforming-v0").all_references["best_found"].act
         act({"geometry": np.ones((0, 4))})
