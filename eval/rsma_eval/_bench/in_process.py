@@ -145,6 +145,6 @@ def _second_thread() -> Iterator[Comparison]:
         "SHA-256 of 40 MiB, as a control": _hashing(40),
         "fast solver on 5,000": partial(solve, _channels(5000), 10.0),
     }
-    seconds = medians(*(partial(on_threads, count, job) for job in large.values() for count in (1, 2)))
-    for name, one, two in zip(large, seconds[::2], seconds[1::2], strict=True):
+    for name, job in large.items():
+        one, two = medians(partial(on_threads, 1, job), partial(on_threads, 2, job), rounds=9)
         yield Comparison(f"{name}, two threads", two, "one thread", one, _SCALING_TARGETS.get(name), is_speedup=True)
