@@ -71,3 +71,15 @@ def test_a_first_evaluation_shares_its_compiling_and_gives_the_same_figures(tmp_
     cold, warm = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert [(one.returncode, one.stderr.count("rsma: ")) for one in (cold, warm)] == [(0, 1), (0, 0)]
     assert json.loads(cold.stdout)["rows"] == json.loads(warm.stdout)["rows"]
+
+
+@pytest.mark.parametrize(("chosen", "expected"), [("", "1"), ("OMP_NUM_THREADS='2'", "None")])
+def test_an_evaluation_keeps_blas_to_one_thread_unless_the_user_chose(chosen, expected):
+    result = python(
+        "import atexit, os\n"
+        "for name in 'OMP', 'OPENBLAS': os.environ.pop(f'{name}_NUM_THREADS', None)\n"
+        f"os.environ.update({chosen})\n"
+        "atexit.register(lambda: print(os.environ.get('OPENBLAS_NUM_THREADS')))\n"
+        "from rsma_eval._cli.main import main; main(['eval', '--help'])"
+    )
+    assert result.stdout.splitlines()[-1] == expected

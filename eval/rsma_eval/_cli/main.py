@@ -1,6 +1,7 @@
 """Parsing the command line, and turning errors into one line."""
 
 import importlib
+import os
 import re
 import sys
 import warnings
@@ -37,6 +38,12 @@ def _parse(name: str, words: list[str]) -> Any:
     return tyro.cli(with_task_flags(_COMMANDS[name], words), prog=f"rsma {name}", args=words, config=markers)
 
 
+def _quieten_blas() -> None:
+    """Between small products OpenBLAS's threads spin, on the cores that the solver needs. It reads this on import."""
+    if "numpy" not in sys.modules and "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def _run(name: str, words: list[str]) -> int:
     try:
         with warnings.catch_warnings(), announcing_compilation():
@@ -63,6 +70,8 @@ def _dispatch(name: str, words: list[str]) -> None:
         say(f"rsma: error: unknown command {name!r}. Choose from {', '.join(_COMMANDS)}.")
         sys.exit(2)
     else:
+        if name == "eval":
+            _quieten_blas()
         sys.exit(_run(name, words))
 
 
