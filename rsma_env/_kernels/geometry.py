@@ -101,19 +101,13 @@ def measure(channels: Array, geometry: Array) -> None:
 
 @borrowing_kernel
 def apply_snr(geometry: Array, snr_db: Array) -> bool:
-    """Scale the gains by the transmit power: each row's, or one for all. False if one is NaN or past MAX_GAIN."""
-    flat = geometry.flat
-    if len(snr_db) == 1:
-        power = from_db(snr_db[0])
-        for j in range(geometry.size):
-            flat[j] *= 1.0 if j & 2 else power
-    else:
-        last_db, power = 0.0, 1.0
-        for i in range(len(geometry)):
-            if snr_db[i] != last_db:
-                last_db, power = snr_db[i], from_db(snr_db[i])
-            flat[4 * i] *= power
-            flat[4 * i + 1] *= power
+    """Scale each row's gains by its transmit power. False if one is NaN or past MAX_GAIN."""
+    flat, last_db, power = geometry.flat, 0.0, 1.0
+    for i in range(len(geometry)):
+        if snr_db[i] != last_db:
+            last_db, power = snr_db[i], from_db(snr_db[i])
+        flat[4 * i] *= power
+        flat[4 * i + 1] *= power
     usable = 0
     for i in range(len(geometry)):
         usable += flat[4 * i] + flat[4 * i + 1] <= MAX_GAIN

@@ -23,8 +23,10 @@ def test_the_kernel_draws_numpys_stream(bits, monkeypatch):
 
 @pytest.mark.parametrize("snr_db", [12.0, np.linspace(-10, 40, 7), np.linspace(-10, 40, 21).reshape(3, 7)])
 @pytest.mark.parametrize("antennas", [1, 2, 3])
-def test_blocks_equal_one_piece_and_keep_their_own_copy(snr_db, antennas, monkeypatch):
+@pytest.mark.parametrize("is_converted", [True, False])  # if not, the kernel makes the copy
+def test_blocks_equal_one_piece_and_keep_their_own_copy(snr_db, antennas, is_converted, monkeypatch):
     h = rayleigh(0, 21, antennas).astype(np.complex64).reshape(7, 3, 2, antennas).swapaxes(0, 1)
+    h = h if is_converted else np.ascontiguousarray(h, np.complex128)
     whole = oracle(h, snr_db), allocate(h, np.linspace(0, 1, 7), snr_db, "paper")
     monkeypatch.setattr("rsma_env._model.batch._SWEPT_ROWS", 8)
     in_blocks = oracle(h, snr_db), allocate(h, np.linspace(0, 1, 7), snr_db, "paper")
@@ -62,7 +64,8 @@ def test_memory_is_used_again_only_when_nothing_reads_it(all_memory_lent):
 
 def test_a_view_keeps_its_block_and_a_dropped_block_is_lent_again(all_memory_lent):
     view = lend(1000).reshape(10, 100).view(complex)[3:]
-    address = view.ctypes.data - 3 * 800
+    address, block = view.ctypes.data - 3 * 800, view.base.base  # held, so that no new block can get its address
+    block = getattr(block, "obj", block)
     assert not np.shares_memory(view, lend(1000))
     del view
     assert lend(1000).ctypes.data == address or not hasattr(mmap, "MADV_FREE")

@@ -65,6 +65,7 @@ def split_directions(pair: Pair) -> tuple[Direction, Direction, Direction]:
 
 @scalar
 def _received(gain: float, powers: Received, own: float, leak: float, common: float) -> Received:
+    """From amplitudes. For `**2`, numba would first compile its general power function."""
     return gain * powers[0] * (own * own), gain * powers[1] * (leak * leak), gain * powers[2] * (common * common)
 
 
