@@ -167,6 +167,13 @@ def test_only_a_colon_makes_a_range_of_gains_on_the_command_line(rsma, words, ga
     assert "warning" not in printed.err
 
 
+def test_a_range_among_gains_with_commas_is_one_users(rsma):
+    flags = "--env", "Distance-v0", "--user-gain-db", "-3:0,-5,0", "--episodes", 3, "--json"
+    setting = json.loads(rsma("eval", *flags, "--num-users", 3).out)["setting"]
+    assert setting["env_keywords"]["user_gain_db"] == [[-3, 0], [-5, -5], [0, 0]]
+    assert "each of the 4 users" in rsma("eval", *flags, "--num-users", 4, status=2).err
+
+
 def test_a_search_over_the_actions_does_not_stand_in_for_the_solver():
     h, kind = rayleigh(0, 5), type("Solvable", (PlainSplit,), {"solver_arguments": {}})
     result = evaluate(env_id=registered(kind), channel=h, snr_db=10, episodes=4)

@@ -64,7 +64,7 @@ def keyword_value(flag: str, words: Words) -> Any:
 def _user_gains(words: Words) -> Any:
     """Two plain numbers could also be read as a range, so each entry becomes one."""
     entries = [numbers("--user-gain-db", (part,)) for word in words for part in word.split(",") if part.strip()]
-    if len(entries) > 2 or [len(entry) for entry in entries] == [1]:
+    if len(entries) != 2 and not is_range(words):
         return keyword_value("--user-gain-db", words)
     return [entry * 2 if len(entry) == 1 else entry for entry in entries]
 
