@@ -10,7 +10,7 @@ import reference
 import rsma_env
 import rsma_eval
 from reference import rayleigh
-from rsma_eval._scoring import solvers
+from rsma_eval._scoring.players import solvers
 
 MANY = "RSMA-MultiUser-v0"
 H = rayleigh(0, 6, 3)

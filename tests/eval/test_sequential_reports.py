@@ -24,7 +24,7 @@ def test_a_backlogs_gap_runs_from_the_best_rule_down_to_the_optimum(tmp_path):
 
 
 def test_the_maps_hold_late_slots_as_often_as_early_ones(monkeypatch):
-    monkeypatch.setattr("rsma_eval._scoring.details._MAPPED_SLOTS", 40)
+    monkeypatch.setattr("rsma_eval._scoring.counting.details._MAPPED_SLOTS", 40)
     data = rsma_eval.evaluate(
         {"clock": lambda obs: obs[:, [-2, -2]]}, BATTERY, episodes=50, episode_length=4
     ).figure_data

@@ -8,10 +8,10 @@ from reference import rayleigh
 from rsma_env import Measure
 from rsma_eval._report import tables
 from rsma_eval._report.figures import curves
-from rsma_eval._scoring.intervals import Moments, Ratio
-from rsma_eval._scoring.players import Policy
-from rsma_eval._scoring.quantiles import Histogram, bin_of
-from rsma_eval._scoring.tally import SnrBin, Tally
+from rsma_eval._scoring.counting.intervals import Moments, Ratio
+from rsma_eval._scoring.counting.quantiles import Histogram, bin_of
+from rsma_eval._scoring.counting.tally import SnrBin, Tally
+from rsma_eval._scoring.players.player import Policy
 
 
 def interval(agents, reference):

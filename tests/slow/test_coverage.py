@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import rsma_eval
-from rsma_eval._scoring.intervals import Moments, Ratio
-from rsma_eval._scoring.tally import Tally
+from rsma_eval._scoring.counting.intervals import Moments, Ratio
+from rsma_eval._scoring.counting.tally import Tally
 
 pytestmark = pytest.mark.slow
 

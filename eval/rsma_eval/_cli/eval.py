@@ -12,7 +12,7 @@ from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.options import Eval
 from rsma_eval._printable import Sweep
 from rsma_eval._scoring.evaluate import evaluate
-from rsma_eval._scoring.head_start import compiling_ahead
+from rsma_eval._scoring.players.head_start import compiling_ahead
 from rsma_eval._scoring.sweep import slots_path, sweep
 
 

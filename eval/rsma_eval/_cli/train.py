@@ -20,7 +20,7 @@ from rsma_eval._cli.console import Update, progress_bars, say
 from rsma_eval._cli.eval import score
 from rsma_eval._cli.options import Train
 from rsma_eval._report.page import claim_report_folder
-from rsma_eval._scoring.setting import MAX_EPISODES
+from rsma_eval._scoring.setting.setting import MAX_EPISODES
 
 
 def _arguments(options: Train, words: list[str]) -> dict[str, Any]:

@@ -5,13 +5,13 @@ from typing import Any
 
 from rsma_env import _checks as checks
 from rsma_eval._printable import Result
-from rsma_eval._scoring.agents import gather
-from rsma_eval._scoring.lineup import line_up
-from rsma_eval._scoring.notes import noting_warnings
-from rsma_eval._scoring.scoring import Progress, score_policies
-from rsma_eval._scoring.setting import Wishes, resolve_setting
-from rsma_eval._scoring.slots_file import SlotsFile, checked_path
-from rsma_eval._scoring.solvers import checked_names, refusal
+from rsma_eval._scoring.counting.slots_file import SlotsFile, checked_path
+from rsma_eval._scoring.match import Progress, score_policies
+from rsma_eval._scoring.players.given import gather
+from rsma_eval._scoring.players.lineup import line_up
+from rsma_eval._scoring.players.solvers import checked_names, refusal
+from rsma_eval._scoring.setting.setting import Wishes, resolve_setting
+from rsma_eval._scoring.warning_notes import noting_warnings
 
 
 def evaluate(

@@ -15,13 +15,13 @@ from rsma_env import _checks as checks
 from rsma_env import describe_channel, open_channel, task_keywords
 from rsma_eval._printable import Result, Sweep
 from rsma_eval._result import value_label
-from rsma_eval._scoring.agents import Group, gather
-from rsma_eval._scoring.lineup import agent_policies, line_up
-from rsma_eval._scoring.notes import noting_warnings
-from rsma_eval._scoring.scoring import Progress, score_policies
-from rsma_eval._scoring.setting import Setting, Wishes, inherited_channel, resolve_env_id, resolve_setting
-from rsma_eval._scoring.slots_file import SlotsFile, checked_path, require_room
-from rsma_eval._scoring.solvers import checked_names, refusal
+from rsma_eval._scoring.counting.slots_file import SlotsFile, checked_path, require_room
+from rsma_eval._scoring.match import Progress, score_policies
+from rsma_eval._scoring.players.given import Group, gather
+from rsma_eval._scoring.players.lineup import agent_policies, line_up
+from rsma_eval._scoring.players.solvers import checked_names, refusal
+from rsma_eval._scoring.setting.setting import Setting, Wishes, inherited_channel, resolve_env_id, resolve_setting
+from rsma_eval._scoring.warning_notes import noting_warnings
 
 _MOST_POINTS = 100
 _PROBED_SLOTS = 3

@@ -14,9 +14,9 @@ from rsma_agents import Agent, TrainedAgent
 from rsma_env import Reference, Slots, Task, task_keywords
 from rsma_env._checks import InputError, show
 from rsma_env._types import Array
-from rsma_eval._scoring.agents import is_sb3_agent
-from rsma_eval._scoring.callables import Caller
-from rsma_eval._scoring.setting import Setting
+from rsma_eval._scoring.players.callables import Caller
+from rsma_eval._scoring.players.given import is_sb3_agent
+from rsma_eval._scoring.setting.setting import Setting
 
 _TIMINGS = 7
 _TIMING_BUDGET_S = 0.3
@@ -35,7 +35,15 @@ class Player:
     decisions: int = 0
     clipped: int = 0
     failure: str = ""  # why it gave up, if it may do so without ending the evaluation
+    tick: Callable[[int], None] = lambda _: None  # a slow player calls it with the slots that it has played
     _seconds: list[float] = field(default_factory=list)  # for one decision, in the first batches
+
+    @property
+    def is_slow(self) -> bool:
+        return False
+
+    def begin(self, rng: np.random.Generator, first: Slots) -> None:
+        """Called before each batch of episodes. `rng` is their luck, which a player may copy but not draw from."""
 
     def timed(self, function: Callable[[Any], Any], argument: Any, decisions: int) -> Any:
         started = time.perf_counter()

@@ -3,18 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from rsma_agents import TrainedAgent, random_stream
 from rsma_env import Reference
 from rsma_env import _checks as checks
-from rsma_eval._scoring.agents import Group
-from rsma_eval._scoring.constant import fitted_constant
-from rsma_eval._scoring.players import Player, Policy, agent_player
-from rsma_eval._scoring.setting import Setting
-from rsma_eval._scoring.solvers import solver_policies
-
-_FLOOR_SLOTS = 2**16
+from rsma_eval._scoring.players.constant import fitted_constant
+from rsma_eval._scoring.players.given import Group
+from rsma_eval._scoring.players.player import Player, Policy, agent_player
+from rsma_eval._scoring.players.solvers import solver_policies
+from rsma_eval._scoring.setting.setting import Setting
 
 
 def agent_policies(groups: list[Group], setting: Setting, batched: Any, is_alone: bool) -> list[Policy]:
@@ -47,22 +43,3 @@ def line_up(groups: list[Group], setting: Setting, batched: Any, solvers: Sequen
     if repeated := [name for name in names if names.count(name) > 1]:
         raise checks.InputError(f"The name {repeated[0]!r} is taken by a baseline. Give the agent another, in a dict.")
     return policies
-
-
-def gap_floor(policies: list[Policy], setting: Setting) -> Policy:
-    """The baseline that "gap closed" starts from. Among several, the best on channels that are not the test's."""
-    task = setting.task
-    candidates = [policy for policy in policies if policy.key in task.gap_from]
-    slots = _FLOOR_SLOTS if task.has_state else min(_FLOOR_SLOTS, task.test_slots)
-    count = max(slots // (task.episode_length * len(setting.snr_points)), 8)
-
-    def merit(policy: Policy) -> float:
-        total = 0.0
-        for point in setting.snr_points:
-            rng = random_stream(setting.seed, "fit", 1)
-            first = task.begin(rng, count, None if point is None else {"snr_db": point})
-            first["episode"] = np.arange(count, dtype=np.int64)
-            total += task.measure.sign * task.episode_values(policy.players[0].reference, rng, first).mean()
-        return total
-
-    return candidates[0] if len(candidates) == 1 else max(candidates, key=merit)

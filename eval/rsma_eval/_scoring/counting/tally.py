@@ -10,9 +10,9 @@ import numpy as np
 
 from rsma_env import Measure
 from rsma_env._types import Array
-from rsma_eval._scoring.intervals import Estimate, Moments, Ratio
-from rsma_eval._scoring.players import Policy
-from rsma_eval._scoring.quantiles import Histogram, bin_of
+from rsma_eval._scoring.counting.intervals import Estimate, Moments, Ratio
+from rsma_eval._scoring.counting.quantiles import Histogram, bin_of
+from rsma_eval._scoring.players.player import Policy
 
 REGRET_PERCENTILES = (50, 90, 99)
 _RATE_UNIT = "bit/s/Hz"

@@ -14,15 +14,16 @@ from rsma_agents._storage import to_json
 from rsma_env import Slots, Task
 from rsma_env._types import Array
 from rsma_eval._printable import Result
-from rsma_eval._scoring.details import Details
-from rsma_eval._scoring.lineup import gap_floor
-from rsma_eval._scoring.notes import noting_warnings
-from rsma_eval._scoring.players import Player, Policy
-from rsma_eval._scoring.playing import Step, batches, steps
-from rsma_eval._scoring.setting import Setting
-from rsma_eval._scoring.slots_file import SlotsFile
-from rsma_eval._scoring.solvers import SolverPlayer
-from rsma_eval._scoring.tally import Tally, snr_bins
+from rsma_eval._scoring.counting.details import Details
+from rsma_eval._scoring.counting.slots_file import SlotsFile
+from rsma_eval._scoring.counting.tally import Tally, snr_bins
+from rsma_eval._scoring.players.floor import gap_floor
+from rsma_eval._scoring.players.player import Player, Policy
+from rsma_eval._scoring.players.solvers import SolverPlayer
+from rsma_eval._scoring.setting.batches import batches
+from rsma_eval._scoring.setting.setting import Setting
+from rsma_eval._scoring.turns import Step, steps
+from rsma_eval._scoring.warning_notes import noting_warnings
 
 Progress = Callable[[int, int], None]
 
@@ -61,10 +62,8 @@ def _count(
 
 
 def _pace(setting: Setting, policies: list[Policy], progress: Progress | None) -> Callable[[int], None]:
-    """What to call with the slots of each step. Slow solvers take nearly all the time, so they report in its place."""
-    slow = [
-        one for policy in policies for one in policy.players if isinstance(one, SolverPlayer) and one.problem.is_slow
-    ]
+    """What to call with the slots of each step. Slow players take nearly all the time, so they report in its place."""
+    slow = [player for policy in policies for player in policy.players if player.is_slow]
     done = 0
 
     def advance(slots: int) -> None:

@@ -1,22 +1,14 @@
 """All players on the same channels and the same luck."""
 
 import copy
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from rsma_agents import random_stream
 from rsma_env import Slots, Task
 from rsma_env._types import Array
-from rsma_eval._scoring.players import Outcome, Player
-from rsma_eval._scoring.setting import Setting
-
-_BATCH_EPISODES = 8192
-_BATCH_ENTRIES = 2**20
-_FORESEEN_ENTRIES = 2**22
+from rsma_eval._scoring.players.player import Outcome, Player
 
 
 @dataclass(frozen=True)
@@ -54,27 +46,11 @@ def _turns(player: Player, rng: np.random.Generator, first: Slots) -> Iterator[t
 
 
 def steps(task: Task, players: list[Player], rng: np.random.Generator, first: Slots) -> Iterator[Step]:
+    for player in players:
+        player.begin(rng, first)
     if task.has_state or any(player.reference.foresee for player in players):
         for turns in zip(*(_turns(player, copy.deepcopy(rng), first) for player in players), strict=True):
             yield _step(task, [turn[0] for turn in turns], [turn[1:] for turn in turns])
         return
     for slots, _ in task.episodes(rng, first, lambda _: np.empty(0)):
         yield _step(task, [slots] * len(players), [player.play(slots) for player in players])
-
-
-def batches(setting: Setting, most: int | None = None) -> Iterator[Iterator[tuple[np.random.Generator, Slots]]]:
-    """For each batch of episodes and each SNR point, their stream and their first slots. Points share channels."""
-    task, samples, episodes = setting.task, setting.rows, most or setting.episodes
-    entries = task.source.num_users * task.source.num_antennas
-    size = min(_BATCH_EPISODES, _BATCH_ENTRIES // entries)
-    if task.has_state:
-        size = max(min(size, _FORESEEN_ENTRIES // (entries * task.episode_length)), 1)
-
-    def begin(index: int, point: float | None) -> tuple[np.random.Generator, Slots]:
-        numbers = np.arange(index * size, min((index + 1) * size, episodes), dtype=np.int64)
-        if samples:
-            numbers = numbers * len(samples) // episodes
-        rng, options = random_stream(setting.seed, "test", index), None if point is None else {"snr_db": point}
-        return rng, task.begin(rng, len(numbers), options, numbers if samples else None) | {"episode": numbers}
-
-    return (map(partial(begin, index), setting.snr_points) for index in range(math.ceil(episodes / size)))

@@ -6,10 +6,10 @@ import numpy as np
 
 from rsma_env import Slots
 from rsma_env._types import Array
-from rsma_eval._scoring.players import Policy
-from rsma_eval._scoring.playing import Step
-from rsma_eval._scoring.setting import Setting
-from rsma_eval._scoring.tally import Tally
+from rsma_eval._scoring.counting.tally import Tally
+from rsma_eval._scoring.players.player import Policy
+from rsma_eval._scoring.setting.setting import Setting
+from rsma_eval._scoring.turns import Step
 
 _SCATTER_POINTS = 1500
 _MOST_NUMBERS = 3  # of a longer action, only the first number is drawn

@@ -12,7 +12,7 @@ from rsma_agents._storage import file_hash, library_versions
 from rsma_env import ChannelSet, Task, describe_channel, find_task, make_task, open_channel, task_keywords
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError, show
-from rsma_eval._scoring.familiarity import can_be_redrawn, unfamiliar_slots
+from rsma_eval._scoring.setting.familiarity import can_be_redrawn, unfamiliar_slots
 
 MAX_EPISODES = 10**9
 MAX_SNR_POINTS = 100

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -13,8 +13,8 @@ import numpy as np
 from rsma_env import Reference, Slots, Task, score, solve, usable_cpus
 from rsma_env import _checks as checks
 from rsma_env._types import Array
-from rsma_eval._scoring.head_start import wait_for_solver
-from rsma_eval._scoring.players import Outcome, Player, Policy
+from rsma_eval._scoring.players.head_start import wait_for_solver
+from rsma_eval._scoring.players.player import Outcome, Player, Policy
 
 _METHODS, _SCHEMES = ("fast", "sca", "wmmse", "gpi"), ("sdma", "noma", "multicast")
 NAMES = (*_METHODS, *(f"{method}-{scheme}" for method in _METHODS[:3] for scheme in _SCHEMES))
@@ -84,10 +84,13 @@ class SolverPlayer(Player):
 
     problem: Problem = Problem("fast", "rsma", {})  # noqa: RUF009
     planned: int = 0  # slots in the whole evaluation
-    tick: Callable[[int], None] = lambda _: None
     unconverged: int = 0
     seconds: float = 0.0
     ahead: list[tuple[Slots, Future[Solved]]] = field(default_factory=list)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.problem.is_slow
 
     def _arguments(self, slots: Slots, start: int = 0, stop: int | None = None) -> tuple[Any, ...]:
         known = self.task.source.known

@@ -9,9 +9,9 @@ import numpy as np
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 from rsma_eval._arrays import ARRAY_WRITERS
-from rsma_eval._scoring.players import Policy
-from rsma_eval._scoring.playing import Step
-from rsma_eval._scoring.setting import Setting
+from rsma_eval._scoring.players.player import Policy
+from rsma_eval._scoring.setting.setting import Setting
+from rsma_eval._scoring.turns import Step
 
 SLOTS_FORMAT, SLOTS_VERSION = "rsma-slots", 1
 _MOST_BYTES = 2**31  # what one variable of a .mat file holds

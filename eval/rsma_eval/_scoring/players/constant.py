@@ -5,7 +5,7 @@ import numpy as np
 from rsma_agents import random_stream
 from rsma_env import Reference, Slots, best_constant
 from rsma_env._types import Array
-from rsma_eval._scoring.setting import Setting
+from rsma_eval._scoring.setting.setting import Setting
 
 
 def fitted_constant(setting: Setting) -> Reference:

@@ -1,0 +1,1 @@
+"""What is counted: every figure, from the played slots alone."""

@@ -1,0 +1,1 @@
+"""Who plays: agents, references and solvers, each as a `Player`."""

@@ -1,0 +1,1 @@
+"""What is played: the env, its keywords, its data and its slots."""
