@@ -10,7 +10,8 @@ from rsma_eval._scoring.match import Progress, score_policies
 from rsma_eval._scoring.players.given import gather
 from rsma_eval._scoring.players.lineup import line_up
 from rsma_eval._scoring.players.solvers import checked_names, refusal
-from rsma_eval._scoring.setting.setting import Wishes, resolve_setting
+from rsma_eval._scoring.setting.resolve import resolve_setting
+from rsma_eval._scoring.setting.setting import Wishes
 from rsma_eval._scoring.warning_notes import noting_warnings
 
 

@@ -20,7 +20,8 @@ from rsma_eval._scoring.match import Progress, score_policies
 from rsma_eval._scoring.players.given import Group, gather
 from rsma_eval._scoring.players.lineup import agent_policies, line_up
 from rsma_eval._scoring.players.solvers import checked_names, refusal
-from rsma_eval._scoring.setting.setting import Setting, Wishes, inherited_channel, resolve_env_id, resolve_setting
+from rsma_eval._scoring.setting.resolve import inherited_channel, resolve_env_id, resolve_setting
+from rsma_eval._scoring.setting.setting import Setting, Wishes
 from rsma_eval._scoring.warning_notes import noting_warnings
 
 _MOST_POINTS = 100
