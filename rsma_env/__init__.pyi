@@ -11,6 +11,7 @@ from ._channels.wide import Wide as Wide
 from ._checks import InputError as InputError
 from ._cpus import usable_cpus as usable_cpus
 from ._envs.contract import check_task as check_task
+from ._envs.serving import EpisodeServer as EpisodeServer
 from ._envs.single import RsmaEnv as RsmaEnv
 from ._envs.vector import RsmaVectorEnv as RsmaVectorEnv
 from ._files.inspection import inspect_file as inspect_file

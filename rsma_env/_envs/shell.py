@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gymnasium.error import ResetNeeded
+from gymnasium.vector.utils import CloudpickleWrapper
 
 from rsma_env import _checks as checks
 from rsma_env._envs.keywords import KeywordAttribute, Setup
@@ -26,17 +27,18 @@ class Shell:
     """
 
     spec: Any
+    np_random: Any
     _keyword_names: frozenset[str] = frozenset()
 
     def _open(self, task: Any, render_mode: str | None, keywords: Mapping[str, Any]) -> None:
         if render_mode is not None:
             checks.choice("render_mode", render_mode, ("rgb_array", "ansi"))
         self.render_mode = render_mode
-        self._task = build_task(task, keywords)
+        self._task = task if isinstance(task, Task) else build_task(task, keywords)
         self._slots: Slots | None = None
         # The slots last played, with their actions: an episode's worth if there is a state to draw.
         self._played = deque[tuple[Slots, Array]](maxlen=_LONGEST_TRACE if self._task.has_state and render_mode else 1)
-        self._setup = Setup(task, dict(keywords), self._task)
+        self._setup = Setup(type(self._task), dict(keywords), self._task)
         self._keyword_names = frozenset(keywords_of(type(self._task)))
         self._offer_keywords()
 
@@ -77,6 +79,13 @@ class Shell:
         if self._slots is None:
             raise ResetNeeded("Call reset() first.")
         return self._slots
+
+    def portable_spec(self) -> CloudpickleWrapper:
+        """`spec`, as the `fn` of a parcel that any pipe between processes can carry."""
+        return CloudpickleWrapper(self.spec)
+
+    def _advance(self, slots: Slots, actions: Array) -> Slots:
+        return self._task.advance(self.np_random, slots, actions)
 
     def _slot_options(self) -> Slots:
         return {name: self.waiting[name].copy() for name in self._task.reset_options}

@@ -93,7 +93,7 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         self._played.append((slots, actions))
         self._elapsed += 1
         if task.episode_length > 1:
-            self._slots = task.advance(self.np_random, slots, actions)
+            self._slots = self._advance(slots, actions)
             self._observation = task.observe(self._slots)[0]
         ended = self._elapsed >= task.episode_length
         terminated = ended and (task.episode_length == 1 or task.terminates)

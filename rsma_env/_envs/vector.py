@@ -156,7 +156,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
         self._played.append((slots, chosen))
         self._elapsed += 1
         if task.episode_length > 1:
-            self._show(task.advance(self.np_random, slots, chosen))
+            self._show(self._advance(slots, chosen))
         ended = self._elapsed == task.episode_length
 
         info: dict[str, Any]

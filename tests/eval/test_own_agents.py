@@ -9,7 +9,7 @@ import pytest
 import torch
 from gymnasium import wrappers
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import rsma_agents
 from reference import rayleigh
@@ -97,20 +97,6 @@ class Bonus(gym.Wrapper):
         return observation, reward - info["oracle_rate"], *rest, info
 
 
-class Flipped(gym.Wrapper):
-    def step(self, action):
-        return self.env.step(1 - action)
-
-
-class VecShifted(VecEnvWrapper):
-    def reset(self):
-        return self.venv.reset() + 1
-
-    def step_wait(self):
-        observations, *rest = self.venv.step_wait()
-        return observations + 1, *rest
-
-
 @pytest.mark.parametrize(
     "wrap",
     [
@@ -126,20 +112,6 @@ def test_gymnasium_wrappers_are_applied(wrap):
     scored = rate(model)
     env.update_running_mean = False
     assert scored == pytest.approx(by_hand(greedy(model), env), abs=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("wrap", "name"),
-    [
-        (Flipped, "Flipped changes the actions"),
-        (lambda env: wrappers.DelayObservation(env, 1), "DelayObservation"),
-        (lambda env: VecShifted(DummyVecEnv([lambda: env])), "VecShifted changes the observations"),
-        (lambda env: VecFrameStack(DummyVecEnv([lambda: env]), 2), "VecFrameStack"),
-    ],
-)
-def test_other_wrappers_are_refused(wrap, name):
-    with pytest.raises(InputError, match=name):
-        rate(PPO("MlpPolicy", wrap(gym.make(SPLIT))))
 
 
 class OneAtATime:

@@ -1,12 +1,13 @@
 """Agents that need no training."""
 
 import copy
+import warnings
 from typing import Any
 
 import numpy as np
 
 from rsma_agents._playing.agent import Agent
-from rsma_agents._playing.wrappers import OpaqueWrapperError, trace
+from rsma_agents._playing.wrappers import Wrappers
 from rsma_agents._streams import random_stream
 from rsma_env import Reference, Slots, Task, best_constant, find_task, make_task
 from rsma_env import _checks as checks
@@ -74,13 +75,21 @@ class Baseline(Agent):
 
 
 def _settings_of(env: Any) -> tuple[str, dict[str, Any], list[Any]]:
-    try:
-        chain = trace(env)
-        if chain.names:
-            raise OpaqueWrapperError(chain.names[0], "changes the observations or the actions")
-    except OpaqueWrapperError as error:
-        raise checks.InputError(f"A baseline cannot play this env: {error}. Give it the env without that.") from None
-    return *chain.settings(), chain.local_envs()
+    wrappers = Wrappers(env)
+    if wrappers.changing:
+        raise checks.InputError(
+            f"A baseline cannot play this env: the wrapper {wrappers.changing[0]} changes the observations or the "
+            "actions. Give it the env without that."
+        )
+    env_id, keywords = wrappers.required_settings()[0]
+    unknown = wrappers.names + wrappers.hidden_names
+    if unknown:
+        warnings.warn(
+            f"A baseline acts for the env inside {', '.join(unknown)}. If such a wrapper changes observations or "
+            "actions, it earns less there. Give it the env without them to be sure.",
+            stacklevel=3,
+        )
+    return env_id, keywords, wrappers.our_envs
 
 
 def baseline(name: str, env_id: Any = "RSMA-PowerSplit-v0", *, seed: int = 0, **env_keywords: Any) -> Agent:

@@ -1,184 +1,148 @@
 """Users' own Stable-Baselines3 models, with whatever stood between them and the env in training."""
 
-import json
 import os
-import pickle
-import re
 import warnings
-import zipfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 
-from rsma_agents._playing.wrappers import Chain, OpaqueWrapperError, frozen_normalisation, trace
+from rsma_agents._playing import sb3_files
+from rsma_agents._playing.copying import StackCopy
+from rsma_agents._playing.normalisation import seems_normalised
+from rsma_agents._playing.rewrapping import freeze
+from rsma_agents._playing.wrappers import Wrappers, inner_envs, is_normaliser, only_maps
 from rsma_env import Task
 from rsma_env._checks import InputError, show
 from rsma_env._types import Array
 
-_ALIKE = 0.88  # a correlation that two independent observations hardly reach
-
 
 @dataclass(frozen=True)
 class Sb3Model:
-    """An SB3 model that takes the env's own observations and gives the env's own actions."""
+    """What `from_sb3` returns.
+
+    Attributes:
+        wrappers: those of the model's own env, if it has one.
+        statistics: a `VecNormalize` that takes the place of its own, and `origin` says where that came from.
+        file: the zip that it was loaded from.
+    """
 
     model: Any
-    chain: Chain
-    statistics: str | None = None  # where its VecNormalize came from, if not from its own env
+    wrappers: Wrappers
+    statistics: Any = None
+    origin: str = ""
     file: Path | None = None
 
     @property
-    def _outside(self) -> Any:
-        return self.chain.core if self.chain.core is not None and self.chain.names else self.model
+    def _spaces(self) -> tuple[Any, Any]:
+        if self.wrappers.cores:
+            return self.wrappers.core_spaces
+        return self.model.observation_space, self.model.action_space
 
     @property
     def observation_space(self) -> Any:
-        return self._outside.observation_space
+        return self._spaces[0]
 
     @property
     def action_space(self) -> Any:
-        return self._outside.action_space
+        return self._spaces[1]
 
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Array, None]:
-        decide = self.chain.around(lambda batch: self.model.predict(batch, deterministic=deterministic)[0])
-        actions = decide(np.atleast_2d(observation))
-        return (actions[0] if np.ndim(observation) == 1 else actions), None
+    def normalised(self, observations: Array) -> Array:
+        """As SB3's `VecNormalize` shows them. This does not move its statistics."""
+        if self.statistics is None:
+            for normaliser in self.wrappers.normalisers:
+                observations = normaliser.normalize_obs(observations)
+            return observations
+        if self.statistics.observation_space.shape != observations.shape[1:]:
+            raise InputError(
+                f"The statistics in {self.origin} are for observations of shape "
+                f"{self.statistics.observation_space.shape}, but the model takes {observations.shape[1:]}."
+            )
+        return self.statistics.normalize_obs(observations)
 
-    def remarks(self, name: str, task: Task) -> list[str]:
-        """What is applied when it plays `task`. What seems to be missing is a warning."""
-        if not self.chain.observing and not self.statistics and _shows_normalisation(self.model, task):
+    def warn_of_lost_wrappers(self, name: str, task: Task) -> None:
+        """For a model whose wrappers cannot be seen: what hints that it had some."""
+        for sentence in sb3_files.zoo_wrapper_warnings(self.file) if self.file else ():
+            warnings.warn(sentence, stacklevel=2)
+        has_statistics = self.statistics is not None or self.wrappers.normalisers
+        if not has_statistics and seems_normalised(self.model, task):
             warnings.warn(
                 f"{name} seems to have been trained on normalised or otherwise changed observations, but is scored on "
                 "raw ones, so its figures are probably wrong. Give its VecNormalize statistics with vecnormalize= "
-                "(--vecnormalize FILE).",
+                "(--vecnormalize FILE), or its wrappers with wrap=.",
                 stacklevel=2,
             )
-        origin = f", with the statistics of {self.statistics}" if self.statistics else ""
-        return [f"{name} plays through {', '.join(self.chain.names)}, frozen{origin}."] if self.chain.names else []
 
-
-def _require_trust(path: Path, allow_pickle: bool) -> None:
-    if not allow_pickle:
-        raise InputError(
-            f"Loading {path} unpickles it, which can run any code. If you trust it, add allow_pickle=True "
-            "(--allow-pickle). A run folder needs no such flag."
-        )
-
-
-def _live_model(model: Any) -> Sb3Model:
-    try:
-        return Sb3Model(model, Chain() if model.env is None else trace(model.env))
-    except OpaqueWrapperError as error:
-        raise InputError(
-            f"This {type(model).__name__} model cannot be scored as it is: {error}. Give a function that takes the "
-            "env's own observations, does what the wrapper does, and returns the env's own actions."
-        ) from None
-
-
-def _zoo_statistics(path: Path) -> Path | None:
-    """RL Zoo keeps them in a folder named after the env; SB3's checkpoints have theirs beside them."""
-    places = [path.with_suffix("") / "vecnormalize.pkl"]
-    if checkpoint := re.fullmatch(r"(.+)_(\d+_steps)", path.stem):
-        places.insert(0, path.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl"))
-    if (checkpoint or path.stem == "best_model") and len(found := list(path.parent.glob("*/vecnormalize.pkl"))) == 1:
-        places += found
-    return next((place for place in places if place.is_file()), None)
-
-
-def _load_zip(path: Path, allow_pickle: bool) -> Sb3Model:
-    _require_trust(path, allow_pickle)
-    import stable_baselines3 as sb3
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            saved = json.loads(archive.read("data"))
-        # The zip does not name its algorithm, but each has a setting that those after it lack.
-        marks = {"clip_range": sb3.PPO, "target_entropy": sb3.SAC, "policy_delay": sb3.TD3, "n_steps": sb3.A2C}
-        algorithm: Any = next(algorithm for key, algorithm in marks.items() if key in saved)
-        model = algorithm.load(path, device="cpu")
-    except Exception as error:  # unpickling can raise anything
-        raise InputError(f"{path} is not a zip of PPO, A2C, SAC, TD3 or DDPG that loads here: {error!r}.") from None
-    for config in path.parent.glob("*/config.yml"):
-        if wrappers := re.search(r"\b(vec_)?env_wrapper\b", config.read_text(encoding="utf-8", errors="replace")):
+    @cached_property
+    def _maps(self) -> list[Any]:
+        """Frozen copies of the first sub-env's wrappers, the outermost first."""
+        wrappers = self.wrappers
+        if wrappers.hidden_changing:
+            raise InputError(f"The wrapper {wrappers.hidden_changing[0]} lives in another process, out of reach.")
+        layers = []
+        if wrappers.layers:
+            layer = StackCopy(wrappers, {id(core): core for core in wrappers.cores}).env
+            freeze(Wrappers(layer))
+            while inner_envs(layer):
+                layers.append(layer)
+                layer = inner_envs(layer)[0]
+        kinds = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
+        maps = [one for one in layers if is_normaliser(one) or any(only_maps(one, kind) for kind in kinds)]
+        applied = [type(one).__name__ for one in maps]
+        lacking = [name for name in wrappers.names + wrappers.hidden_names if name not in applied]
+        refused = [name for name in lacking if name in wrappers.changing]
+        reason = "has a step or a reset of its own, which predict cannot run. rsma_eval.evaluate does run it"
+        if refused and self._spaces != (self.model.observation_space, self.model.action_space):
+            raise InputError(f"The wrapper {refused[0]} {reason}.")
+        for name in lacking:
             warnings.warn(
-                f"{config} names an {wrappers[0]}, which is not applied to {path}. If it changes observations or "
-                "actions, score the model from Python, with its wrapped env set.",
-                stacklevel=2,
+                f"The wrapper {name} {reason}. If it changes what is played, these actions are off.", stacklevel=4
             )
-    return Sb3Model(model, Chain(), file=path)
+        return [one for one in layers if isinstance(one, kinds)]
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, Any]:
+        """The plain env's action for its observation, or for a batch. `state` and `episode_start` are as in SB3."""
+        observations = np.atleast_2d(observation)
+        for wrapper in reversed(self._maps):
+            if isinstance(wrapper, gymnasium.ObservationWrapper):
+                observations = np.array([wrapper.observation(row) for row in observations.copy()])
+        actions, state = self.model.predict(self.normalised(observations), state, episode_start, deterministic)
+        for wrapper in self._maps:
+            if isinstance(wrapper, gymnasium.ActionWrapper):
+                actions = np.array([wrapper.action(row) for row in actions])
+        return (actions[0] if np.ndim(observation) == 1 else actions), state
 
 
-def _with_statistics(agent: Sb3Model, given: Any, allow_pickle: bool) -> Sb3Model:
-    """`given` is a VecNormalize, its file, or None to look beside a zip."""
-    statistics = given if given is not None or agent.file is None else _zoo_statistics(agent.file)
-    if statistics is None:
-        return agent
-    origin = "the given VecNormalize"
-    if isinstance(statistics, str | os.PathLike):
-        path = Path(statistics).expanduser()
-        _require_trust(path, allow_pickle)
-        try:
-            statistics, origin = pickle.loads(path.read_bytes()), str(path)
-        except Exception as error:  # unpickling can raise anything
-            raise InputError(f"{path} is not a file of VecNormalize.save that loads here: {error!r}.") from None
-    if not hasattr(type(statistics), "normalize_obs"):
+def _opened_statistics(given: Any, allow_pickle: bool) -> tuple[Any, str]:
+    statistics, origin = given, "the given VecNormalize"
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        statistics, origin = sb3_files.load_statistics(path, allow_pickle), str(path)
+    if not is_normaliser(statistics):
         raise InputError(f"vecnormalize must be a VecNormalize or its file, got {show(statistics)}.")
-    if statistics.observation_space.shape != agent.model.observation_space.shape:
-        raise InputError(
-            f"The statistics in {origin} are for observations of shape {statistics.observation_space.shape}, "
-            f"but the model takes {agent.model.observation_space.shape}."
-        )
-    others = [step for step in agent.chain.observing if step[0] != "VecNormalize"]
-    chain = replace(agent.chain, observing=others + frozen_normalisation(statistics))
-    return replace(agent, chain=chain, statistics=origin)
-
-
-def _are_raw(observations: Array, view: Task) -> bool | None:
-    """Whether the env itself could have shown them, or None if it could show anything."""
-    noise = np.random.default_rng(0).normal(size=(8, observations.shape[1])).astype(np.float32)
-
-    def fit(candidates: Array) -> bool:
-        again = view.observe(view.reconstruct(candidates))
-        return bool(np.isclose(again, candidates, atol=1e-2).all(-1).mean() >= 0.5)
-
-    try:
-        return None if fit(noise) else fit(observations)
-    except InputError:
-        return False
-
-
-def _shows_normalisation(model: Any, view: Task) -> bool:
-    """SB3 keeps the last observation as the model saw it, and under VecNormalize also as the env gave it."""
-    seen, original = model._last_obs, model._last_original_obs
-    if seen is None or np.shape(seen)[1:] != view.observation_space().shape:
-        return False
-    if (raw := _are_raw(np.asarray(seen, np.float32), view)) is not None:
-        return not raw
-    if original is None or not hasattr(model, "replay_buffer_class"):
-        return original is not None
-    # Off-policy models always keep a second one: without VecNormalize, that of the step before.
-    if len(seen) > 3:
-        likeness = np.median([_correlation(*columns) for columns in zip(seen.T, original.T, strict=True)])
-    else:
-        likeness = _correlation(seen[:, :-1], original[:, :-1])
-    return likeness > _ALIKE and not np.array_equal(seen, original)
-
-
-def _correlation(first: Array, second: Array) -> float:
-    return float(np.corrcoef(first.ravel(), second.ravel())[0, 1]) if first.std() and second.std() else 0.0
+    return statistics, origin
 
 
 def from_sb3(model: Any, vecnormalize: Any = None, allow_pickle: bool = False) -> Sb3Model:
-    """An SB3 model, or its zip, as an agent for the plain env: its wrappers and statistics are applied, frozen.
+    """An SB3 model, or its zip, as an agent for the plain env.
+
+    Its `predict` applies the model's `VecNormalize` and the wrappers that map observations or actions, frozen.
+    `rsma_eval.evaluate` runs all its wrappers, whatever they do.
 
     Args:
         vecnormalize: a `VecNormalize` or its file. By default the model's own, or the one that RL Zoo keeps.
         allow_pickle: load zips and files of statistics, which can run any code.
     """
-    is_file = isinstance(model, str | os.PathLike)
-    opened = _load_zip(Path(model).expanduser(), allow_pickle) if is_file else _live_model(model)
-    return _with_statistics(opened, vecnormalize, allow_pickle)
+    file = None
+    if isinstance(model, str | os.PathLike):
+        file = Path(model).expanduser()
+        model = sb3_files.load_zip(file, allow_pickle)
+        if vecnormalize is None:
+            vecnormalize = sb3_files.statistics_beside(file)
+    statistics, origin = (None, "") if vecnormalize is None else _opened_statistics(vecnormalize, allow_pickle)
+    return Sb3Model(model, Wrappers(model.env), statistics, origin, file)

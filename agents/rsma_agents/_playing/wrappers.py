@@ -1,206 +1,208 @@
-"""What the wrappers around an env do to its observations and actions."""
+"""The wrappers around an env, as far as they can be seen without running them."""
 
-import copy
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+import re
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import gymnasium
-import numpy as np
 from gymnasium import vector
 
 from rsma_env import RsmaEnv, RsmaVectorEnv
 from rsma_env._checks import InputError, show
-from rsma_env._types import Array
 
-_PROBE_STEPS = 4
+_LIBRARIES = ("gymnasium.", "stable_baselines3.", "rsma_agents.")
+# What the libraries' own classes of these names do is documented. Any other wrapper has to be run.
+HOLDERS = ("DummyVecEnv", "SyncVectorEnv", "NativeVecEnv")
+RECORDERS = ("VecVideoRecorder", "RecordVideo", "HumanRendering", "RenderCollection")
+_PASSIVE = (
+    *HOLDERS,
+    *RECORDERS,
+    "Monitor",
+    "VecMonitor",
+    "VecCheckNan",
+    "RecordEpisodeStatistics",
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "TimeLimit",
+    "TransformReward",
+    "ClipReward",
+    "NormalizeReward",
+)
 _SHELL_KEYWORDS = ("task", "render_mode", "num_envs", "autoreset_mode", "vectorization_mode")
-_INERT = ("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordVideo", "RecordEpisodeStatistics",
-          "HumanRendering", "RenderCollection", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit")  # fmt: skip
 
-Map = Callable[[Array], Array]  # from a batch to a batch
+EnvSettings = tuple[str, dict[str, Any]]  # an env id and its keywords
 
 
-@dataclass
-class Chain:
-    """The way from an env to its agent, and back. Each map comes with its wrapper's name."""
+def is_sb3_vector(env: Any) -> bool:
+    return hasattr(type(env), "env_method")
 
-    core: Any = None  # the env inside, or the vector env whose processes hold it
-    siblings: list[Any] = field(default_factory=list)  # the other envs of a vector env that keeps them in a list
-    observing: list[tuple[str, Map]] = field(default_factory=list)  # the innermost first
-    acting: list[tuple[str, Map]] = field(default_factory=list)  # the outermost first
+
+def is_env(candidate: Any) -> bool:
+    return isinstance(candidate, gymnasium.Env | vector.VectorEnv) or is_sb3_vector(candidate)
+
+
+def library_name(layer: Any) -> str | None:
+    """The name of its class, unless that is a user's."""
+    kind = type(layer)
+    return kind.__name__ if kind.__module__.startswith(_LIBRARIES) else None
+
+
+def is_normaliser(layer: Any) -> bool:
+    return hasattr(type(layer), "normalize_obs")
+
+
+def only_maps(layer: Any, kind: type) -> bool:
+    """Whether it is of a kind such as `ObservationWrapper`, and leaves `step` and `reset` to that."""
+    own = type(layer)
+    return issubclass(own, kind) and all(getattr(own, name) is getattr(kind, name) for name in ("step", "reset"))
+
+
+def inner_envs(layer: Any) -> list[Any]:
+    attributes = getattr(layer, "__dict__", {})
+    for name in "env", "venv", "native", "envs":
+        held = attributes.get(name)
+        envs = held if isinstance(held, list) else [held]
+        if envs and all(map(is_env, envs)):
+            return envs
+    return []
+
+
+def _walk(env: Any) -> Iterator[Any]:
+    yield env
+    for inner in inner_envs(env):
+        yield from _walk(inner)
+
+
+def _is_passive(layer: Any) -> bool:
+    if library_name(layer) == "VecNormalize":
+        return not layer.norm_obs
+    return library_name(layer) in _PASSIVE or only_maps(layer, gymnasium.RewardWrapper)
+
+
+def spaces_of(env: Any) -> tuple[Any, Any]:
+    """Of one observation and one action."""
+    if isinstance(env, vector.VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+def _changes_by_its_kind(layer: Any) -> bool:
+    if is_normaliser(layer):
+        return bool(layer.norm_obs)
+    if isinstance(layer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
+        return True
+    if isinstance(layer, vector.VectorObservationWrapper | vector.VectorActionWrapper):
+        return True
+    return spaces_of(layer) != spaces_of(inner_envs(layer)[0])
+
+
+def _names(layers: list[Any]) -> list[str]:
+    return list(dict.fromkeys(type(layer).__name__ for layer in layers))
+
+
+class Wrappers:
+    """What stands between an agent and the innermost envs, in Gymnasium's or SB3's way. `env` may be None.
+
+    Attributes:
+        layers: every wrapper and every vector env that holds others, each before those inside it.
+        cores: the innermost envs. A vector env whose envs are in other processes counts as one.
+    """
+
+    def __init__(self, env: Any = None) -> None:
+        if env is not None and not is_env(env):
+            raise InputError(f"Expected one of our env ids, or an env made from one, got {show(env)}.")
+        self.env = env
+        found = [] if env is None else list(_walk(env))
+        self.layers = [one for one in found if inner_envs(one)]
+        self.cores = [one for one in found if not inner_envs(one)]
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(name for name, _ in self.observing + self.acting))
+        """Of the wrappers that may change what the agent sees or does."""
+        return _names([layer for layer in self.layers if not _is_passive(layer)])
 
-    def settings(self) -> tuple[str, dict[str, Any]]:
-        """The id and the keywords of the env inside."""
-        spec = getattr(self.core, "spec", None)
-        if not isinstance(self.core, RsmaEnv | RsmaVectorEnv) and hasattr(self.core, "get_attr"):
-            spec = self.core.get_attr("spec")[0]
-        if spec is None or "task" not in spec.kwargs:
-            raise InputError(f"Expected one of our env ids, or an env made from one, got {show(self.core)}.")
-        return spec.id, {name: value for name, value in spec.kwargs.items() if name not in _SHELL_KEYWORDS}
+    @property
+    def changing(self) -> list[str]:
+        """Of those that surely do, also in other processes."""
+        return _names([layer for layer in self.layers if _changes_by_its_kind(layer)]) + self.hidden_changing
 
-    def local_envs(self) -> list[Any]:
-        """Our single or vector envs inside, unless they are in other processes."""
-        cores = [getattr(self.core, "native", self.core), *self.siblings]
-        return [env for env in cores if isinstance(env, RsmaEnv | RsmaVectorEnv)]
+    @property
+    def normalisers(self) -> list[Any]:
+        """SB3's `VecNormalize`s, the innermost first."""
+        return [layer for layer in reversed(self.layers) if is_normaliser(layer)]
 
-    def around(self, decide: Map) -> Map:
-        def wrapped(values: Array) -> Array:
-            for step in (*(one for _, one in self.observing), decide, *(one for _, one in self.acting)):
-                values = step(values)
-            return values
+    def must_run(self, episode_length: int) -> bool:
+        """False if the agent meets the env's own observations, at most normalised by SB3, and its own episodes."""
+        for layer in self.layers:
+            if library_name(layer) == "TimeLimit" and getattr(layer, "_max_episode_steps", 0) < episode_length:
+                return True
+            if not _is_passive(layer) and library_name(layer) != "VecNormalize":
+                return True
+        return False
 
-        return wrapped
+    @property
+    def our_envs(self) -> list[Any]:
+        return [core for core in self.cores if isinstance(core, RsmaEnv | RsmaVectorEnv)]
 
+    @property
+    def core_spaces(self) -> tuple[Any, Any]:
+        return spaces_of(self.cores[0])
 
-class OpaqueWrapperError(InputError):
-    def __init__(self, name: str, reason: str) -> None:
-        super().__init__(f"the wrapper {name} {reason}")
+    # Other processes
 
+    @property
+    def is_remote(self) -> bool:
+        return any(hasattr(core, "processes") for core in self.cores)
 
-def frozen_normalisation(statistics: Any) -> list[tuple[str, Map]]:
-    """A `VecNormalize` as it is now."""
-    frozen = object.__new__(type(statistics))  # copy would recurse on one that has no env
-    vars(frozen).update(vars(statistics), obs_rms=copy.deepcopy(vars(statistics).get("obs_rms")))
-    return [("VecNormalize", frozen.normalize_obs)] if statistics.norm_obs else []
+    @property
+    def _open_remote(self) -> Any:
+        """The `SubprocVecEnv` inside, if it can be asked now."""
+        core = self.cores[0] if self.is_remote else None
+        return core if is_sb3_vector(core) and not core.closed and not core.waiting else None
 
+    @property
+    def is_known(self) -> bool:
+        """Whether every wrapper is known, at least by its name."""
+        return bool(self.cores) and (not self.is_remote or self._open_remote is not None)
 
-def _samples(space: Any, count: int) -> Array:
-    low, high = np.maximum(space.low, -3.0), np.minimum(space.high, 3.0)
-    return np.random.default_rng(0).uniform(low, high, (count, *space.shape)).astype(space.dtype)
+    @cached_property
+    def hidden_names(self) -> list[str]:
+        """Like `names`, in other processes. Only text is asked for, since a reply that cannot be pickled kills them."""
+        texts = self._open_remote.env_method("__str__") if self._open_remote else []
+        names = [name for text in texts for name in re.findall(r"<(\w+)(?=<)", text)]
+        return [name for name in dict.fromkeys(names) if name not in (*_PASSIVE, RsmaEnv.__name__)]
 
+    @property
+    def hidden_changing(self) -> list[str]:
+        kinds = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
+        is_changed = self._open_remote and any(any(self._open_remote.env_is_wrapped(kind)) for kind in kinds)
+        return self.hidden_names if is_changed else []
 
-class _Spy:
-    """Stands in for the env below a wrapper: it shows known observations, and keeps the actions that arrive."""
+    # The envs inside
 
-    def __init__(self, inner: Any) -> None:
-        self._inner, self._is_sb3 = inner, hasattr(inner, "step_wait") and not isinstance(inner, vector.VectorEnv)
-        self._count = getattr(inner, "num_envs", None)
-        self.shown, self.received = np.empty(0), list[Array]()
-        self._script = iter(self.draw(inner.observation_space))
+    def _specs(self) -> list[Any]:
+        native = [layer for layer in self.layers if library_name(layer) == "NativeVecEnv"]
+        if native:
+            return list(native[0].get_attr("spec"))  # its rows can differ
+        if self._open_remote and self._open_remote.has_attr("portable_spec"):
+            return [parcel.fn for parcel in self._open_remote.env_method("portable_spec")]
+        if self.cores and isinstance(self.cores[0], vector.AsyncVectorEnv) and not self.cores[0].closed:
+            return list(self.cores[0].get_attr("spec"))
+        return [env.spec for env in self.our_envs]
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._inner, name)
+    @cached_property
+    def settings(self) -> list[EnvSettings]:
+        """The id and the keywords of each distinct env of ours inside. Empty if they cannot be seen."""
+        distinct: dict[str, EnvSettings] = {}
+        for spec in self._specs():
+            if spec is not None and "task" in spec.kwargs:
+                keywords = {name: value for name, value in spec.kwargs.items() if name not in _SHELL_KEYWORDS}
+                text = repr([spec.id, *(f"{name}={show(keywords[name])}" for name in sorted(keywords))])
+                distinct.setdefault(text, (spec.id, keywords))
+        return list(distinct.values())
 
-    def draw(self, space: Any) -> Array:
-        if not self._is_sb3:
-            return _samples(space, _PROBE_STEPS + 1)
-        return _samples(space, (_PROBE_STEPS + 1) * self._inner.num_envs).reshape(_PROBE_STEPS + 1, -1, *space.shape)
-
-    def reset(self, **_: Any) -> Any:
-        self.shown = next(self._script)
-        return self.shown.copy() if self._is_sb3 else (self.shown.copy(), {})
-
-    def step_async(self, actions: Array) -> None:
-        self.received.append(np.array(actions))
-
-    def step_wait(self) -> Any:
-        self.shown, shape = next(self._script), () if self._count is None else (self._count,)
-        rewards, ended = np.ones(shape)[()], np.zeros(shape, bool)[()]
-        # Reward wrappers read the info, so every key has a value.
-        infos = [_AnyInfo() for _ in range(self._count or 0)] if self._is_sb3 else _AnyInfo()
-        return self.shown.copy(), rewards, ended, *(() if self._is_sb3 else (ended,)), infos
-
-    def step(self, actions: Array) -> Any:
-        self.step_async(actions)
-        return self.step_wait()
-
-
-class _AnyInfo(dict[str, Any]):
-    def __missing__(self, key: str) -> float:
-        return 1.0
-
-
-def _detached(wrapper: Any, inner: Any, stand_in: Any) -> Any:
-    """A copy that can be used without moving the user's own env or statistics."""
-    twin = object.__new__(type(wrapper))
-    for name, value in vars(wrapper).items():
-        try:
-            vars(twin)[name] = copy.deepcopy(value, {id(inner): stand_in, id(wrapper): twin})
-        except (TypeError, copy.Error):  # an open file, say
-            vars(twin)[name] = value
-    return twin
-
-
-def _require_inert(wrapper: Any, inner: Any) -> None:
-    """Play a few made-up steps through a wrapper of unknown kind."""
-    name = type(wrapper).__name__
-    if (wrapper.observation_space, wrapper.action_space) != (inner.observation_space, inner.action_space):
-        raise OpaqueWrapperError(name, "changes the spaces")
-    try:
-        spy = _Spy(inner)
-        twin, actions = _detached(wrapper, inner, spy), spy.draw(inner.action_space)[:_PROBE_STEPS]
-        first = twin.reset()
-        unchanged = [np.array_equal(first[0] if isinstance(first, tuple) else first, spy.shown)]
-        unchanged += [np.array_equal(twin.step(action.copy())[0], spy.shown) for action in actions]
-    except Exception as error:  # a user's wrapper may fail in any way
-        raise OpaqueWrapperError(name, f"could not be tried out ({error!r})") from None
-    if not all(unchanged) or not np.array_equal(spy.received, actions):
-        raise OpaqueWrapperError(name, f"changes the {'actions' if all(unchanged) else 'observations'} in its step")
-
-
-def _row_by_row(function: Map, shape: tuple[int, ...], rows: Array) -> Array:
-    return np.array([function(row) for row in np.array(rows).reshape(-1, *shape)])
-
-
-def _as_map(wrapper: Any, method: str, space: Any) -> tuple[str, Map]:
-    """A wrapper's `observation` or `action`, if it is a plain function of its argument."""
-    name, twin = type(wrapper).__name__, _detached(wrapper, wrapper.env, wrapper.env)
-    if hasattr(twin, "update_running_mean"):
-        twin.update_running_mean = False
-    if not isinstance(space, gymnasium.spaces.Box):
-        space = copy.deepcopy(space)
-        probe = np.array([space.sample() for _ in range(8)])
-    else:
-        probe = _samples(space, 8)
-    mapped = partial(_row_by_row, getattr(twin, method), space.shape)
-    try:
-        is_plain = np.array_equal(mapped(probe), mapped(probe[::-1])[::-1])
-    except Exception as error:  # a user's wrapper may fail in any way
-        raise OpaqueWrapperError(name, f"could not be tried out ({error!r})") from None
-    code = getattr(getattr(type(wrapper), method), "__code__", None)
-    reads_env = code is not None and bool({"env", "unwrapped", "get_wrapper_attr"} & set(code.co_names))
-    if not is_plain or reads_env:
-        raise OpaqueWrapperError(name, f"changes the {method}s in a way that depends on earlier steps or on chance")
-    return name, mapped
-
-
-def _inner(env: Any) -> Any:
-    if isinstance(env, gymnasium.Wrapper | vector.VectorWrapper):
-        return env.env
-    return getattr(env, "__dict__", {}).get("venv")
-
-
-def _refuse_remote_wrappers(envs: Any) -> None:
-    if hasattr(envs, "remotes") and not envs.closed:
-        for kind in gymnasium.ObservationWrapper, gymnasium.ActionWrapper:
-            if any(envs.env_is_wrapped(kind)):
-                raise OpaqueWrapperError(f"(an {kind.__name__})", "lives in another process")
-
-
-def trace(env: Any) -> Chain:
-    """Follow Gymnasium's and SB3's wrappers inwards. Raises `OpaqueWrapperError` for one that cannot be applied."""
-    chain = Chain()
-    while True:
-        inner, kind = _inner(env), type(env)
-        if inner is None:
-            if not isinstance(getattr(env, "envs", None), list):
-                break
-            inner, chain.siblings = env.envs[0], [one.unwrapped for one in env.envs[1:]]
-        elif hasattr(env, "normalize_obs"):
-            chain.observing[:0] = frozen_normalisation(env)
-        elif isinstance(env, gymnasium.ObservationWrapper):
-            chain.observing.insert(0, _as_map(env, "observation", inner.observation_space))
-        elif isinstance(env, gymnasium.ActionWrapper):
-            chain.acting.append(_as_map(env, "action", env.action_space))
-        elif kind.__name__ not in _INERT or not kind.__module__.startswith(("gymnasium.", "stable_baselines3.")):
-            _require_inert(env, inner)
-        env = inner
-    _refuse_remote_wrappers(env)
-    chain.core = env
-    return chain
+    def required_settings(self) -> list[EnvSettings]:
+        if not self.settings:
+            raise InputError(f"Expected one of our env ids, or an open env made from one, got {show(self.env)}.")
+        return self.settings

@@ -1,5 +1,6 @@
 """`rsma eval`."""
 
+import pkgutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -53,6 +54,15 @@ def _claim_slots(path: Path, over: Mapping[str, list[Any]] | None) -> None:
         raise InputError(f"{taken[0]} exists. Choose another --save-slots, or --overwrite it.")
 
 
+def _imported_wrap(name: str | None) -> Any:
+    if name is None:
+        return None
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"--wrap takes MODULE:FUNCTION, but {name!r} cannot be imported: {error}.") from None
+
+
 def run(options: Eval, words: list[str]) -> int:
     env: Any = options.env_options
     snr_points = None
@@ -82,5 +92,5 @@ def run(options: Eval, words: list[str]) -> int:
         all_samples=options.all_samples,
         allow_pickle=options.allow_pickle,
         vecnormalize=options.vecnormalize,
-        **values.env_keywords(env, options.file_options),
+        **{"wrap": _imported_wrap(options.wrap)} | values.env_keywords(env, options.file_options),
     )

@@ -131,6 +131,8 @@ class Eval:
     """Load SB3 zips and their statistics. That can run any code, so trust them first."""
     vecnormalize: Annotated[Several[Path], arg(metavar="FILE ...")] = ()
     """What VecNormalize.save wrote, one for each zip (default: where RL Zoo keeps it)."""
+    wrap: Annotated[Maybe[str], arg(metavar="MODULE:FUNCTION")] = None
+    """A function from our env to the wrapped one, for zips that were trained through wrappers."""
     baselines: Annotated[Words, arg(metavar="sca wmmse gpi ...")] = ()
     """Add solvers as policies. For another scheme: sca-sdma, wmmse-noma and so on. --episodes shortens them."""
     sweep: Annotated[Maybe[str], arg(metavar="KEY=V1,V2,...")] = None

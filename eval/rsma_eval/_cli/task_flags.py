@@ -3,7 +3,7 @@
 import sys
 from dataclasses import field, make_dataclass
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any, ClassVar, cast
 
 from tyro.conf import arg
 
@@ -39,7 +39,7 @@ def with_task_flags(command: type, words: list[str]) -> type:
         return command  # which keeps --help quick
     from rsma_env import find_task, registered_tasks, task_keywords
 
-    names_module = any(":" in (_value_of(flag, words) or "") for flag in ("--env", "--channel", "--channels"))
+    names_module = any(":" in (_value_of(flag, words) or "") for flag in ("--env", "--channel", "--channels", "--wrap"))
     if names_module and str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     ours = [name for name, module in registered_tasks().items() if module == "rsma_env"]
@@ -57,7 +57,9 @@ def with_task_flags(command: type, words: list[str]) -> type:
     group = make_dataclass(
         "EnvOptions", flags, bases=(EnvOptions,), kw_only=True, namespace={"__doc__": EnvOptions.__doc__}
     )
-    options = [("env_options", Annotated[group, arg(name="env")])]
+    options: list[Any] = [("env_options", Annotated[group, arg(name="env")])]
+    if "wrap" in keywords and hasattr(command, "wrap"):  # a task's own keyword keeps its flag
+        options.append(("wrap", ClassVar[None], None))
     return make_dataclass(
         command.__name__, options, bases=(command,), kw_only=True, namespace={"__doc__": command.__doc__}
     )

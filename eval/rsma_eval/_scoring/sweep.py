@@ -4,7 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +16,18 @@ from rsma_env import describe_channel, open_channel, task_keywords
 from rsma_eval._printable import Result, Sweep
 from rsma_eval._result import value_label
 from rsma_eval._scoring.counting.slots_file import SlotsFile, checked_path, require_room
+from rsma_eval._scoring.given_env import given_env
 from rsma_eval._scoring.match import Progress, score_policies
-from rsma_eval._scoring.players.given import Group, gather
-from rsma_eval._scoring.players.lineup import agent_policies, line_up
+from rsma_eval._scoring.players.at_a_point import fitting, named_for, preferred, require_known_points
+from rsma_eval._scoring.players.given import Group, Handling, gather, members_of, with_wrap
+from rsma_eval._scoring.players.lineup import line_up
 from rsma_eval._scoring.players.solvers import checked_names, refusal
+from rsma_eval._scoring.players.training_env import REWARD_KEYWORDS
 from rsma_eval._scoring.setting.resolve import inherited_channel, resolve_env_id, resolve_setting
-from rsma_eval._scoring.setting.setting import Setting, Wishes
+from rsma_eval._scoring.setting.setting import Wishes
 from rsma_eval._scoring.warning_notes import noting_warnings
 
 _MOST_POINTS = 100
-_PROBED_SLOTS = 3
 
 
 def _checked(over: Any) -> tuple[str, list[Any]]:
@@ -41,18 +43,20 @@ def _checked(over: Any) -> tuple[str, list[Any]]:
         raise checks.InputError(
             f"A sweep's values must be finite numbers, text or lists, got {checks.show(values)}."
         ) from None
-    if repeated := [value for value in values if values.count(value) > 1]:
+    repeated = [value for value in values if values.count(value) > 1]
+    if repeated:
         raise checks.InputError(f"The sweep has {key}={value_label(repeated[0])} twice.")
     return key, values
 
 
 def _wishes_at(wishes: Wishes, members: list[Any], key: str, value: Any) -> Wishes:
     """A key that is no keyword of the env is one of its channel's."""
-    known, given = task_keywords(resolve_env_id(members, wishes.env_id)), wishes.keywords
+    known = task_keywords(resolve_env_id(members, wishes.env_id))
+    given = wishes.keywords
     if key in known:
         if given.get(key) is not None or (key == "snr_db" and wishes.snr_points is not None):
             raise checks.InputError(f"{key} is both swept and given. Leave one of them out.")
-        if known[key].is_interface or key in ("reward", "report_best"):
+        if known[key].is_interface or key in REWARD_KEYWORDS:
             raise checks.InputError(
                 f"{key} cannot be swept: every agent plays through its own, or it changes no score."
             )
@@ -71,34 +75,57 @@ def _options_of(channel: dict[str, Any]) -> Mapping[str, Any]:
     return channel if "file" in channel else describe_channel(open_channel(channel)) or channel
 
 
-def _fitting(groups: list[Group], setting: Setting, batched: Any, notes: list[str]) -> list[Group]:
-    """The members that can play the setting. A name may hold one model for each size."""
-    slots, kept = setting.task.begin(np.random.default_rng(0), _PROBED_SLOTS), []
-    slots["episode"] = np.arange(_PROBED_SLOTS, dtype=np.int64)
-    for group in groups:
-        members, reason = [], ""
-        kind = batched.get(group.name) if isinstance(batched, Mapping) else batched
-        for member in group.members:
-            try:
-                agent_policies([Group(group.name, [member])], setting, kind, False)[0].players[0].ask(slots)
-                members.append(member)
-            except Exception as error:  # a user's function fails in its own way on an observation of another size
-                reason = " ".join(str(error).split())
-        if members:
-            kept.append(Group(group.name, members))
-        else:
-            notes.append(f"{group.name} does not fit and is left out. {reason}")
-    return kept
-
-
 def slots_path(path: Path, key: str, value: Any) -> Path:
     return path.with_stem(f"{path.stem}-" + re.sub(r"[^\w.=+-]+", "_", f"{key}={value_label(value)}"))
+
+
+@dataclass(frozen=True)
+class _Point:
+    value: Any
+    wishes: Wishes
+    members: list[Any]  # whose keywords it inherits
+    slots: int
+    refusals: dict[str, str]  # why a solver does not apply here
+
+
+def _planned(groups: list[Group], base: Wishes, key: str, value: Any, solvers: list[str], is_saved: bool) -> _Point:
+    members = []
+    for whole, named in zip(groups, named_for(groups, value), strict=True):
+        # A policy without a model here still decides the env, so that the points stay comparable.
+        members += preferred(named, key, value).members or whole.members
+    wishes = _wishes_at(base, members, key, value)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they come again when the point is played
+            setting = resolve_setting(members, wishes)
+        if is_saved:
+            require_room(setting, len(groups) + len(setting.task.all_references), setting.task.action_size)
+    except checks.InputError as error:
+        raise checks.InputError(f"At {key}={value_label(value)}: {error}") from None
+    reasons = {name: refusal(name, setting.task) for name in solvers}
+    return _Point(value, wishes, members, setting.slots, {name: why for name, why in reasons.items() if why})
+
+
+def _play(
+    point: _Point, groups: list[Group], key: str, solvers: list[str], path: Path | None, progress: Progress | None
+) -> Result:
+    notes = list(point.refusals.values())
+    with noting_warnings(notes):
+        setting = resolve_setting(point.members, point.wishes)
+        playing = fitting(groups, setting, key, point.value, notes)
+        policies = line_up(playing, setting, [name for name in solvers if name not in point.refusals])
+    saved = SlotsFile(slots_path(path, key, point.value), setting, policies) if path else None
+    return score_policies(setting, policies, notes, progress, saved)
+
+
+def _within(progress: Progress | None, before: int, total: int) -> Progress | None:
+    """A point's progress as part of the whole sweep's."""
+    return None if progress is None else lambda done, _: progress(before + done, total)
 
 
 def sweep(
     agents: Any,
     over: Mapping[str, Sequence[Any]],
-    env_id: str | None = None,
+    env_id: Any = None,
     *,
     episodes: int | None = None,
     seed: int = 0,
@@ -107,6 +134,7 @@ def sweep(
     all_samples: bool = False,
     allow_pickle: bool = False,
     vecnormalize: Any = None,
+    wrap: Any = None,
     batched: bool | Mapping[str, bool] | None = None,
     baselines: Sequence[str] = (),
     save_slots: Any = None,
@@ -118,52 +146,41 @@ def sweep(
     An agent or a baseline that does not fit a point is left out of it, and so is a point that fails, with a note.
 
     Args:
+        agents: as in `evaluate`. A name may also hold a model for each value: {"mine": {2: first, 4: second}}. Of a
+            list, those play that were trained at a point, or else all that fit it.
         over: an env's keyword, or one of its channel's, with its values: {"num_users": [2, 4, 8]}.
         save_slots: each point gets a file of its own, with KEY=VALUE added to this name.
     """
-    (key, values), solvers = _checked(over), checked_names(baselines)
-    path, notes = None if save_slots is None else checked_path(save_slots), list[str]()
+    key, values = _checked(over)
+    env = given_env(env_id)
+    solvers = checked_names(baselines)
+    path = None if save_slots is None else checked_path(save_slots)
+    notes: list[str] = []
     with noting_warnings(notes):
-        groups = gather(agents, checks.flag("allow_pickle", allow_pickle), vecnormalize)
-    if isinstance(batched, Mapping):
-        checks.known_keys("agent in batched", batched, [group.name for group in groups])
-    members = [member for group in groups for member in group.members]
-    base = Wishes(env_id, env_keywords, episodes, seed, snr_points, outage_rate, all_samples)
-    points, sizes, refusals = [_wishes_at(base, members, key, value) for value in values], [], []
-    for value, wishes in zip(values, points, strict=True):  # every value is checked before any is played
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                setting = resolve_setting(members, wishes)
-            if path:
-                require_room(setting, len(groups) + len(setting.task.all_references), setting.task.action_size)
-        except checks.InputError as error:
-            raise checks.InputError(f"At {key}={value_label(value)}: {error}") from None
-        sizes.append(setting.slots)
-        refusals.append({name: reason for name in solvers if (reason := refusal(name, setting.task))})
+        groups = gather(agents, Handling(allow_pickle, vecnormalize, batched, env.wrappers))
+    groups, env_keywords = with_wrap(groups, wrap, env.env_id, env_keywords)
+    require_known_points(groups, key, values)
+    keywords = env.keywords_with(env_keywords, [key] if snr_points is None else [key, "snr_db"])
+    env_id = resolve_env_id(members_of(groups), env.env_id)
+    base = Wishes(env_id, keywords, episodes, seed, snr_points, outage_rate, all_samples)
+
+    # Every value is checked before any is played.
+    points = [_planned(groups, base, key, value, solvers, is_saved=path is not None) for value in values]
     for name in solvers:
-        if all(name in refused for refused in refusals):
-            raise checks.InputError(refusals[0][name])
+        if all(name in point.refusals for point in points):
+            raise checks.InputError(points[0].refusals[name])
 
-    def play(i: int) -> Result:
-        warned = list(refusals[i].values())
-        with noting_warnings(warned):
-            setting = resolve_setting(members, points[i])
-            fitting = _fitting(groups, setting, batched, warned)
-            kinds = {g.name: batched.get(g.name) for g in fitting} if isinstance(batched, Mapping) else batched
-            policies = line_up(fitting, setting, kinds, [name for name in solvers if name not in refusals[i]])
-        saved = SlotsFile(slots_path(path, key, values[i]), setting, policies) if path else None
-        pace = progress and (lambda done, _: progress(sum(sizes[:i]) + done, sum(sizes)))
-        return score_policies(setting, policies, warned, pace, saved)
-
-    results, errors = list[Any](), []
-    for i, value in enumerate(values):
+    results: list[Result | None] = []
+    errors = []
+    sizes = [point.slots for point in points]
+    for i, point in enumerate(points):
         try:
-            results.append(play(i))
+            results.append(_play(point, groups, key, solvers, path, _within(progress, sum(sizes[:i]), sum(sizes))))
         except Exception as error:  # the other points' work must not go with it
             results.append(None)
             errors.append(error)
             with noting_warnings(notes):
-                warnings.warn(f"{key}={value_label(value)} failed and is left out: {error!r}", stacklevel=2)
+                warnings.warn(f"{key}={value_label(point.value)} failed and is left out: {error!r}", stacklevel=2)
     if len(errors) == len(values):
         raise errors[0]
     return Sweep(key, values, results, notes)

@@ -1,28 +1,51 @@
 """Everything that `evaluate` accepts as an agent, sorted into named groups of seeds."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from rsma_agents import Agent, TrainedAgent, from_sb3, load_all
-from rsma_env._checks import InputError, known_keys, show
+from rsma_agents import Agent, Sb3Model, TrainedAgent, Wrappers, from_sb3, load_all
+from rsma_env import task_keywords
+from rsma_env._checks import InputError, flag, known_keys, show
+from rsma_eval._scoring.setting.resolve import resolve_env_id
 
 
 @dataclass(frozen=True)
 class Group:
+    """One policy: an agent, an SB3 model or a callable for each seed, and how the caller wants it played.
+
+    Attributes:
+        points: in a sweep that names a model for each value, that value for each member.
+        wraps_ours: `wrap` was given under this name, so it holds for our own agents too.
+        env_wrappers: those of the env that was passed in place of an id.
+    """
+
     name: str
-    members: list[Any]  # one agent, SB3 model or callable for each seed
+    members: list[Any]
+    points: list[Any] | None = None
+    batched: bool | None = None
+    wrap: Callable[[Any], Any] | None = None
+    wraps_ours: bool = False
+    env_wrappers: Wrappers = field(default_factory=Wrappers)
+
+    def wrap_for(self, member: Any) -> Callable[[Any], Any] | None:
+        return self.wrap if self.wraps_ours or not isinstance(member, Agent) else None
+
+
+@dataclass(frozen=True)
+class Handling:
+    """The caller's arguments on how to open and call the agents, as `evaluate` describes them."""
+
+    allow_pickle: bool
+    vecnormalize: Any
+    batched: Any
+    env_wrappers: Wrappers
 
 
 def _is_sb3_model(source: Any) -> bool:
     return hasattr(source, "get_vec_normalize_env") and hasattr(source, "predict")
-
-
-def is_sb3_agent(member: Any) -> bool:
-    """What `from_sb3` returns."""
-    return _is_sb3_model(getattr(member, "model", None)) and hasattr(member, "remarks")
 
 
 def _open(source: Any) -> list[tuple[str, Any]]:
@@ -35,11 +58,12 @@ def _open(source: Any) -> list[tuple[str, Any]]:
             return [(str(source), path)]
         return [(str(source), agent) for agent in load_all(source)]
     owner = getattr(source, "__self__", None)
-    if getattr(source, "__name__", None) == "predict" and (_is_sb3_model(owner) or isinstance(owner, Agent)):
+    is_predict = getattr(source, "__name__", None) == "predict"
+    if is_predict and (_is_sb3_model(owner) or isinstance(owner, Agent | Sb3Model)):
         source = owner  # it knows its spaces and its wrappers
     if isinstance(source, TrainedAgent):
         return [(str(source.folder), source)]
-    if is_sb3_agent(source):
+    if isinstance(source, Sb3Model):
         return [(type(source.model).__name__, source)]
     if not callable(source) and not hasattr(source, "predict"):
         raise InputError(
@@ -48,70 +72,130 @@ def _open(source: Any) -> list[tuple[str, Any]]:
     return [(getattr(source, "__name__", type(source).__name__), source)]
 
 
+# Names and seeds
+
+
 def _is_another_seed(agent: Any, members: list[Any]) -> bool:
     if not all(isinstance(one, TrainedAgent) for one in (agent, *members)):
         return False
-    first = members[0].config
-    parent = agent.config.parent and (
-        first.parent or agent.config.parent
-    )  # seeds that go on from seeds each have their own
-    alike = (
-        replace(agent.config, seed=first.seed, versions=first.versions, command=first.command, parent=parent) == first
-    )
-    return alike and all(agent.config.seed != member.config.seed for member in members)
-
-
-def _with_statistics(groups: list[Group], given: Any, allow_pickle: bool) -> None:
-    """Open the SB3 models and zips, with the statistics in their order."""
-    places = [
-        (g.members, i)
-        for g in groups
-        for i, member in enumerate(g.members)
-        if isinstance(member, Path) or _is_sb3_model(member)
-    ]
-    each = [None] * len(places) if given is None else given if isinstance(given, list | tuple) else [given]
-    if each and len(each) != len(places):
-        raise InputError(
-            f"vecnormalize needs one entry for each SB3 model or zip, in their order: there are {len(places)} of "
-            f"them, and {len(each)} were given. A dict gives statistics to some of them by name."
-        )
-    for (members, i), statistics in zip(places, each or [None] * len(places), strict=True):
-        members[i] = from_sb3(members[i], statistics, allow_pickle)
-
-
-def gather(agents: Any, allow_pickle: bool, vecnormalize: Any = None) -> list[Group]:
-    groups = _grouped(agents)
-    if isinstance(vecnormalize, Mapping):
-        known_keys("agent in vecnormalize", vecnormalize, [group.name for group in groups])
-        for group in groups:
-            _with_statistics([group], vecnormalize.get(group.name), allow_pickle)
-    else:
-        _with_statistics(groups, vecnormalize, allow_pickle)
-    return groups
+    config, first = agent.config, members[0].config
+    if config.parent and first.parent:  # seeds that go on from seeds each have a parent of their own
+        config = replace(config, parent=first.parent)
+    is_alike = replace(config, seed=first.seed, versions=first.versions, command=first.command) == first
+    return is_alike and all(config.seed != member.config.seed for member in members)
 
 
 def _label(group: Group) -> str:
-    if not isinstance(first := group.members[0], TrainedAgent):
+    first = group.members[0]
+    if not isinstance(first, TrainedAgent):
         return group.name
     return "gradient" if first.config.algorithm == "gradient" else first.config.algorithm.upper()
 
 
-def _grouped(agents: Any) -> list[Group]:
-    """Runs that differ in their seed alone form one group, as does a list under one name of a mapping."""
-    if isinstance(agents, Mapping):
-        named = [Group(str(name), [agent for _, agent in _open(given)]) for name, given in agents.items()]
-        if empty := [group.name for group in named if not group.members]:
-            raise InputError(f"No agent is given under the name {empty[0]!r}.")
-        return named
+def _unnamed_groups(agents: Any) -> list[Group]:
+    """Runs that differ in their seed alone form one group. Each gets the shortest name that tells it apart."""
     groups: list[Group] = []
     for name, agent in _open(agents):
-        if home := next((group for group in groups if _is_another_seed(agent, group.members)), None):
+        home = next((group for group in groups if _is_another_seed(agent, group.members)), None)
+        if home:
             home.members.append(agent)
         else:
             groups.append(Group(name, [agent]))
-    short = [_label(group) for group in groups]
-    names = [name if short.count(name) == 1 else group.name for name, group in zip(short, groups, strict=True)]
-    return [
-        Group(name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})", group.members)
-        for i, (name, group) in enumerate(zip(names, groups, strict=True))
+    labels = [_label(group) for group in groups]
+    names = [label if labels.count(label) == 1 else group.name for label, group in zip(labels, groups, strict=True)]
+    numbered = [
+        name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})" for i, name in enumerate(names)
     ]
+    return [replace(group, name=name) for name, group in zip(numbered, groups, strict=True)]
+
+
+def _named_group(name: str, given: Any) -> Group:
+    if isinstance(given, Mapping):
+        pairs = [(value, agent) for value, some in given.items() for _, agent in _open(some)]
+        group = Group(name, [agent for _, agent in pairs], [value for value, _ in pairs])
+    else:
+        group = Group(name, [agent for _, agent in _open(given)])
+    if not group.members:
+        raise InputError(f"No agent is given under the name {name!r}.")
+    return group
+
+
+# SB3's models
+
+
+def _statistics_in_order(given: Any, points: list[Any]) -> list[Any]:
+    """One entry for each SB3 model or zip. `points` has the sweep's value that each is for, or None."""
+    if isinstance(given, Mapping):
+        unknown = [value for value in given if value not in points]
+        if unknown:
+            raise InputError(f"vecnormalize has statistics for {show(unknown[0])}, but there is no model for that.")
+        waiting = {value: list(one) if isinstance(one, list | tuple) else [one] for value, one in given.items()}
+        if any(len(waiting[value]) != points.count(value) for value in waiting):
+            raise InputError("vecnormalize needs one entry for each SB3 model or zip of each value that it names.")
+        return [waiting[value].pop(0) if value in waiting else None for value in points]
+    each = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if each and len(each) != len(points):
+        raise InputError(
+            f"vecnormalize needs one entry for each SB3 model or zip, in their order: there are {len(points)} of "
+            f"them, and {len(each)} were given. A dict gives statistics to some of them by name."
+        )
+    return list(each) or [None] * len(points)
+
+
+def _open_sb3_models(groups: list[Group], statistics: Any, allow_pickle: bool) -> None:
+    places = [
+        (group, i)
+        for group in groups
+        for i, member in enumerate(group.members)
+        if isinstance(member, Path) or _is_sb3_model(member)
+    ]
+    points = [group.points[i] if group.points else None for group, i in places]
+    for (group, i), given in zip(places, _statistics_in_order(statistics, points), strict=True):
+        group.members[i] = from_sb3(group.members[i], given, allow_pickle)
+
+
+def _by_name(argument: str, given: Any, groups: list[Group]) -> Mapping[str, Any]:
+    names = [group.name for group in groups]
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(names, given)
+    known_keys(f"agent in {argument}", given, names)
+    return given
+
+
+def gather(agents: Any, handling: Handling) -> list[Group]:
+    allow_pickle = flag("allow_pickle", handling.allow_pickle)
+    if isinstance(agents, Mapping):
+        groups = [_named_group(str(name), given) for name, given in agents.items()]
+    else:
+        groups = _unnamed_groups(agents)
+    if isinstance(handling.vecnormalize, Mapping):
+        statistics = _by_name("vecnormalize", handling.vecnormalize, groups)
+        for group in groups:
+            _open_sb3_models([group], statistics.get(group.name), allow_pickle)
+    else:
+        _open_sb3_models(groups, handling.vecnormalize, allow_pickle)
+    batched = _by_name("batched", handling.batched, groups)
+    kinds = {name: flag("batched", kind) for name, kind in batched.items() if kind is not None}
+    return [replace(group, batched=kinds.get(group.name), env_wrappers=handling.env_wrappers) for group in groups]
+
+
+def members_of(groups: list[Group]) -> list[Any]:
+    return [member for group in groups for member in group.members]
+
+
+def with_wrap(
+    groups: list[Group], wrap: Any, env_id: str | None, env_keywords: dict[str, Any]
+) -> tuple[list[Group], dict[str, Any]]:
+    """`wrap` goes to the groups that it is for, or to the env's keywords if the task has one of that name."""
+    if wrap is None:
+        return groups, env_keywords
+    if "wrap" in task_keywords(resolve_env_id(members_of(groups), env_id)):
+        return groups, env_keywords | {"wrap": wrap}
+    wraps = _by_name("wrap", wrap, groups)
+    for function in wraps.values():
+        if function is not None and not callable(function):
+            raise InputError(f"wrap must be a function from our env to the wrapped one, got {show(function)}.")
+    groups = [replace(group, wrap=wraps.get(group.name), wraps_ours=isinstance(wrap, Mapping)) for group in groups]
+    if callable(wrap) and all(isinstance(member, Agent) for member in members_of(groups)):
+        raise InputError("wrap is for your own models and functions. To wrap a run or a baseline, name it in a dict.")
+    return groups, env_keywords

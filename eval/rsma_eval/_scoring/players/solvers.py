@@ -145,7 +145,7 @@ class SolverPlayer(Player):
     def decision_seconds(self, slots: Slots) -> float:
         return self.seconds / max(self.decisions, 1)
 
-    def summary(self) -> list[str]:
+    def remarks(self) -> list[str]:
         name = self.reference.label
         if self.unconverged:
             return [
@@ -196,6 +196,5 @@ def solver_policies(task: Task, names: Sequence[str], slots: int) -> list[Policy
         is_speaker = key == "optimised_rsma" or (key in names[:1] and "optimised_rsma" not in labels)
         reference = Reference(label, value=lambda _: np.empty(0), remark=" ".join(remarks) if is_speaker else "")
         player = SolverPlayer(task, reference, problem=_problem(name, task), planned=slots)
-        player.remarks = player.summary
         policies.append(Policy(label, "baseline", [player], key))
     return policies

@@ -1,0 +1,38 @@
+"""An env that the caller passed in place of an id."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from rsma_agents import Wrappers
+from rsma_env._checks import InputError, show
+
+_DBM = ("tx_power_dbm", "noise_power_dbm")
+
+
+class GivenEnv(NamedTuple):
+    env_id: str | None
+    keywords: Mapping[str, Any]
+    wrappers: Wrappers
+
+    def keywords_with(self, given: Mapping[str, Any], varied: Collection[str] = ()) -> dict[str, Any]:
+        """The env's keywords, except where the caller gives others, or varies them by a sweep or SNR points."""
+        given = {name: value for name, value in given.items() if value is not None}
+        replaced = {*given, *varied}
+        if "snr_db" in replaced:
+            replaced.update(_DBM)
+        elif replaced.intersection(_DBM):
+            replaced.add("snr_db")
+        return {name: value for name, value in self.keywords.items() if name not in replaced} | given
+
+
+def given_env(env: Any) -> GivenEnv:
+    """`env` is an id, None, or an env of ours inside any wrappers."""
+    if env is None or isinstance(env, str):
+        return GivenEnv(env, {}, Wrappers())
+    wrappers = Wrappers(env)
+    (env_id, keywords), *others = wrappers.required_settings()
+    for other_id, other in others:
+        names = [name for name in keywords | other if show(keywords.get(name)) != show(other.get(name))]
+        difference = "their id" if other_id != env_id else names[0]
+        raise InputError(f"The sub-envs of this env differ in {difference}. Pass one env, or an id and its keywords.")
+    return GivenEnv(env_id, keywords, wrappers)

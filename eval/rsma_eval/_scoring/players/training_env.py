@@ -1,0 +1,143 @@
+"""The env that an agent was made for, and how it differs from the one that is scored."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rsma_agents import Agent, Sb3Model, TrainedAgent
+from rsma_env import Task, describe_channel, make_task, open_channel, task_keywords
+from rsma_env._checks import InputError, show
+from rsma_eval._scoring.setting.setting import Setting
+
+REWARD_KEYWORDS = ("reward", "report_best")  # they change what a step returns, and no score
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """A number equals a range or a list that holds nothing else."""
+    if one is None or other is None:
+        return one is other
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(_is_same(one[key], other[key]) for key in one)
+    try:
+        return bool(np.all(np.asarray(one, float) == np.asarray(other, float)))
+    except (TypeError, ValueError):
+        return one is other or repr(one) == repr(other)
+
+
+def _channel_of(task: Task, keyword: Any) -> dict[str, Any]:
+    """In one form, however it was given."""
+    source = task.source
+    if source.samples:
+        return {"samples": len(source.samples), "sha256": source.samples.digest()}
+    described = describe_channel(source.process)
+    if described:
+        return described
+    own = open_channel(task.defaults.get("channel") if keyword is None else keyword)
+    attributes = {name: value for name, value in getattr(own, "__dict__", {}).items() if not name.startswith("_")}
+    return describe_channel(own) or {"model": type(own).__name__, **attributes}
+
+
+@dataclass(frozen=True)
+class KnownEnv:
+    env_id: str
+    keywords: Mapping[str, Any]
+    made: Task | None = None  # its task, if that is at hand
+
+    @cached_property
+    def _task(self) -> Task | None:
+        if self.made:
+            return self.made
+        try:
+            with warnings.catch_warnings(action="ignore"):  # they were shown when it was first made
+                return make_task(self.env_id, **self.keywords)
+        except (InputError, OSError):  # its file may be gone
+            return None
+
+    @cached_property
+    def _channel(self) -> dict[str, Any] | None:
+        keyword = self.keywords.get("channel")
+        return _channel_of(self._task, keyword) if self._task else describe_channel(keyword)
+
+    def value(self, name: str) -> Any:
+        """A keyword as it takes effect: also where it is a default, or comes from the channels."""
+        if name == "channel":
+            return self._channel
+        known = task_keywords(self.env_id)
+        if name not in known:  # one of the channel's, as sweeps name them
+            name = name.removeprefix("channel.")
+            as_given = describe_channel(self.keywords.get("channel")) or {}
+            return as_given.get(name, (self._channel or {}).get(name))
+        given = self.keywords.get(name)
+        if given is None and self._task and hasattr(self._task.source, name):
+            return getattr(self._task.source, name)
+        return known[name].default if given is None else given
+
+    def has(self, name: str, value: Any) -> bool:
+        return _is_same(self.value(name), value)
+
+    def shown(self, name: str) -> str:
+        value = self.value(name)
+        if name == "channel" and isinstance(value, dict) and "samples" in value:
+            file = (describe_channel(self.keywords.get("channel")) or {}).get("file")
+            return f"{value['samples']:,} samples" + (f" of {file}" if file else "")
+        if name == "channel" and isinstance(value, dict):
+            return " ".join(one if key == "model" else f"{key}={show(one)}" for key, one in value.items())
+        return show(value)
+
+
+def training_envs(member: Any) -> list[KnownEnv]:
+    """One for each distinct sub-env. Empty if that cannot be known, as for a zip or a function."""
+    if isinstance(member, TrainedAgent):
+        return [KnownEnv(member.env_id, member.config.env_keywords)]
+    if isinstance(member, Agent):
+        return [KnownEnv(member.env_id, member.env_keywords)]
+    if not isinstance(member, Sb3Model):
+        return []
+    settings, local = member.wrappers.settings, member.wrappers.our_envs
+    made = local[0].next_task if local and len(settings) == 1 else None
+    return [KnownEnv(env_id, keywords, made) for env_id, keywords in settings]
+
+
+def _differences(trained: list[KnownEnv], scored: KnownEnv) -> list[str]:
+    phrases = []
+    for name, keyword in task_keywords(scored.env_id).items():
+        if keyword.is_interface or name in REWARD_KEYWORDS:
+            continue
+        if not all(env.has(name, scored.value(name)) for env in trained):
+            then = " or ".join(dict.fromkeys(env.shown(name) for env in trained))
+            phrases.append(f"{name}={then} (here {scored.shown(name)})")
+    return phrases
+
+
+def live_model_notes(name: str, member: Sb3Model, setting: Setting) -> list[str]:
+    trained = training_envs(member)
+    if not trained:
+        return []
+    remedy = "To score it there, pass its env in place of the id."
+    if trained[0].env_id != setting.env_id:
+        return [f"The env of {name} is {trained[0].env_id}, but it is scored on {setting.env_id}. {remedy}"]
+    scored = KnownEnv(setting.env_id, setting.keywords, setting.task)
+    notes = []
+    differences = _differences(trained, scored)
+    if differences:
+        notes.append(f"The env of {name} differs from this one: {'; '.join(differences)}. {remedy}")
+    if setting.task.source.samples and any(env.has("channel", scored.value("channel")) for env in trained):
+        notes.append(f"These channels are those of the env of {name}, so it may have been trained on them.")
+    return notes
+
+
+def other_goal_notes(name: str, member: Agent, setting: Setting) -> list[str]:
+    """Our agents bring their other keywords with them, and get notes on unfamiliar channels."""
+    known = task_keywords(setting.env_id)
+    verb = "trained" if isinstance(member, TrainedAgent) else "made"
+    notes = []
+    for key in setting.task.goal_keywords:
+        then = member.env_keywords.get(key, known[key].default)
+        now = setting.keywords.get(key, known[key].default)
+        if not np.array_equal(np.asarray(then, object), np.asarray(now, object)):
+            notes.append(f"{name} was {verb} for {key}={show(then)}, and is scored with {key}={show(now)}.")
+    return notes
