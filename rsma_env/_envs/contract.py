@@ -17,6 +17,7 @@ from rsma_env._tasks.guard import guard
 from rsma_env._tasks.search import best_found_actions
 from rsma_env._tasks.slots import take_rows
 from rsma_env._tasks.task import Task
+from rsma_env._types import Slots
 
 _EPISODES = 64
 _LONGEST = 200  # steps that are compared
@@ -29,6 +30,20 @@ def _require(holds: Any, task: Task, problem: str) -> None:
 
 def _is_close(one: Any, other: Any) -> bool:
     return np.shape(one) == np.shape(other) and np.allclose(one, other, rtol=1e-5, atol=1e-7)
+
+
+def _check_worth(task: Task, outcome: Slots) -> None:
+    worth = task.worth(outcome)
+    _require(np.array_equal(worth, task.worth(outcome)), task, "worth is random. Chance belongs in draw.")
+    alone = [task.worth(take_rows(outcome, slice(row, row + 1)))[0] for row in range(len(worth))]
+    _require(_is_close(worth, alone), task, "worth gives a slot another number in a batch than alone.")
+    if task.events and not task.measure.more_is_better:
+        key = task.measure.key
+        without_events = task.worth_of({key: outcome[key]})
+        has_event = np.any([outcome[name].reshape(len(worth), -1).max(1) > 0 for name in task.events], axis=0)
+        penalties = (worth - without_events)[has_event]
+        is_reversed = (penalties < 0).any() and not (penalties > 0).any()
+        _require(not is_reversed, task, "worth makes events pay. The measure is a cost, so add the penalty to it.")
 
 
 def _check_methods(task: Task) -> None:
@@ -53,6 +68,8 @@ def _check_methods(task: Task) -> None:
             _require(all(_is_close(whole[3:4], part) for whole, part in pairs), task, problem)
         reported = task.info(slots, actions).get(task.measure.key)
         _require(reported is None or _is_close(reported, task.value(slots, actions)), task, "info and value disagree.")
+        if task.has_own_worth:
+            _check_worth(task, task.outcome_of(slots, actions))
         _require(all(row in space for row in task.observe(slots)), task, f"observe leaves its space, {space}.")
         if task.episode_length > 1:
             twin = copy.deepcopy(rng)
@@ -65,7 +82,7 @@ def _check_bounds(task: Task) -> None:
     rng = np.random.default_rng(1)
     first, rivals = task.begin(rng, _EPISODES), dict(task.all_references)
     rivals["random"] = Reference("a random policy", lambda _: task.random_actions(rng, _EPISODES))
-    if not task.has_state:
+    if not task.has_state:  # by the plain measure, since a bound must also hold for a policy that ignores `worth`
         rivals["search"] = Reference(
             "a search", lambda s: best_found_actions(task.value, task.box, task.measure.sign, [], s)
         )

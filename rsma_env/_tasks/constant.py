@@ -38,7 +38,7 @@ def _first_slots(task: Task, rng: np.random.Generator, count: int, options: Any,
 def best_constant(
     task: Task, rng: np.random.Generator, options: Mapping[str, Any] | None = None, rows: Array | None = None
 ) -> Reference:
-    """The one action with the best mean measure on episodes drawn from `rng`.
+    """The one action with the best mean `worth` on episodes drawn from `rng`.
 
     Args:
         options: reset options for those episodes.
@@ -56,8 +56,8 @@ def best_constant(
 
     def merit(point: Array) -> float:
         if task.has_state:
-            return task.measure.sign * float(task.episode_values(policy(point), copy.deepcopy(rng), first).mean())
-        return task.measure.sign * float(task.worth(task.outcome(policy(point), first)).mean())
+            return task.measure.sign * float(task.episode_worths(policy(point), copy.deepcopy(rng), first).mean())
+        return task.measure.sign * float(task.worth_of(task.outcome(policy(point), first)).mean())
 
     def polished(start: Array) -> Array:
         scale, limit = abs(merit(start)) or 1.0, {"maxfun": 100 if task.has_state else 600}

@@ -71,6 +71,10 @@ def _value(task: Task, where: str, result: Any, slots: Slots) -> Array:
     return _reals(f"{where}'s result", result, (len(slots["snr_db"]),))
 
 
+def _worth(task: Task, where: str, result: Any, outcome: Slots) -> Array:
+    return _reals(f"{where}'s result", result, (len(outcome[task.measure.key]),))
+
+
 def _observe(task: Task, where: str, result: Any, slots: Slots) -> Array:
     observations = _numbers(f"{where}'s result", result, (len(slots["snr_db"]), vars(task).get("_observation_size")))
     return _within(f"{where}'s numbers", observations, -OBSERVATION_BOUND, OBSERVATION_BOUND).astype(np.float32)
@@ -154,7 +158,7 @@ def _references(task: Task, where: str, result: Any, _: None) -> dict[str, Refer
 
 _CHECKS: dict[str, Callable[..., Any]] = {
     "value": _value, "observe": _observe, "info": _info, "start": _start, "draw": _state, "transition": _transition,
-    "group": _group, "references": _references,
+    "group": _group, "references": _references, "worth": _worth,
 }  # fmt: skip
 
 
@@ -199,5 +203,7 @@ def guard(task: Task) -> None:
     rng = np.random.default_rng(0)
     slots, actions = task.begin(rng, _PROBE_ROWS), task.random_actions(rng, _PROBE_ROWS)
     task.observe(slots), task.value(slots, actions), task.info(slots, actions), task.all_references
+    if task.has_own_worth:
+        task.worth(task.outcome_of(slots, actions))
     if task.episode_length > 1:
         task.observe(task.advance(rng, slots, actions))

@@ -1,5 +1,6 @@
 """The part of an environment that knows nothing of Gymnasium's step and reset."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
@@ -233,8 +234,12 @@ class Task(TaskProtocol):
         if self.has_state or any(one.is_yardstick or one.is_bound for one in own.values()):
             return own
         rivals = [one.act for one in own.values() if one.act and one.is_causal]
-        search = partial(best_found_actions, self.value, self.box, self.measure.sign, rivals)
+        judge = self.value
         remark = "It comes from a search over the actions in each slot, which knows all of that slot."
+        if self.has_own_worth:
+            judge = self._worth_of_actions
+            remark += " It heeds the task's penalties, so a policy that does not can be ahead of it."
+        search = partial(best_found_actions, judge, self.box, self.measure.sign, rivals)
         return {"best_found": Reference("best found", search, is_yardstick=True, remark=remark)} | own
 
     @property
@@ -258,13 +263,55 @@ class Task(TaskProtocol):
 
     def episode_values(self, reference: Reference, rng: np.random.Generator, first: Slots) -> Array:
         """A reference's measure in each slot of the episodes that start at `first`: (slots, count)."""
-        centre = np.tile(self.box.mean(0), (len(first["snr_db"]), 1))
         if reference.act and not reference.foresee and not reference.value:
             return np.array([self.value(*played) for played in self.episodes(rng, first, reference.act)])
-        met = [slots for slots, _ in self.episodes(rng, first, lambda _: centre)]
+        met = self._slots_ahead(rng, first)
         if reference.foresee:
             return reference.foresee(met)[0]
         return np.array([self.outcome(reference, slots)[self.measure.key] for slots in met])
+
+    @property
+    def has_own_worth(self) -> bool:
+        """Whether choices go by something other than the plain measure."""
+        return type(self).worth is not TaskProtocol.worth
+
+    def worth_of(self, outcome: Mapping[str, Array]) -> Array:
+        """`worth` of an outcome. An event that a reference does not report counts as absent."""
+        values = outcome[self.measure.key]
+        if not self.has_own_worth:
+            return values
+        absent = {name: np.zeros(len(values)) for name in self.events if name not in outcome}
+        return self.worth({**outcome, **absent})
+
+    def _worth_of_actions(self, slots: Slots, actions: Array) -> Array:
+        return self.worth(self.outcome_of(slots, actions))
+
+    def episode_worths(self, reference: Reference, rng: np.random.Generator, first: Slots) -> Array:
+        """As `episode_values`, with each slot's `worth` in place of its measure. Every choice goes by this."""
+        if not self.has_own_worth:
+            return self.episode_values(reference, rng, first)
+        return np.array([self.worth_of(outcome) for outcome in self._episode_outcomes(reference, rng, first)])
+
+    def _episode_outcomes(self, reference: Reference, rng: np.random.Generator, first: Slots) -> list[Slots]:
+        if reference.act and not reference.foresee and not reference.value:
+            return [self.outcome_of(*played) for played in self.episodes(rng, first, reference.act)]
+        same_luck = copy.deepcopy(rng)
+        met = self._slots_ahead(rng, first)
+        if not reference.foresee:
+            return [self.outcome(reference, slots) for slots in met]
+        values, actions = reference.foresee(met)
+        foreseen = [{self.measure.key: row} for row in values]
+        if actions is None:
+            return foreseen
+        # Its events depend on the states that its own actions lead to.
+        plan = iter(np.reshape(actions, (*values.shape, self.action_size)))
+        replayed = self.episodes(same_luck, first, lambda _: next(plan))
+        return [self.outcome_of(*played) | measure for played, measure in zip(replayed, foreseen, strict=True)]
+
+    def _slots_ahead(self, rng: np.random.Generator, first: Slots) -> list[Slots]:
+        """The episodes' channels and luck, which no action changes."""
+        centre = np.tile(self.box.mean(0), (len(first["snr_db"]), 1))
+        return [slots for slots, _ in self.episodes(rng, first, lambda _: centre)]
 
     def require_bound(self, label: str, bound: Array, others: Mapping[str, Array]) -> None:
         """Refuse a bound that one of the `others`, by their names, beats beyond rounding."""

@@ -35,7 +35,11 @@ class TrainedAgent(Agent):
 
     def curve(self) -> dict[str, list[float]]:
         """The learning curve, by the columns of curve.csv."""
-        return read_curve(self.folder)
+        curve = read_curve(self.folder)
+        ordered = sorted(zip(curve["validation_rate"], curve["validation_ratio"], strict=True))
+        if ordered and ordered[-1][1] < ordered[0][1]:  # saved as a plain quotient, to a negative yardstick
+            curve["validation_ratio"] = [2.0 - ratio for ratio in curve["validation_ratio"]]
+        return curve
 
     def _act(self, observations: Array, deterministic: bool) -> Array:
         actions = self._network(observations, None if deterministic else self._rng)

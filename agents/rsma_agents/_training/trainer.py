@@ -59,6 +59,7 @@ class Trainer:
         self._interval = math.ceil(max(rollouts / recipe["checkpoints"], episode)) * self.learner.rollout_size
         self._curve: list[list[float]] = []
         self._best: dict[str, bytes] = {}
+        self._best_merit = -math.inf  # the best checkpoint's validation rate, times the sign
 
     def _keywords(self, samples: ChannelSet | None, part: str) -> dict[str, Any]:
         if samples is None or self._config.data is None:
@@ -69,7 +70,7 @@ class Trainer:
         """Train from the folder's checkpoint, if it has one. True if the run is complete."""
         run.remove_partial_files(folder)
         if (folder / run.CHECKPOINT).exists():
-            self._curve, self._best = restore_checkpoint(folder / run.CHECKPOINT, self.learner)
+            self._restore(folder)
         elif self._config.parent:
             raise InputError(f"{folder} has lost the agent that it started from. Start it again with --overwrite.")
         first_step, stop_at = self.learner.steps, len(self._curve) + most_checkpoints
@@ -94,11 +95,23 @@ class Trainer:
                 between_rollouts()
         return self._curve[-1][0] == self.total_steps
 
+    def _restore(self, folder: Path) -> None:
+        self._curve, self._best = restore_checkpoint(folder / run.CHECKPOINT, self.learner)
+        self._best_merit = max((self.sign * row[1] for row in self._curve), default=-math.inf)
+        # Some saved runs have ratios that fall as the rate rises, or rates without `worth`. New rows must compare.
+        for row in self._curve:
+            ratio = self._validation.ratio(row[1])
+            if not math.isclose(ratio, row[2], rel_tol=1e-6):
+                row[2] = ratio
+        task = self._validation.task
+        if task.has_state and task.has_own_worth and (folder / run.WEIGHTS).is_file():
+            self._best_merit = self.sign * self.validation_rate(read_network(folder / run.WEIGHTS))
+
     def take_over(self, parent: Path) -> None:
         """Go on from the run that the config names."""
         checkpoint = parent / run.CHECKPOINT
         if self._origin:
-            self._curve, self._best = restore_checkpoint(checkpoint, self.learner)
+            self._restore(parent)
             self._best = self._best or {name: (parent / name).read_bytes() for name in self.learner.file_names}
         else:
             state = read_checkpoint(checkpoint) if checkpoint.exists() else None
@@ -123,7 +136,8 @@ class Trainer:
             raise InputError("Training diverged: the weights are no longer finite. Lower learning_rate.")
         network = self.learner.network()
         rate, ratio = self._validation.score(network)
-        if all(self.sign * rate > self.sign * row[1] for row in self._curve):
+        if self.sign * rate > self._best_merit:
+            self._best_merit = self.sign * rate
             self._best = self.learner.files()
             for name, content in self._best.items():
                 write_atomically(folder / name, content)

@@ -10,7 +10,7 @@ _FLOOR_SLOTS = 2**16
 
 
 def gap_floor(policies: list[Policy], setting: Setting) -> Policy:
-    """The baseline that "gap closed" starts from. Among several, the best on channels that are not the test's."""
+    """The baseline that "gap closed" starts from. Among several, the best by `worth`, on slots of its own."""
     task = setting.task
     candidates = [policy for policy in policies if policy.key in task.gap_from]
     slots = _FLOOR_SLOTS if task.has_state else min(_FLOOR_SLOTS, task.test_slots)
@@ -22,7 +22,8 @@ def gap_floor(policies: list[Policy], setting: Setting) -> Policy:
             rng = random_stream(setting.seed, "fit", 1)
             first = task.begin(rng, count, None if point is None else {"snr_db": point})
             first["episode"] = np.arange(count, dtype=np.int64)
-            total += task.measure.sign * task.episode_values(policy.players[0].reference, rng, first).mean()
+            worths = task.episode_worths(policy.players[0].reference, rng, first)
+            total += task.measure.sign * worths.mean()
         return total
 
     return candidates[0] if len(candidates) == 1 else max(candidates, key=merit)
