@@ -38,8 +38,7 @@ def _check_worth(task: Task, outcome: Slots) -> None:
     alone = [task.worth(take_rows(outcome, slice(row, row + 1)))[0] for row in range(len(worth))]
     _require(_is_close(worth, alone), task, "worth gives a slot another number in a batch than alone.")
     if task.events and not task.measure.more_is_better:
-        key = task.measure.key
-        without_events = task.worth_of({key: outcome[key]})
+        without_events = task.worth(outcome | {name: np.zeros_like(outcome[name]) for name in task.events})
         has_event = np.any([outcome[name].reshape(len(worth), -1).max(1) > 0 for name in task.events], axis=0)
         penalties = (worth - without_events)[has_event]
         is_reversed = (penalties < 0).any() and not (penalties > 0).any()

@@ -1,7 +1,7 @@
 """The best constant action."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,9 @@ _FIT_SLOTS = 20_000
 _FIT_ENTRIES = 2**22
 _FEW_NUMBERS = 5  # a longer action is fitted on fewer slots, since each gradient costs more
 _FIRST_NUMBER = np.concatenate([np.linspace(0.0, 1.0, 21), np.logspace(-6.0, -1.5, 10)])  # the best t can be tiny
+_FIRST_STEP = 0.125
+_LAST_STEP = 1e-4
+_MOST_STEPS = 200
 
 
 def _fit_count(task: Task) -> int:
@@ -33,6 +36,30 @@ def _first_slots(task: Task, rng: np.random.Generator, count: int, options: Any,
     slots = task.begin(rng, count, options, np.resize(chosen, count))
     repeats = distinct < count and all(np.array_equal(one[distinct:], one[:-distinct]) for one in slots.values())
     return take_rows(slots, slice(distinct)) if repeats and not task.has_state else slots
+
+
+def _compass_search(merit: Callable[[Array], float], point: Array) -> Array:
+    """Step along each axis of the unit box, and halve the step when none gains. It needs no gradient."""
+    directions = np.vstack([np.eye(len(point)), -np.eye(len(point))])
+    best = merit(point)
+    step = _FIRST_STEP
+    misses = 0
+    for turn in range(_MOST_STEPS):
+        trial = np.clip(point + step * directions[turn % len(directions)], 0.0, 1.0)
+        found = merit(trial)
+        if found > best:
+            point = trial
+            best = found
+            misses = 0
+        else:
+            misses += 1
+
+        if misses == len(directions):
+            step /= 2.0
+            misses = 0
+        if step < _LAST_STEP:
+            break
+    return point
 
 
 def best_constant(
@@ -71,4 +98,6 @@ def best_constant(
     best = polished(max(starts, key=merit))
     if size > 1 and merit(scout := max(spread_points(size, 32), key=merit)) > merit(best):
         best = polished(scout)
+    if task.events and task.has_own_worth:  # a penalty can be a cliff, which a gradient does not see
+        best = _compass_search(merit, best)
     return policy(best)

@@ -135,7 +135,12 @@ def _foresee(task: Task, where: str, foresee: Callable[..., Any], episode: list[
     result = _call(where, foresee, [_own(slots) for slots in episode])
     if not isinstance(result, tuple) or len(result) != 2:
         raise InputError(f"{where}'s foresee must return the values and the actions, or None for those.")
-    return _reals(f"{where}'s values", result[0], (len(episode), len(episode[0]["snr_db"]))), result[1]
+    shape = len(episode), len(episode[0]["snr_db"])
+    values = _reals(f"{where}'s values", result[0], shape)
+    actions = result[1]
+    if actions is not None and np.size(actions) != values.size * task.action_size:
+        raise InputError(f"{where}'s actions must have shape {(*shape, task.action_size)}, got {np.shape(actions)}.")
+    return values, actions
 
 
 def _references(task: Task, where: str, result: Any, _: None) -> dict[str, Reference]:
@@ -197,13 +202,13 @@ def guard(task: Task) -> None:
     """Check the declarations, put checks around the methods, and play one step, so that most mistakes show at once."""
     _check_declarations(task)
     for name in _CHECKS:
+        if name == "worth" and (name in vars(task) or not task.has_own_worth):
+            continue  # it is optional, so a task may use the name for something else
         if name in vars(task):
             raise InputError(f"{type(task).__name__}.__init__ sets self.{name}, which hides the method of that name.")
         setattr(task, name, partial(_guarded, task, name))
     rng = np.random.default_rng(0)
     slots, actions = task.begin(rng, _PROBE_ROWS), task.random_actions(rng, _PROBE_ROWS)
     task.observe(slots), task.value(slots, actions), task.info(slots, actions), task.all_references
-    if task.has_own_worth:
-        task.worth(task.outcome_of(slots, actions))
     if task.episode_length > 1:
         task.observe(task.advance(rng, slots, actions))

@@ -273,7 +273,7 @@ class Task(TaskProtocol):
     @property
     def has_own_worth(self) -> bool:
         """Whether choices go by something other than the plain measure."""
-        return type(self).worth is not TaskProtocol.worth
+        return callable(self.worth) and getattr(self.worth, "__func__", None) is not TaskProtocol.worth
 
     def worth_of(self, outcome: Mapping[str, Array]) -> Array:
         """`worth` of an outcome. An event that a reference does not report counts as absent."""
