@@ -28,7 +28,11 @@ from rsma_eval import evaluate
 
 SPLIT, SAVINGS = "RSMA-PowerSplit-v0", "Savings-v0"
 EPISODES, LENGTH = 7, 4
-SMALL = {"policy_kwargs": {"net_arch": [8]}, "seed": 0}
+
+
+def small():
+    """Fresh each time, since SB3 writes into the dict."""
+    return {"policy_kwargs": {"net_arch": [8]}, "seed": 0}
 
 
 def sticky(env):
@@ -72,7 +76,7 @@ def warmed(envs):
 
 
 def ppo(envs):
-    return enliven(PPO("MlpPolicy", envs, **SMALL))
+    return enliven(PPO("MlpPolicy", envs, **small()))
 
 
 def recurrent(envs):
@@ -95,7 +99,7 @@ STACKS = {
     "flipped over sticky": builder([sticky, Flipped], count=2),
     "delay": builder([lambda env: wrappers.DelayObservation(env, 1)]),
     "reads its env": builder([Squeezed, Monitor]),
-    "discrete over squeezed": builder([Squeezed, discretised], [VecNormalize]),
+    "discrete over squeezed": builder([Squeezed, lambda env: wrappers.DiscretizeAction(env, 40)], [VecNormalize]),
     "dict": builder([lambda env: wrappers.TimeAwareObservation(env, flatten=False), wrappers.FlattenObservation]),
 }
 
@@ -157,7 +161,7 @@ def test_the_zip_of_every_algorithm_plays_as_its_model(algorithm, score, tmp_pat
         if hasattr(algorithm, "_sample_action")
         else {}
     )
-    model = recurrent(envs) if algorithm is RecurrentPPO else enliven(algorithm("MlpPolicy", envs, **SMALL | extra))
+    model = recurrent(envs) if algorithm is RecurrentPPO else enliven(algorithm("MlpPolicy", envs, **small() | extra))
     model.save(tmp_path / "model.zip")
     actions, notes = score(tmp_path / "model.zip", allow_pickle=True, wrap=wrap)
     np.testing.assert_allclose(actions, plain_loop(model, build, SPLIT, EPISODES, LENGTH), atol=1e-5)
@@ -205,9 +209,10 @@ def test_wrappers_in_another_process_are_named_and_can_be_given(score):
 
 def test_a_masked_model_keeps_to_its_mask(score):
     env = ActionMasker(discretised(gym.make(SPLIT)), lambda env: np.arange(7) == 2)
-    np.testing.assert_allclose(score(MaskablePPO("MlpPolicy", env, **SMALL))[0], 2.5 / 7)
+    np.testing.assert_allclose(score(MaskablePPO("MlpPolicy", env, **small()))[0], 2.5 / 7)
 
 
+@pytest.mark.filterwarnings("ignore:The environment is already wrapped")
 def test_the_users_env_statistics_and_files_stay_untouched(score, tmp_path):
     inner = wrappers.NormalizeObservation(Monitor(gym.make(SPLIT, episode_length=LENGTH), str(tmp_path / "log")))
     envs = warmed(VecMonitor(stacked(VecNormalize(DummyVecEnv([lambda: inner]))), str(tmp_path / "vector")))

@@ -21,7 +21,10 @@ def _are_raw(observations: Array, task: Task) -> bool | None:
 
     def fit(candidates: Array) -> bool:
         again = encoder.observe(encoder.reconstruct(candidates))
-        return bool(np.isclose(again, candidates[:, : encoder.size], atol=1e-2).all(-1).mean() >= 0.5)
+        given = candidates[:, : encoder.size]
+        is_clipped = np.abs(given) >= encoder.bound  # as with one antenna, and then it cannot be read back
+        agrees = np.isclose(again, given, atol=1e-2) | is_clipped
+        return bool(agrees.all(-1).mean() >= 0.5)
 
     noise = np.random.default_rng(0).normal(size=(8, observations.shape[1])).astype(np.float32)
     return None if fit(noise) else fit(observations)

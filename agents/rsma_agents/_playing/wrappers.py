@@ -158,7 +158,9 @@ class Wrappers:
     @property
     def _open_remote(self) -> Any:
         """The `SubprocVecEnv` inside, if it can be asked now."""
-        core = self.cores[0] if self.is_remote else None
+        if not self.is_remote:
+            return None
+        core = self.cores[0]
         return core if is_sb3_vector(core) and not core.closed and not core.waiting else None
 
     @property
