@@ -64,6 +64,7 @@ class ImperfectCsit(MaxMinPair):
 
     rewards: ClassVar = closed_form_rewards("oracle_rate")
     episode_keywords = (*MaxMinPair.episode_keywords, "csit_error")
+    remarks = ("The common rate is shared after the true channel is known. Shares fixed earlier can give less.",)
 
     def __init__(
         self, *, csit_error: Any = (10**-2.5, 10**-0.5), report_best: bool | None = None, **keywords: Any

@@ -98,6 +98,9 @@ class MultiUser(Task):
         if self.min_rates.any():
             self.events = {"shortfall": "with a shortfall"}
             self.remarks = ("A slot with a shortfall counts with what it delivers, so read the rate with that share.",)
+        if self.source.estimator:
+            sharing = "The common rate is shared after the true channel is known. Shares fixed earlier can give less."
+            self.remarks = (*self.remarks, sharing)
         self.test_slots = max(min(10_000, 2**21 // users**3) // (10 if self.source.estimator else 1), 400)
         # All are 0 in the plain task, since large constant inputs slow a network's learning.
         terms = np.zeros(users), self.weights / self.weights.mean() - 1.0, self.min_rates
