@@ -6,7 +6,7 @@ import unicodedata
 from pylatexenc.latexencode import unicode_to_latex
 
 from rsma_eval._encoding import degraded
-from rsma_eval._report.tables import Table
+from rsma_eval._report.tables import Detail, Table
 from rsma_eval._result import RESULT_VERSION
 
 _ESCAPES = str.maketrans(
@@ -59,6 +59,11 @@ def _line(cells: list[str], first_number: int) -> str:
     return " & ".join(escaped[:first_number] + [cell.replace("-", "$-$") for cell in escaped[first_number:]]) + r" \\"
 
 
+def _row(cells: list[str]) -> str:
+    indent = r"\quad " if isinstance(cells, Detail) else ""
+    return indent + _line(cells, 1)
+
+
 def latex_table(table: Table, headline: str, remarks: list[str]) -> str:
     comments = [
         f"rsma-table, format version {RESULT_VERSION}. Needs the package booktabs.",
@@ -72,7 +77,7 @@ def latex_table(table: Table, headline: str, remarks: list[str]) -> str:
             r"\toprule",
             _line(table.header, len(table.header)),
             r"\midrule",
-            *(_line(row, 1) for row in table.rows),
+            *map(_row, table.rows),
             r"\bottomrule",
             "\\end{tabular}\n",
         ]

@@ -19,7 +19,7 @@ from rsma_eval._report.figures.selection import drawings, sweep_drawings
 from rsma_eval._report.figures.styles import Drawing
 from rsma_eval._report.latex import latex_table
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
-from rsma_eval._report.tables import Table, all_tables, headline, legend, remarks
+from rsma_eval._report.tables import Detail, Table, all_tables, headline, legend, remarks, seeds_of
 from rsma_eval._result import ResultData, SweepData, value_label
 
 PAGE = "report.html"
@@ -42,20 +42,29 @@ class _Content(NamedTuple):
     results: list[ResultData]
 
 
-def _timed_rows(result: ResultData) -> list[dict[str, Any]]:
-    return [row | {"microseconds": result.microseconds[row["policy"]]} for row in result.rows]
+def _csv_rows(result: ResultData) -> list[dict[str, Any]]:
+    return [
+        row | {"microseconds": result.microseconds[row["policy"]], "seeds": seeds_of(result, row["policy"])}
+        for row in result.rows
+    ]
+
+
+def _sweep_csv_rows(sweep: SweepData) -> list[dict[str, Any]]:
+    found = [(value, row) for value, result in sweep.points for row in _csv_rows(result) if row["group"] == "all"]
+    is_taken = sweep.key != "snr_db" and any(sweep.key in row for _, row in found)
+    name = f"swept_{sweep.key}" if is_taken else sweep.key
+    rows = []
+    for value, row in found:
+        point = {name: value if isinstance(value, int | float) else value_label(value)}
+        rows.append(point | row | point)  # the first column, and no empty one of that name
+    return rows
 
 
 def _content(result: ResultData | SweepData) -> _Content:
     if isinstance(result, ResultData):
         lines = [*remarks(result), legend(result)]
-        return _Content(headline(result), lines, all_tables(result), _timed_rows(result), drawings(result), [result])
-    rows = []
-    for value, one in result.points:
-        for row in (row for row in _timed_rows(one) if row["group"] == "all"):
-            name = result.key if result.key not in row or result.key == "snr_db" else f"swept_{result.key}"
-            point = {name: value if isinstance(value, int | float) else value_label(value)}
-            rows.append(point | row | point)  # the first column, and no empty one of that name
+        return _Content(headline(result), lines, all_tables(result), _csv_rows(result), drawings(result), [result])
+    rows = _sweep_csv_rows(result)
     results = [one for _, one in result.points]
     return _Content(
         sweep_headline(result), sweep_remarks(result), [sweep_table(result)], rows, sweep_drawings(result), results
@@ -97,6 +106,7 @@ def _write_files(content: _Content, folder: Path) -> Path:
         setting=content.results[0].setting,
         runs=runs,
         pictures=pictures,
+        is_detail=lambda row: isinstance(row, Detail),
         as_json=lambda value: json.dumps(value, indent=2, ensure_ascii=False),
     )
     write_atomically(folder / PAGE, page)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from rsma_eval._report.events import event_remarks, events_of
 from rsma_eval._result import ResultData
 
 Row = dict[str, Any]
+Column = tuple[str, Callable[[Row], str]]  # in a list, since users' names may repeat a heading
 # For a file that holds no remarks of its task.
 _UNSAVED_REMARKS = ["Every t is scored with the best split of the common rate, the paper's and NOMA's too."]
 _NEARLY_EQUAL = 0.8  # margins this close are shown as ± the larger
@@ -19,6 +21,10 @@ class Table:
     title: str
     header: list[str]
     rows: list[list[str]]
+
+
+class Detail(list[str]):
+    """A row that belongs to the one above it, and is indented."""
 
 
 def _with_interval(row: Row, name: str, scale: float, decimals: int) -> str:
@@ -47,12 +53,16 @@ def group_label(row: Row) -> str:
     return f"{low:g}" if low == high else f"{low:.4g} to {high:.4g}"
 
 
-def _policy_table(result: ResultData, title: str, columns: dict[str, Callable[[Row], str]]) -> Table:
+def _policy_table(result: ResultData, title: str, columns: list[Column]) -> Table:
     rows = []
     for policy in result.policies:
         seeds = f" ({policy['seeds']} seeds)" if policy["seeds"] > 1 else ""
-        rows.append([policy["name"] + seeds, *(cell(result.row(policy["name"])) for cell in columns.values())])
-    return Table(title, ["policy", *columns], rows)
+        rows.append([policy["name"] + seeds, *(cell(result.row(policy["name"])) for _, cell in columns)])
+    return Table(title, ["policy", *(heading for heading, _ in columns)], rows)
+
+
+def _event_columns(result: ResultData) -> list[Column]:
+    return [(event.heading, event.cell) for event in events_of(result)]
 
 
 def _decimals(result: ResultData, usual: int) -> int:
@@ -75,37 +85,44 @@ def mean_cell(result: ResultData, row: Row) -> str:
     return _with_interval(row, "mean_rate", 1.0, _decimals(result, 4))
 
 
+def seeds_of(result: ResultData, name: str) -> int:
+    return next(int(policy["seeds"]) for policy in result.policies if policy["name"] == name)
+
+
 def is_asked_for(policy: dict[str, Any]) -> bool:
     """A solver that the caller added."""
     return "unconverged" in policy and policy["key"] == policy["name"]
 
 
 def main_table(result: ResultData) -> Table:
-    best, measure = result.policies[0]["name"], result.measure
-    columns: dict[str, Callable[[Row], str]] = {f"mean {measure['short']}": partial(mean_cell, result)}
-    for key, label in result.setting.get("events", {}).items():
-        columns[f"% {label}"] = partial(_share, name=f"{key}_share")
-    columns[f"% of {best}"] = partial(_percent, name="ratio")
+    best = result.policies[0]["name"]
+    measure = result.measure
+    columns: list[Column] = [(f"mean {measure['short']}", partial(mean_cell, result)), *_event_columns(result)]
+    columns.append((f"% of {best}", partial(_percent, name="ratio")))
     for other in result.policies[1:]:
         if other["kind"] == "reference":
-            columns[f"% of {other['name']}"] = partial(_percent, name=f"ratio_to_{other['key']}")
+            columns.append((f"% of {other['name']}", partial(_percent, name=f"ratio_to_{other['key']}")))
     if result.setting.get("gap_from") != best:
-        columns["% of gap closed"] = lambda row: _with_interval(row, "gap_closed", 100.0, 2)
-    columns["worst percentile, %"] = partial(_share, name="worst_percentile")
+        columns.append(("% of gap closed", lambda row: _with_interval(row, "gap_closed", 100.0, 2)))
+    columns.append(("worst percentile, %", partial(_share, name="worst_percentile")))
+
     title = measure["name"] + in_unit(result) + ("" if measure["more_is_better"] else " (less is better)")
     return _policy_table(result, f"{title[0].upper()}{title[1:]}, with 95% intervals", columns)
 
 
 def risk_table(result: ResultData) -> Table:
-    decimals, has_outage = _decimals(result, 4), result.rows[0]["outage"] is not None
-    columns: dict[str, Callable[[Row], str]] = {
-        "median regret": lambda row: f"{row['regret_p50']:z.{decimals}f}",
-        "90th percentile": lambda row: f"{row['regret_p90']:z.{decimals}f}",
-        "99th percentile": lambda row: f"{row['regret_p99']:z.{decimals}f}",
-    }
+    decimals = _decimals(result, 4)
+    has_outage = result.rows[0]["outage"] is not None
+    columns: list[Column] = [
+        ("median regret", lambda row: f"{row['regret_p50']:z.{decimals}f}"),
+        ("90th percentile", lambda row: f"{row['regret_p90']:z.{decimals}f}"),
+        ("99th percentile", lambda row: f"{row['regret_p99']:z.{decimals}f}"),
+        *_event_columns(result),
+    ]
     if has_outage:
-        columns[f"% below {result.setting['outage_rate']:g} bit/s/Hz"] = partial(_share, name="outage")
-    columns["µs a decision"] = lambda row: f"{result.microseconds[row['policy']]:.2f}"
+        columns.append((f"% below {result.setting['outage_rate']:g} bit/s/Hz", partial(_share, name="outage")))
+    columns.append(("µs a decision", lambda row: f"{result.microseconds[row['policy']]:.2f}"))
+
     title = f"Regret{in_unit(result)}{', outage' * has_outage} and decision time"
     return _policy_table(result, title + ", over whole episodes" * result.setting.get("has_state", False), columns)
 
@@ -122,6 +139,9 @@ def group_table(result: ResultData, group: str) -> Table:
         rows.append(
             [group_label(first), f"{first['slots']:,}", *rates, *(_percent(of[name], "ratio") for name in agents)]
         )
+        for event in events_of(result):
+            rows.append(Detail([event.heading, "", *map(event.cell, of.values()), *[""] * len(agents)]))
+
     by, label = ("SNR", "SNR, dB") if group == "snr" else (f"strategy of the {best}", "strategy")
     title = f"Mean {result.measure['short']} by {by}"
     header = [label, "slots", *(policy["name"] for policy in shown), *(f"{name}, % of {best}" for name in agents)]
@@ -167,6 +187,7 @@ def remarks(result: ResultData) -> list[str]:
     lines += [one["remark"] for one in result.policies if one["kind"] == "baseline" and one.get("remark")]
     is_power_split = any(policy["key"] == "paper" for policy in result.policies)
     lines += result.setting.get("remarks", _UNSAVED_REMARKS * is_power_split)
+    lines += event_remarks(result)
     if any(policy["kind"] == "agent" and policy["seeds"] == 1 for policy in result.policies):
         lines.append("With one seed, an interval covers the channels but not the luck of training.")
     return lines + result.notes
@@ -175,6 +196,8 @@ def remarks(result: ResultData) -> list[str]:
 def legend(result: ResultData) -> str:
     best, floor = result.policies[0]["name"], result.setting.get("gap_from", "best constant")
     gap = f" The gap is that from the {floor} to the {best}." if floor != best else ""
+    if gap and result.row(best)["gap_closed"] is None:
+        gap += f" It is n/a where the slots do not show the {best} ahead."
     units = "episodes" if result.setting.get("has_state") else "slots"
     side = "above" if result.measure["more_is_better"] else "below"
     return f"Ratios are of means.{gap} 99% of the {units} have a ratio {side} the worst percentile."

@@ -10,15 +10,19 @@ from rich.text import Text
 
 from rsma_eval._encoding import printable
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
-from rsma_eval._report.tables import Table, all_tables, headline, remarks
+from rsma_eval._report.tables import Detail, Table, all_tables, headline, remarks
 from rsma_eval._result import ResultData, SweepData
 
 _HEADER_WIDTH = 12  # longer headers wrap
 
 
+def _indented(row: list[str]) -> list[str]:
+    return [f"  {row[0]}", *row[1:]] if isinstance(row, Detail) else row
+
+
 def table_text(table: Table) -> str:
     """As wide as its numbers need, since a number that is cut or folded to fit is a wrong number."""
-    header, *rows = ([printable(cell) for cell in row] for row in [table.header, *table.rows])
+    header, *rows = ([printable(cell) for cell in _indented(row)] for row in [table.header, *table.rows])
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for i, name in enumerate(header):
         words = [cell_len(word) for word in name.split()]

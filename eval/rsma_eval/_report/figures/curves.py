@@ -1,20 +1,26 @@
 """Figures with a line for each policy."""
 
 import textwrap
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from rsma_env._types import Array
 from rsma_eval import _plotting as look
+from rsma_eval._report.events import events_of
+from rsma_eval._report.figures.shares import finish_share_panel, panels_with_shares, percents, with_shares
 from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
 from rsma_eval._report.tables import in_unit
 from rsma_eval._result import ResultData
 
 
 def value_against_snr(result: ResultData) -> Figure:
-    figure, styles, lines = Figure(figsize=(look.PAGE, 2.7)), line_styles(result), {}
-    values, ratios = figure.subplots(1, 2)
+    events = events_of(result)
+    styles = line_styles(result)
+    figure, (values, *shares, ratios) = panels_with_shares(events, 2.7)
+    lines = {}
     for policy in result.policies:
         name = policy["name"]
         rows = [row for row in result.rows if row["group"] == "snr" and row["policy"] == name]
@@ -23,6 +29,12 @@ def value_against_snr(result: ResultData) -> Figure:
         (lines[name],) = values.plot(snr_db, value, **styles[name])
         if is_central(result, policy):
             ratios.errorbar(snr_db, 100 * ratio, 100 * np.nan_to_num([ratio - low, high - ratio]), **styles[name])
+        for axes, event in zip(shares, events, strict=True):
+            axes.plot(snr_db, percents(event, rows), **styles[name])
+
+    for axes, event in zip(shares, events, strict=True):
+        finish_share_panel(axes, event, [name for name in lines if event.share(result.row(name)) is None])
+        axes.set(xlabel="SNR (dB)", xlim=values.get_xlim())
     values.set(xlabel="SNR (dB)", ylabel=wrapped(f"mean {result.measure['name']}{in_unit(result, ' ({})')}"))
     ratios.set(xlabel="SNR (dB)", ylabel=wrapped(f"% of the {result.policies[0]['name']}"))
     add_legend(figure, lines)
@@ -35,7 +47,7 @@ def value_distribution(result: ResultData) -> Figure:
     for i, name in enumerate(one["name"] for one in result.policies if is_central(result, one) or is_solver(one)):
         (lines[name],) = axes.plot(data["quantiles"][name], data["levels"], markevery=(3 * i % 14, 14), **styles[name])
     axes.set(xlabel=f"{result.measure['name']}{in_unit(result, ' ({})')}", ylabel="CDF", ylim=(0, 1))
-    add_legend(figure, lines)
+    add_legend(figure, lines, partial(with_shares, result))
     return figure
 
 
@@ -53,8 +65,16 @@ def regret_distribution(result: ResultData) -> Figure:
     axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
     look.plain_log_axis(axes.xaxis)
     look.plain_log_axis(axes.yaxis)
-    add_legend(figure, lines)
+    add_legend(figure, lines, partial(with_shares, result))
     return figure
+
+
+def _rising_ratios(curve: dict[str, list[float]]) -> Array:
+    """Some saved results hold plain quotients to a negative yardstick, which fall as the measure rises."""
+    ratios = np.array(curve["validation_ratio"])
+    order = np.argsort(curve["validation_rate"])
+    is_falling = len(ratios) > 1 and ratios[order[-1]] < ratios[order[0]]
+    return 2.0 - ratios if is_falling else ratios
 
 
 def learning_curves(result: ResultData) -> Figure:
@@ -62,7 +82,7 @@ def learning_curves(result: ResultData) -> Figure:
     axes, (sign, side) = figure.subplots(), (1, "below") if result.measure["more_is_better"] else (-1, "above")
     for name, agent in result.figure_data["agents"].items():
         for curve in agent["curves"]:
-            shortfall = 100 * sign * (1 - np.array(curve["validation_ratio"])) * np.sign(result.rows[0]["mean_rate"])
+            shortfall = 100 * sign * (1 - _rising_ratios(curve))
             (lines[name],) = axes.plot(curve["steps"], shortfall, markersize=3, **styles[name])
     if 0 < 5 * axes.dataLim.ymin < axes.dataLim.ymax:
         axes.set_yscale("symlog", linthresh=0.01, subs=[2, 5])
@@ -88,5 +108,5 @@ def one_episode(result: ResultData) -> Figure:
             (lines[name],) = axes.plot(slots, trace[quantity], markersize=3, **styles[name])
         axes.set_ylabel(textwrap.fill(quantity + " before the slot" * (quantity != names[-1]), 16))
     axes.set_xlabel("slot")
-    add_legend(figure, lines)
+    add_legend(figure, lines, partial(with_shares, result))
     return figure

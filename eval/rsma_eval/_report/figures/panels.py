@@ -7,6 +7,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from rsma_eval import _plotting as look
+from rsma_eval._report.figures.shares import LINE_INCHES, with_shares
 from rsma_eval._report.figures.styles import short, wrapped
 from rsma_eval._result import ResultData
 
@@ -17,8 +18,9 @@ _FIRST_MAP_LABELS = ("ρ (0 collinear, 1 orthogonal)", "gap between the users (d
 
 def _panels(titles: list[str]) -> tuple[Figure, list[Any]]:
     across, down = min(len(titles), _PANELS_ACROSS), -(-len(titles) // _PANELS_ACROSS)
-    figure = Figure(figsize=(look.COLUMN if across == 1 else look.PAGE, (2.8 if across < 3 else 2.3) * down))
-    return figure, [figure.add_subplot(down, across, i + 1, title=short(title)) for i, title in enumerate(titles)]
+    inches_down = (2.8 if across < 3 else 2.3) + LINE_INCHES * max(title.count("\n") for title in titles)
+    figure = Figure(figsize=(look.COLUMN if across == 1 else look.PAGE, inches_down * down))
+    return figure, [figure.add_subplot(down, across, i + 1, title=title) for i, title in enumerate(titles)]
 
 
 def _paint(axes: Any, data: dict[str, Any], values: Any, **scale: Any) -> Any:
@@ -39,7 +41,7 @@ def learned_actions(result: ResultData) -> Figure:
             data.get("action_names", ["t"]), theirs, [agent["t"], *agent.get("more_actions", [])], strict=False
         )
     ]
-    figure, panels = _panels([case[0] for case in cases])
+    figure, panels = _panels([short(case[0]) for case in cases])
     for axes, (_, number, wanted, chosen) in zip(panels, cases, strict=True):
         ends = [min(*wanted, *chosen, 0.0), max(*wanted, *chosen)]
         axes.plot(ends, ends, color=look.BLACK, linewidth=0.8)
@@ -61,7 +63,7 @@ def _usual_range(losses: list[Any], slots: Any) -> tuple[float, float]:
 
 def loss_map(result: ResultData) -> Figure:
     data = result.figure_data
-    figure, panels = _panels(list(data["agents"]))
+    figure, panels = _panels([with_shares(result, name) for name in data["agents"]])
     losses = [100 * np.array(agent["loss_map"], float) for agent in data["agents"].values()]
     low, high = _usual_range(losses, data.get("map_slots", 1.0))
     for axes, loss in zip(panels, losses, strict=True):

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rsma_eval import _plotting as look
+from rsma_eval._report.events import Event, events_of
+from rsma_eval._report.figures.shares import LINE_INCHES, folded, panels_with_shares, percents, share_label
 from rsma_eval._report.figures.styles import is_central, is_solver, line_styles, short
 from rsma_eval._report.tables import in_unit
 from rsma_eval._result import ResultData
@@ -17,17 +19,32 @@ def _mark(axes: Any, place: int, row: dict[str, Any], key: str, scale: float, st
     axes.errorbar(value, place, xerr=margins, **style | {"linestyle": "", "marker": style["marker"] or "o"})
 
 
+def _share_bars(axes: Axes, event: Event, rows: list[dict[str, Any]], colours: list[str]) -> None:
+    bars = axes.barh(range(len(rows)), np.nan_to_num(percents(event, rows)), 0.6, color=colours)
+    axes.bar_label(bars, [event.cell(row) for row in rows], padding=2, fontsize=7)
+    axes.set(xlabel=share_label(event), xlim=(0, 130), xticks=range(0, 101, 25))  # with room for the numbers
+
+
 def policies_ranked(result: ResultData) -> Figure:
-    sign, styles = 1 if result.measure["more_is_better"] else -1, line_styles(result)
+    sign = 1 if result.measure["more_is_better"] else -1
     ranked = sorted(result.policies, key=lambda policy: sign * result.row(policy["name"])["mean_rate"])
-    figure = Figure(figsize=(look.PAGE, 0.7 + 0.19 * len(ranked)))
-    values, ratios = figure.subplots(1, 2, sharey=True)
+    names = [policy["name"] for policy in ranked]
+    styles = line_styles(result)
+    events = events_of(result)
+
+    more_lines = max((share_label(event).count("\n") for event in events), default=0)
+    inches_down = 0.7 + 0.19 * len(ranked) + LINE_INCHES * more_lines
+    figure, (values, *shares, ratios) = panels_with_shares(events, inches_down, sharey=True)
+    for axes, event in zip(shares, events, strict=True):
+        _share_bars(axes, event, [result.row(name) for name in names], [styles[name]["color"] for name in names])
     for place, policy in enumerate(ranked):
         row, style = result.row(policy["name"]), styles[policy["name"]]
         _mark(values, place, row, "mean_rate", 1.0, style)
         if is_central(result, policy) or is_solver(policy):
             _mark(ratios, place, row, "ratio", 100.0, style)
-    values.set_yticks(range(len(ranked)), [short(policy["name"]) for policy in ranked])
-    values.set_xlabel(f"mean {result.measure['name']}{in_unit(result, ' ({})')}")
-    ratios.set_xlabel(f"% of the {result.policies[0]['name']}")
+
+    label_width = 30 if events else 60
+    values.set_yticks(range(len(ranked)), list(map(short, names)))
+    values.set_xlabel(folded(f"mean {result.measure['name']}{in_unit(result, ' ({})')}", label_width))
+    ratios.set_xlabel(folded(f"% of the {result.policies[0]['name']}", label_width))
     return figure

@@ -1,6 +1,7 @@
 """How policies look, the same in every figure."""
 
 import textwrap
+from collections.abc import Callable
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -37,17 +38,23 @@ def line_styles(result: ResultData | SweepData) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def add_legend(figure: Figure, lines: dict[str, Any]) -> None:
+def short(name: str) -> str:
+    return name if len(name) <= 32 else f"…{name[-31:]}"
+
+
+def add_legend(figure: Figure, lines: dict[str, Any], label_of: Callable[[str], str] = short) -> None:
     """Below the axes, in as many columns as fit. The figure grows by its height."""
-    entry_inches = 0.45 + 0.054 * max(len(short(name)) for name in lines)
+    labels = [label_of(name) for name in lines]
+    entry_inches = 0.45 + 0.054 * max(len(line) for label in labels for line in label.split("\n"))
     columns = min(max(int(figure.get_figwidth() / entry_inches), 1), len(lines))
-    figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(lines) // columns) + 0.1)
+    row_inches = 0.15 + 0.12 * max(label.count("\n") for label in labels)
+    figure.set_figheight(figure.get_figheight() + row_inches * -(-len(lines) // columns) + 0.1)
     # Labels are passed here because matplotlib hides those that start with an underscore.
     legend = figure.legend(
         list(lines.values()), [""] * len(lines), loc="outside lower center", frameon=False, ncols=columns
     )
-    for text, name in zip(legend.get_texts(), lines, strict=True):
-        text.set_text(short(name))
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
 def is_solver(policy: dict[str, Any]) -> bool:
@@ -56,10 +63,6 @@ def is_solver(policy: dict[str, Any]) -> bool:
 
 def wrapped(label: str) -> str:
     return textwrap.fill(label, 36)
-
-
-def short(name: str) -> str:
-    return name if len(name) <= 32 else f"…{name[-31:]}"
 
 
 def is_central(result: ResultData, policy: dict[str, Any]) -> bool:

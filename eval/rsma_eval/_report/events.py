@@ -1,0 +1,92 @@
+"""A task's events, such as a missed minimum rate, whose shares stand beside every mean."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from rsma_eval._result import ResultData, SweepData
+
+_LEAST_SHOWN = 1e-4
+
+
+class Event(NamedTuple):
+    key: str
+    label: str  # follows "% of slots", as in "with a shortfall"
+
+    @property
+    def column(self) -> str:
+        return f"{self.key}_share"
+
+    @property
+    def heading(self) -> str:
+        return f"% {self.label}"
+
+    def share(self, row: Mapping[str, Any] | None) -> float | None:
+        """None for a policy that did not play, or that does not report the event."""
+        return None if row is None else row.get(self.column)
+
+    def cell(self, row: Mapping[str, Any] | None) -> str:
+        """In percent. Rounding never turns "seldom" into "never", or "nearly always" into "always"."""
+        share = self.share(row)
+        if share is None:
+            return "n/a"
+        if 0.0 < share < _LEAST_SHOWN:
+            return f"<{100 * _LEAST_SHOWN:.2f}"
+        if 1.0 - _LEAST_SHOWN < share < 1.0:
+            return f">{100 * (1.0 - _LEAST_SHOWN):.2f}"
+        return f"{100 * share:.2f}"
+
+
+def _one_line(text: object) -> str:
+    return " ".join(str(text).split())
+
+
+def _told_apart(labels: Mapping[str, str]) -> list[Event]:
+    """An event whose label is empty, or another's too, also gets its key."""
+    events = []
+    for key, label in labels.items():
+        is_clear = bool(label) and list(labels.values()).count(label) == 1
+        events.append(Event(key, label if is_clear else f"{label or 'with'} ({_one_line(key)})"))
+    return events
+
+
+def events_of(result: ResultData) -> list[Event]:
+    return _told_apart({key: _one_line(label) for key, label in result.setting.get("events", {}).items()})
+
+
+def events_over(sweep: SweepData) -> list[Event]:
+    """Those of any point. One whose label changes from point to point goes by its key."""
+    labels: dict[str, str] = {}
+    for _, result in sweep.points:
+        for key, label in events_of(result):
+            is_steady = labels.get(key, label) == label
+            labels[key] = label if is_steady else f"with {_one_line(key)}"
+    return _told_apart(labels)
+
+
+def has_event(result: ResultData, event: Event) -> bool:
+    return event.key in result.setting.get("events", {})
+
+
+def _ahead_with_more(result: ResultData, event: Event) -> list[str]:
+    """The policies that beat the yardstick's mean, and have the event more often than it."""
+    sign = 1.0 if result.measure["more_is_better"] else -1.0
+    best, *others = (result.row(policy["name"]) for policy in result.policies)
+    usual = event.share(best) or 0.0
+    ahead = [row for row in others if sign * row["mean_rate"] > sign * best["mean_rate"]]
+    return [row["policy"] for row in ahead if (event.share(row) or 0.0) > usual]
+
+
+def event_remarks(result: ResultData) -> list[str]:
+    best = result.policies[0]["name"]
+    lines = []
+    for event in events_of(result):
+        ahead = _ahead_with_more(result, event)
+        if ahead and event.share(result.row(best)) is None:
+            lines.append(f"Ahead of the {best}, but with slots {event.label}: {', '.join(ahead)}.")
+        elif ahead:
+            lines.append(f"Ahead of the {best}, but with more slots {event.label}: {', '.join(ahead)}.")
+
+        silent = [policy["name"] for policy in result.policies if event.share(result.row(policy["name"])) is None]
+        if silent:
+            lines.append(f"The share of slots {event.label} is not known (n/a) for: {', '.join(silent)}.")
+    return lines
