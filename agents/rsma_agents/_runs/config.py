@@ -1,11 +1,13 @@
 """All that a run depends on."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from rsma_agents._runs.as_trained import reopen_as_trained
-from rsma_agents._runs.data import holds_seen_samples
+from rsma_agents._runs.data import Overlap, find_overlap
+from rsma_agents._runs.fingerprints import holds_seen_samples
 from rsma_agents._storage import read_versioned, to_json
 from rsma_env import ChannelSet, registered_tasks
 from rsma_env._checks import InputError
@@ -56,6 +58,11 @@ class RunConfig:
     def has_seen(self, samples: ChannelSet) -> bool:
         """Whether `samples` seem to hold channels that the run was trained on."""
         return any(holds_seen_samples(samples, data) for data in self.seen_data)
+
+    def overlaps(self, samples: ChannelSet, hashes: Mapping[str, Any]) -> list[Overlap]:
+        """What `samples` share with each of `seen_data`. `hashes` has their "sha256" and "pairs_sha256", as `data`."""
+        found = (find_overlap(samples, hashes, data) for data in self.seen_data)
+        return [overlap for overlap in found if overlap]
 
 
 def config_from(path: Path) -> RunConfig:

@@ -1,26 +1,37 @@
 """Keeping a channel file's training, validation and test samples apart."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
-import numpy as np
-
+from rsma_agents._runs.fingerprints import fingerprints, has_same_rows, holds_seen_samples
 from rsma_agents._storage import file_hash
 from rsma_env import ChannelSet
 from rsma_env._checks import InputError
 
-_PROBES, _MATCHES, _SAME = 32, 3, 1e-5  # several matches, since one can be chance in a large file
+
+@dataclass(frozen=True)
+class Overlap:
+    """What some samples share with data that went into an agent.
+
+    Attributes:
+        kind: "same" samples; the same but "rescaled"; the same "file" read another way; or channels that seem to be
+            in a "copy".
+        test_start: the first row that training left alone. None if its split does not hold for these samples.
+    """
+
+    kind: Literal["same", "rescaled", "file", "copy"]
+    test_start: int | None = None
 
 
-def holds_seen_samples(samples: ChannelSet, data: Mapping[str, Any]) -> bool:
-    """Finds a rounded copy or a slice of a run's training data, which no hash would, by the norms of a few users."""
-    probes = np.array(data["seen_norms"]).reshape(-1, 1, 2)
-    found = np.zeros(len(probes), dtype=bool)
-    for chunk in samples.chunks():
-        norms = np.linalg.norm(chunk, axis=-1)
-        probe, row = np.nonzero(np.abs(norms[:, 0] - probes[..., 0]) < _SAME * probes[..., 0])
-        found[probe[np.abs(norms[row, 1] - probes[probe, 0, 1]) < _SAME * probes[probe, 0, 1]]] = True
-    return int(np.count_nonzero(found)) >= min(_MATCHES, len(probes))
+def find_overlap(samples: ChannelSet, hashes: Mapping[str, Any], data: Mapping[str, Any]) -> Overlap | None:
+    """`hashes` has the "sha256" of the samples' file, or None, and their own as "pairs_sha256"."""
+    has_same_entries = hashes["pairs_sha256"] == data["pairs_sha256"]  # which says nothing of their shape
+    if has_same_rows(samples, data):
+        return Overlap("same" if has_same_entries else "rescaled", data["split"]["test"][0])
+    if has_same_entries or hashes["sha256"] == data["sha256"]:
+        return Overlap("file")
+    return Overlap("copy") if holds_seen_samples(samples, data) else None
 
 
 def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, Any]:
@@ -33,14 +44,12 @@ def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, 
             "has set aside a validation and a test part."
         )
     cut = total - 2 * held
-    split = {"train": [0, cut], "validation": [cut, cut + held], "test": [cut + held, total]}
-    hashes = {"sha256": file_hash(path), "pairs_sha256": samples.digest()}
-    seen = samples.part(0, cut)
-    norms = np.linalg.norm(seen.rows(seen.spread(_PROBES))[:, :2], axis=-1).ravel().tolist()
-    return hashes | {
+    return {
+        "sha256": file_hash(path),
+        "pairs_sha256": samples.digest(),
         "pairs": total,
         "users": samples.num_users,
         "holdout": holdout,
-        "split": split,
-        "seen_norms": norms,
+        "split": {"train": [0, cut], "validation": [cut, cut + held], "test": [cut + held, total]},
+        **fingerprints(samples, samples.part(0, cut)),
     }

@@ -83,6 +83,16 @@ def read_curve(folder: Path) -> dict[str, list[float]]:
     return {name: columns[name] for name in CURVE_COLUMNS}
 
 
+def learning_curve(folder: Path) -> dict[str, list[float]]:
+    """`read_curve`, with ratios that rise with the rate. Saved ones fall if they are quotients to a negative value."""
+    curve = read_curve(folder)
+    rates = curve["validation_rate"]
+    ratios = curve["validation_ratio"]
+    if rates and ratios[np.argmax(rates)] < ratios[np.argmin(rates)]:
+        curve["validation_ratio"] = [2.0 - ratio for ratio in ratios]
+    return curve
+
+
 def seed_folders(folder: Path) -> dict[int, Path]:
     named = {path.name.removeprefix("seed-"): path for path in folder.glob("seed-*") if is_run(path)}
     return dict(sorted((int(seed), path) for seed, path in named.items() if seed.isdecimal()))

@@ -6,7 +6,7 @@ from pathlib import Path
 from rsma_agents._playing.agent import Agent
 from rsma_agents._playing.network import Actor, read_network
 from rsma_agents._runs.config import RunConfig
-from rsma_agents._runs.folder import CONFIG, WEIGHTS, PathLike, is_run, read_config, read_curve, seed_folders
+from rsma_agents._runs.folder import CONFIG, WEIGHTS, PathLike, is_run, learning_curve, read_config, seed_folders
 from rsma_agents._streams import random_stream
 from rsma_env._checks import InputError, suggestion
 from rsma_env._types import Array
@@ -35,11 +35,7 @@ class TrainedAgent(Agent):
 
     def curve(self) -> dict[str, list[float]]:
         """The learning curve, by the columns of curve.csv."""
-        curve = read_curve(self.folder)
-        ordered = sorted(zip(curve["validation_rate"], curve["validation_ratio"], strict=True))
-        if ordered and ordered[-1][1] < ordered[0][1]:  # saved as a plain quotient, to a negative yardstick
-            curve["validation_ratio"] = [2.0 - ratio for ratio in curve["validation_ratio"]]
-        return curve
+        return learning_curve(self.folder)
 
     def _act(self, observations: Array, deterministic: bool) -> Array:
         actions = self._network(observations, None if deterministic else self._rng)

@@ -1,5 +1,6 @@
 """A new run that goes on from a saved one, which stays as it is."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.loading import TrainedAgent, load
 from rsma_agents._storage import file_hash
 from rsma_agents._training.recipe import Recipe, shipped_recipe
-from rsma_env import Task, task_keywords
+from rsma_env import ChannelSet, Task, task_keywords
 from rsma_env._checks import InputError, show
 
 EXTEND, START_FROM = "extend", "start_from"
@@ -78,6 +79,19 @@ def _check_extension(parent: TrainedAgent, config: RunConfig, done: int) -> None
     )
     if changed := [name for name in old | new if old.get(name) != new.get(name)]:
         raise InputError(f"An extension continues one learning curve, so {changed[0]} cannot change. Use --start-from.")
+
+
+def warn_of_shared_data(source: Source, parent: TrainedAgent, config: RunConfig, samples: ChannelSet | None) -> None:
+    """Before the time is spent: another reading of a file has another split."""
+    if samples is None or config.data is None:
+        return
+    if any(overlap.test_start is None for overlap in parent.config.overlaps(samples, config.data)):
+        warnings.warn(
+            f"{source.name}, or a run that it started from, was trained on this file read another way, or on a copy "
+            "of some of its channels. So validation and the test may include channels that it has seen. For a clean "
+            "test, keep that run's reading, or evaluate on other data.",
+            stacklevel=2,
+        )
 
 
 def checked_lineage(source: Source, parent: TrainedAgent, config: RunConfig, task: Task) -> dict[str, Any]:

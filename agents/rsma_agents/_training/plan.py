@@ -11,7 +11,7 @@ from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.data import describe_split
 from rsma_agents._storage import library_versions, to_json
-from rsma_agents._training.lineage import EXTEND, Source, checked_lineage, inherited_recipe
+from rsma_agents._training.lineage import EXTEND, Source, checked_lineage, inherited_recipe, warn_of_shared_data
 from rsma_agents._training.recipe import WIDE, changed_recipe, merge, read_toml, shipped_recipe, wide_changes
 from rsma_env import ChannelSet, Task, describe_channel, find_task, make_task, registered_tasks
 from rsma_env import _checks as checks
@@ -75,7 +75,9 @@ def plan_run(request: Request) -> tuple[RunConfig, ChannelSet | None]:
     if source.kind != EXTEND:
         start = replace(start, seed=0, data=None if "channel" in request.changes.get("env", {}) else start.data)
     config, samples, task = _plan(inherit(start, request))
-    return replace(config, parent=checked_lineage(source, parent, config, task)), samples
+    lineage = checked_lineage(source, parent, config, task)
+    warn_of_shared_data(source, parent, config, samples)
+    return replace(config, parent=lineage), samples
 
 
 def _plan(request: Request) -> tuple[RunConfig, ChannelSet | None, Task]:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
-from rsma_agents._runs.folder import read_curve
+from rsma_agents._runs.folder import learning_curve
 from rsma_agents._training.trainer import Progress
 from rsma_env._checks import MissingExtraError
 
@@ -24,7 +24,7 @@ def mirrored(folder: Path, progress: Progress | None) -> Iterator[Progress]:
 
     def mirror(steps: int, total: int, ratio: float | None) -> None:
         nonlocal written
-        curve = read_curve(folder)
+        curve = learning_curve(folder)
         for row in range(written, len(curve["steps"])):
             for name in "rate", "ratio":
                 writer.add_scalar(f"validation/{name}", curve[f"validation_{name}"][row], int(curve["steps"][row]))

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -98,14 +99,28 @@ class Trainer:
     def _restore(self, folder: Path) -> None:
         self._curve, self._best = restore_checkpoint(folder / run.CHECKPOINT, self.learner)
         self._best_merit = max((self.sign * row[1] for row in self._curve), default=-math.inf)
-        # Some saved runs have ratios that fall as the rate rises, or rates without `worth`. New rows must compare.
+
+        # Saved ratios may be plain quotients, or to a yardstick that ignored `worth`. New rows must compare.
         for row in self._curve:
             ratio = self._validation.ratio(row[1])
             if not math.isclose(ratio, row[2], rel_tol=1e-6):
                 row[2] = ratio
+
         task = self._validation.task
         if task.has_state and task.has_own_worth and (folder / run.WEIGHTS).is_file():
-            self._best_merit = self.sign * self.validation_rate(read_network(folder / run.WEIGHTS))
+            self._judge_best_again(folder)
+
+    def _judge_best_again(self, folder: Path) -> None:
+        """A saved rate without the task's penalties would keep every better checkpoint out."""
+        merit = self.sign * self.validation_rate(read_network(folder / run.WEIGHTS))
+        if not math.isclose(merit, self._best_merit, rel_tol=1e-5):
+            warnings.warn(
+                f"The best checkpoint of {folder} has a worth of {self.sign * merit:.6g}, but its curve shows "
+                f"{self.sign * self._best_merit:.6g}. Earlier rows of the curve may lack the task's penalties. "
+                "New checkpoints are chosen by their worth.",
+                stacklevel=2,
+            )
+            self._best_merit = merit
 
     def take_over(self, parent: Path) -> None:
         """Go on from the run that the config names."""

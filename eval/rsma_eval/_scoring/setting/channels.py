@@ -1,0 +1,90 @@
+"""The channels that are scored: opened once, and for data, without the part that training used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, is_dataclass, replace
+from typing import Any
+
+from rsma_agents import Agent, TrainedAgent
+from rsma_agents._storage import file_hash
+from rsma_env import ChannelModel, ChannelSet, describe_channel, open_channel, task_keywords
+from rsma_env import _checks as checks
+from rsma_eval._scoring.setting.keywords import is_built_in
+
+
+@dataclass(frozen=True)
+class Channels:
+    model: ChannelModel
+    is_default: bool  # neither the caller nor an agent names any
+    description: dict[str, Any] | None  # as JSON, which an array or a user's object has not
+    reading_notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Data:
+    """A file or an array, and the part of it that is scored."""
+
+    whole: ChannelSet
+    scored: ChannelSet
+    hashes: Mapping[str, str | None]
+    overlaps: frozenset[str]  # the kinds of overlap with data that went into an agent
+
+    @property
+    def first_row(self) -> int:
+        return len(self.whole) - len(self.scored)
+
+    def record(self) -> dict[str, Any]:
+        record = {**self.hashes, "pairs": len(self.whole), "scored": [self.first_row, len(self.whole)]}
+        if self.whole.origin:
+            record["origin"] = self.whole.origin
+        return record | {"zero_users": self.scored.zero_users}
+
+
+def _open(env_id: str, keywords: Mapping[str, Any]) -> ChannelModel:
+    known = task_keywords(env_id)
+    checks.known_keys("keyword", keywords, known)
+    channel = keywords.get("channel")
+    if channel is None:
+        channel = known["channel"].default
+
+    if "num_users" in known:
+        users = keywords.get("num_users") and checks.integer("num_users", keywords["num_users"], 2, checks.MAX_USERS)
+        model = open_channel(channel, users, known["num_users"].default)
+    else:
+        model = open_channel(channel)
+    if model is channel and is_built_in(model) and is_dataclass(model):
+        replace(model)  # type: ignore[type-var]  # made before the evaluation, so it warns again for the report
+    return model
+
+
+def open_channels(
+    env_id: str, leaders: list[Agent], inherited: Mapping[str, Any], given: Mapping[str, Any]
+) -> Channels:
+    """A run's own file is read as in training, unless the caller chooses otherwise."""
+    run = next((agent for agent in leaders if isinstance(agent, TrainedAgent)), None)
+    if run and run.config.data and not given.keys() & {"channel", "num_users"}:
+        notes: list[str] = []
+        samples, reading = run.config.reopen(notes)
+        return Channels(samples, False, reading, tuple(notes))
+
+    keywords = {**inherited, **given}
+    channel = keywords.get("channel")
+    description = describe_channel(channel)
+    return Channels(_open(env_id, keywords), channel is None, description)
+
+
+def split_data(channels: Channels, runs: list[TrainedAgent], all_samples: bool) -> Data | None:
+    """None for a fading model."""
+    samples = channels.model
+    if not isinstance(samples, ChannelSet):
+        return None
+    file = (channels.description or {}).get("file")
+    hashes = {"sha256": file_hash(file) if file else None, "pairs_sha256": samples.digest()}
+
+    distinct = {repr(run.config.seen_data): run.config for run in runs}  # seeds share their data
+    overlaps = [one for config in distinct.values() for one in config.overlaps(samples, hashes)]
+    kinds = frozenset(one.kind for one in overlaps)
+
+    first_row = 0
+    if "same" in kinds and not all_samples:
+        first_row = max(one.test_start or 0 for one in overlaps)
+    return Data(samples, samples.part(first_row, len(samples)), hashes, kinds)

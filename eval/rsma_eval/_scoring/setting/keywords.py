@@ -1,0 +1,63 @@
+"""The env's keywords that the agents hand down."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rsma_agents import Agent, TrainedAgent
+from rsma_env import Task, task_keywords
+from rsma_env._checks import InputError, show
+
+_IRRELEVANT = ("reward", "report_best")
+_DBM = ("tx_power_dbm", "noise_power_dbm")
+
+
+def leading_agents(members: list[Any]) -> list[Agent]:
+    """The agents whose keywords are inherited. A pretrained one plays anywhere, so it follows the others."""
+    agents = [member for member in members if isinstance(member, Agent)]
+    return [one for one in agents if not (isinstance(one, TrainedAgent) and one.is_pretrained)] or agents
+
+
+def _not_inherited(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -> set[str]:
+    interface = {name for name, keyword in task_keywords(env_id).items() if keyword.is_interface}
+    # The references depend on a task's own kinds of action, so take the agents' if they agree on one.
+    agreed = {name for name in interface if len({repr(agent.env_keywords.get(name)) for agent in agents}) == 1}
+    kept = agreed - {*Task.interface_keywords, *given}
+
+    names = {*interface, *_IRRELEVANT, *given} - kept
+    if given.get("objective") == "max_min":
+        names |= {"weights", "min_rates"}
+    if "snr_db" in given:
+        names |= set(_DBM)
+    elif given.keys() & _DBM:
+        names.add("snr_db")
+    return names
+
+
+def inherited_keywords(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the caller leaves open. The agents must agree on them."""
+    ignored = _not_inherited(env_id, agents, given)
+    keywords = {name: value for agent in agents for name, value in agent.env_keywords.items() if name not in ignored}
+    for name, value in keywords.items():
+        for other in (agent.env_keywords.get(name) for agent in agents):
+            if other is not value and repr(other) != repr(value):
+                raise InputError(
+                    f"The agents were made for different envs: {name} is {show(value)} for one and "
+                    f"{'the default' if other is None else show(other)} for another. Give {name} to score them all on."
+                )
+    return keywords
+
+
+def is_built_in(model: Any) -> bool:
+    return type(model).sample.__module__.startswith("rsma_env.")
+
+
+def superseded_by(model: Any, old: dict[str, Any] | None, new: dict[str, Any] | None) -> set[str]:
+    """The inherited keywords that made sense only for the `old` channels, which `model` replaces."""
+    built_in = is_built_in(model)
+    names = {"num_antennas"} if built_in and model.num_antennas else set()
+    if built_in and not model.has_physical_gains:
+        names |= set(_DBM)
+    if (old or {}).get("model") != (new or {}).get("model"):
+        names |= {"snr_db"} if built_in and model.link_budget_dbm else set()
+        names |= {"weak_user_db", "user_gain_db"} if not built_in or model.default_weak_user_db == 0.0 else set()
+    return names
