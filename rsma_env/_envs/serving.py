@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from rsma_env._envs.keywords import Setup
 from rsma_env._envs.single import RsmaEnv
 from rsma_env._envs.vector import RsmaVectorEnv
 from rsma_env._tasks.slots import take_rows
@@ -23,6 +24,7 @@ class EpisodeServer:
     Args:
         env_id, keywords: what `task` was made from. The envs show them as any other does.
         rng: seeds the envs' `np_random`, which only wrappers draw from.
+        has_snr_points: each batch is at one SNR, which the envs then show as their `snr_db`.
 
     Attributes:
         actions: (slots, episodes, action size), as the envs were given them.
@@ -32,7 +34,14 @@ class EpisodeServer:
         ignored: the reset options and keywords by which something tried to choose the slots.
     """
 
-    def __init__(self, task: Task, env_id: str, keywords: Mapping[str, Any], rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        task: Task,
+        env_id: str,
+        keywords: Mapping[str, Any],
+        rng: np.random.Generator,
+        has_snr_points: bool = False,
+    ) -> None:
         self.task = task
         self.keywords = dict(keywords)
         self.actions = np.empty((0, 0, task.action_size))
@@ -43,6 +52,7 @@ class EpisodeServer:
         spec = gymnasium.spec(env_id)
         self._spec = replace(spec, kwargs=spec.kwargs | self.keywords)
         self._seeds = rng
+        self._has_snr_points = has_snr_points
         self._lanes: list[_Lanes] = []
         # A wrapper may reset its env as it is made, before any batch is loaded.
         self.load(rng, task.begin(rng, 1))
@@ -150,6 +160,12 @@ class _Serving:
 
     _server: EpisodeServer
     _lanes: _Lanes
+    _setup: Setup
+
+    def _keyword(self, name: str) -> Any:
+        if name == "snr_db" and self._server._has_snr_points:
+            return float(self._server._slots[0]["snr_db"][0])
+        return self._setup.value(name)
 
     def _set_keyword(self, name: str, value: Any, mask: Array | None = None) -> None:
         self._server.ignored.add(name)

@@ -89,6 +89,10 @@ class TaskProtocol:
         """One of `group_names` for each slot, given the yardstick's actions. Reports give figures for each."""
         raise InputError(f"{type(self).__name__} has group_names, but no method group(slots, actions).")
 
+    def in_channel_order(self, slots: Slots, actions: Array) -> Array:
+        """The actions with their users listed as in the channels, if agents list them otherwise. For saved slots."""
+        return actions
+
     def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart | None:
         """What to render for one env's slots so far, each with its action. None gives the usual picture."""
         return None

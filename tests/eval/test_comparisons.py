@@ -90,7 +90,7 @@ def test_saved_slots_give_the_reports_means_and_replay(suffix, tmp_path):
     path = tmp_path / "new" / f"slots.{suffix}"
     result = rsma_eval.evaluate(agents, episodes=7, episode_length=2, snr_points=[0, 10], save_slots=path)
     saved = dict(np.load(path)) if suffix == "npz" else scipy.io.loadmat(path, squeeze_me=True)
-    assert (saved["format_version"], saved["channels"].shape) == (1, (28, 2, 2))
+    assert (saved["format_version"], saved["channels"].shape) == (2, (28, 2, 2))
     for name, values in zip(saved["policies"], saved["values"], strict=True):
         assert values.mean() == pytest.approx(result.row(name)["mean_rate"])
     assert (saved["slot"][:4].tolist(), saved["snr_db"][13:15].tolist()) == ([0, 1, 0, 1], [0, 10])

@@ -90,7 +90,7 @@ def test_every_table_of_a_result_shows_the_shares(over_snr):
     for table, expected in (by_snr, ["0.00", "100.00", "100.00"]), (by_strategy, ["50.00", "100.00"]):
         assert [row[table.header.index("greedy")] for row in table.rows[1::2]] == expected
         assert {row[0] for row in table.rows[1::2]} == {"% over the cap"}
-    assert "Ahead of the safe rule, but with more slots over the cap: greedy" in str(over_snr)
+    assert "Ahead of the safe rule, but with at least as many slots over the cap: greedy" in str(over_snr)
 
 
 def test_the_figures_of_a_result_show_the_shares(over_snr):
@@ -163,12 +163,20 @@ def test_saved_results_without_events_show_no_shares():
     assert len(next(sweep_drawings(load_sweep(FIXTURES / "sweep-1/result.json"))).figure.axes) == 1
 
 
-def test_a_missing_gap_is_shown_as_such_and_explained(over_snr, tmp_path):
-    missing = dict.fromkeys(["gap_closed", "gap_closed_low", "gap_closed_high"])
-    result = replace(over_snr, rows=[row | missing for row in over_snr.rows])
+def test_a_gap_within_the_noise_is_not_shown_as_a_number():
+    class Level(rsma_env.Task):
+        def value(self, slots, actions):
+            return 1.0 + 0.1 * actions[:, 0] * (np.sin(1e3 * slots["snr_db"]) + 0.02)
+
+        def references(self):
+            return {"rule": Reference("rule", lambda slots: 1.0 * (slots["snr_db"] > 15), is_yardstick=True)}
+
+    result = evaluate({"greedy": greedy}, registered(Level), episodes=50)
+    row = result.row("best constant t")
+    assert row["regret_low"] < 0 < row["regret"]
     main = all_tables(result)[0]
     assert {row[main.header.index("% of gap closed")] for row in main.rows} == {"n/a"}
-    assert "It is n/a where" in write_report(result, tmp_path).read_text(encoding="utf-8")
+    assert {"rate_vs_snr", "regret"} <= {drawing.name for drawing in drawings(result)}
 
 
 @pytest.mark.parametrize("ratios", [[0.5, 0.9], [1.5, 1.1]], ids=["rising", "plain quotients"])

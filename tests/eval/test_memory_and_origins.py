@@ -167,6 +167,12 @@ def test_a_list_is_matched_to_a_keyword_of_the_channel():
     assert means(models, over, channel="rician")[0] == means({1: models[0], 9.0: models[1]}, over, channel="rician")[0]
 
 
+def test_a_list_is_matched_to_a_channel_by_its_name():
+    models = {"rayleigh": model_for(), "rician": model_for(seed=1, channel="rician")}
+    over = {"channel": list(models)}
+    assert means(list(models.values()), over)[0] == means(models, over)[0]
+
+
 def test_a_value_without_a_model_is_left_out_and_misuse_is_refused():
     def half(observations):
         return np.full((len(observations), 1), 0.5)

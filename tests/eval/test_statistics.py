@@ -60,7 +60,6 @@ def tally_of(losses):
     tally = Tally(
         [*policies, Policy("constant", "baseline", [None], "constant")],
         [SnrBin(0, 0)],
-        1.0,
         Measure("rate", "bit/s/Hz"),
     )
     tally.add_slots(np.column_stack([np.full(size, 5.0), 5 - losses, np.ones(size)]), np.zeros(size), np.full(size, ""))

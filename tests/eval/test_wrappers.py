@@ -307,3 +307,65 @@ def test_from_sb3_predicts_through_maps_and_says_what_it_cannot_run():
         rsma_agents.from_sb3(ppo(Flipped(gym.make(SPLIT)))).predict(observation)
     with pytest.raises(InputError, match="VecFrameStack has a step"):
         rsma_agents.from_sb3(ppo(stacked(envs))).predict(observation)
+
+
+def test_one_models_env_does_not_wrap_another_model(tmp_path):
+    normalised = ppo(warmed(VecNormalize(DummyVecEnv([lambda: Flipped(gym.make(SPLIT))]))))
+    plain = ppo(gym.make(SPLIT))
+    evaluate(
+        {"mine": plain, "other": normalised}, normalised.get_env(), episodes=EPISODES, save_slots=tmp_path / "s.npz"
+    )
+    with np.load(tmp_path / "s.npz") as saved:
+        np.testing.assert_allclose(saved["actions"][1], plain_loop(plain, builder(), SPLIT, EPISODES, 1), atol=1e-5)
+
+
+def test_statistics_are_never_lost_in_silence(score, tmp_path):
+    def normalised():
+        return VecNormalize(DummyVecEnv([lambda: gym.make(SPLIT)]))
+
+    model = PPO("MlpPolicy", normalised(), n_steps=8, batch_size=8, n_epochs=1, **small()).learn(8)
+    path = tmp_path / "model.zip"
+    model.save(path)
+    cases = [
+        ("without its env's VecNormalize", model, {"wrap": lambda env: DummyVecEnv([lambda: env])}),
+        ("trained on normalised", path, {"wrap": Squeezed}),
+        ("trained under a VecNormalize", path, {"wrap": Flipped}),
+        ("trained under a VecNormalize", path, {"env_id": Flipped(gym.make(SPLIT))}),
+        ("trained under a VecNormalize", PPO.load(path, gym.make(SPLIT)), {}),
+        ("has no statistics", path, {"env_id": normalised()}),
+        ("has no statistics", PPO.load(path, normalised()), {}),
+    ]
+    for words, agent, keywords in cases:
+        with pytest.warns(UserWarning, match=words):
+            score(agent, allow_pickle=True, **keywords)
+    with pytest.warns(UserWarning, match="learns them from the test slots"):
+        assert "frozen" not in score(lambda _: np.zeros(1), wrap=wrappers.NormalizeObservation)[1]
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_state_without_episode_start_ends_with_its_episode(batched, score):
+    def counting(observations, state=None):
+        count = 0 if state is None else state + 1
+        return np.full((*observations.shape[:-1], 1), 0.1 * count), count
+
+    actions, _ = score(counting, batched=batched, wrap=lambda env: env)
+    np.testing.assert_allclose(actions.ravel(), [0, 0.1, 0.2, 0.3] * EPISODES, atol=1e-7)
+
+
+def test_a_wrapper_reads_the_snr_of_the_point(score):
+    def by_snr(env):
+        return wrappers.TransformAction(env, lambda _: np.array([env.unwrapped.snr_db / 40]), env.action_space)
+
+    actions, _ = score(lambda _: np.zeros(1), SAVINGS, wrap=by_snr, snr_points=[10, 20])
+    assert actions.ravel().tolist() == [0.25] * (EPISODES * LENGTH) + [0.5] * (EPISODES * LENGTH)
+
+
+def test_wrappers_in_gymnasiums_processes_are_named_and_left_running(score):
+    def make():
+        return Flipped(wrappers.TransformReward(gym.make(SPLIT), lambda reward: reward))
+
+    envs = gym.vector.AsyncVectorEnv([make], context="spawn")
+    with pytest.warns(UserWarning, match=r"\(Flipped\) live in another process"):
+        score(lambda _: np.zeros(1), envs)
+    assert envs.reset()[0].shape == (1, 5)
+    envs.close()

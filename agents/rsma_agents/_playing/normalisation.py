@@ -34,6 +34,11 @@ def _correlation(first: Array, second: Array) -> float:
     return float(np.corrcoef(first.ravel(), second.ravel())[0, 1]) if first.std() and second.std() else 0.0
 
 
+def had_normaliser(model: Any) -> bool:
+    """An on-policy model keeps an original observation only under VecNormalize, which may be for rewards alone."""
+    return getattr(model, "_last_original_obs", None) is not None and not hasattr(model, "replay_buffer_class")
+
+
 def seems_normalised(model: Any, task: Task) -> bool:
     """SB3 keeps the last observation as the model saw it, and under VecNormalize also as the env gave it."""
     seen = getattr(model, "_last_obs", None)

@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from rsma_agents._playing.copying import StackCopy
-from rsma_agents._playing.wrappers import Wrappers, inner_envs, is_normaliser, is_sb3_vector, spaces_of
+from rsma_agents._playing.wrappers import (
+    Wrappers,
+    has_empty_statistics,
+    inner_envs,
+    is_normaliser,
+    is_sb3_vector,
+    spaces_of,
+    statistics_switch,
+)
 from rsma_env import EpisodeServer, RsmaVectorEnv
 from rsma_env._checks import InputError, show
 
@@ -110,11 +118,10 @@ def _with_statistics(envs: Any, statistics: Any) -> Any:
 def freeze(wrappers: Wrappers, unless_empty: bool = False) -> None:
     """Stop running statistics where they are."""
     for layer in wrappers.layers:
-        switch = "training" if is_normaliser(layer) else "update_running_mean"
-        if not hasattr(type(layer), switch) and switch not in vars(layer):
+        switch = statistics_switch(layer)
+        if switch is None:
             continue
-        is_empty = getattr(vars(layer).get("obs_rms"), "count", 1) < 1
-        if is_empty and unless_empty and getattr(layer, switch):
+        if has_empty_statistics(layer) and unless_empty and getattr(layer, switch):
             warnings.warn(
                 f"The {type(layer).__name__} from wrap= has no statistics, so it learns them from the test slots. "
                 "Give it those of training to score the agent as it was trained.",

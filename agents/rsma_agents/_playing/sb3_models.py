@@ -12,7 +12,7 @@ import numpy as np
 
 from rsma_agents._playing import sb3_files
 from rsma_agents._playing.copying import StackCopy
-from rsma_agents._playing.normalisation import seems_normalised
+from rsma_agents._playing.normalisation import had_normaliser, seems_normalised
 from rsma_agents._playing.rewrapping import freeze
 from rsma_agents._playing.wrappers import Wrappers, inner_envs, is_normaliser, only_maps
 from rsma_env import Task
@@ -63,16 +63,27 @@ class Sb3Model:
             )
         return self.statistics.normalize_obs(observations)
 
-    def warn_of_lost_wrappers(self, name: str, task: Task) -> None:
+    def warn_of_lost_wrappers(self) -> None:
         """For a model whose wrappers cannot be seen: what hints that it had some."""
         for sentence in sb3_files.zoo_wrapper_warnings(self.file) if self.file else ():
             warnings.warn(sentence, stacklevel=2)
-        has_statistics = self.statistics is not None or self.wrappers.normalisers
-        if not has_statistics and seems_normalised(self.model, task):
+
+    def warn_of_lost_statistics(self, name: str, task: Task, played: Wrappers) -> None:
+        """`played`: the wrappers that it is scored through."""
+        if self.statistics is not None or self.wrappers.normalisers or played.normalisers:
+            return
+        remedy = "Give its VecNormalize statistics with vecnormalize= (--vecnormalize FILE)"
+        if played.keeps_observations and not self.wrappers.is_known:
+            if seems_normalised(self.model, task):
+                warnings.warn(
+                    f"{name} seems to have been trained on normalised or otherwise changed observations, but is scored "
+                    f"on raw ones, so its figures are probably wrong. {remedy}, or its wrappers with wrap=.",
+                    stacklevel=2,
+                )
+        elif had_normaliser(self.model):
             warnings.warn(
-                f"{name} seems to have been trained on normalised or otherwise changed observations, but is scored on "
-                "raw ones, so its figures are probably wrong. Give its VecNormalize statistics with vecnormalize= "
-                "(--vecnormalize FILE), or its wrappers with wrap=.",
+                f"{name} was trained under a VecNormalize, but is scored without one. If that normalised its "
+                f"observations, its figures are wrong. {remedy}.",
                 stacklevel=2,
             )
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium import vector
 
 from rsma_env import RsmaEnv, RsmaVectorEnv
@@ -80,6 +81,18 @@ def _is_passive(layer: Any) -> bool:
     return library_name(layer) in _PASSIVE or only_maps(layer, gymnasium.RewardWrapper)
 
 
+def statistics_switch(layer: Any) -> str | None:
+    """The attribute that says whether its running statistics move, if it has one."""
+    switch = "training" if is_normaliser(layer) else "update_running_mean"
+    return switch if hasattr(type(layer), switch) or switch in vars(layer) else None
+
+
+def has_empty_statistics(layer: Any) -> bool:
+    statistics = vars(layer).get("obs_rms")
+    is_uncounted = getattr(statistics, "count", 1) < 1
+    return is_uncounted and not np.any(getattr(statistics, "mean", 0)) and not _is_passive(layer)
+
+
 def spaces_of(env: Any) -> tuple[Any, Any]:
     """Of one observation and one action."""
     if isinstance(env, vector.VectorEnv):
@@ -132,6 +145,25 @@ class Wrappers:
         """SB3's `VecNormalize`s, the innermost first."""
         return [layer for layer in reversed(self.layers) if is_normaliser(layer)]
 
+    @property
+    def frozen(self) -> list[Any]:
+        """The layers that normalise observations by statistics that stand still."""
+        switches = [(layer, statistics_switch(layer)) for layer in self.layers if not _is_passive(layer)]
+        return [layer for layer, switch in switches if switch and not getattr(layer, switch)]
+
+    @property
+    def without_statistics(self) -> list[Any]:
+        """The normalisers that have never seen an observation."""
+        return [layer for layer in self.layers if has_empty_statistics(layer)]
+
+    @property
+    def keeps_observations(self) -> bool:
+        """Whether the agent surely meets the env's own."""
+        return all(_is_passive(layer) or only_maps(layer, gymnasium.ActionWrapper) for layer in self.layers)
+
+    def shares_envs_with(self, other: "Wrappers") -> bool:
+        return not {id(core) for core in self.cores}.isdisjoint(id(core) for core in other.cores)
+
     def must_run(self, episode_length: int) -> bool:
         """False if the agent meets the env's own observations, at most normalised by SB3, and its own episodes."""
         for layer in self.layers:
@@ -163,6 +195,15 @@ class Wrappers:
         core = self.cores[0]
         return core if is_sb3_vector(core) and not core.closed and not core.waiting else None
 
+    def _ask_remote(self, method: str) -> list[Any]:
+        """Each env's answer from its process, if all have the method. To ask for one that is missing kills them."""
+        if self._open_remote:
+            return list(self._open_remote.env_method(method)) if self._open_remote.has_attr(method) else []
+        core = self.cores[0] if self.cores else None
+        if isinstance(core, vector.AsyncVectorEnv) and not core.closed and all(core.call("has_wrapper_attr", method)):
+            return list(core.call(method))
+        return []
+
     @property
     def is_known(self) -> bool:
         """Whether every wrapper is known, at least by its name."""
@@ -171,7 +212,7 @@ class Wrappers:
     @cached_property
     def hidden_names(self) -> list[str]:
         """Like `names`, in other processes. Only text is asked for, since a reply that cannot be pickled kills them."""
-        texts = self._open_remote.env_method("__str__") if self._open_remote else []
+        texts = self._ask_remote("__str__")
         names = [name for text in texts for name in re.findall(r"<(\w+)(?=<)", text)]
         return [name for name in dict.fromkeys(names) if name not in (*_PASSIVE, RsmaEnv.__name__)]
 
@@ -187,10 +228,8 @@ class Wrappers:
         native = [layer for layer in self.layers if library_name(layer) == "NativeVecEnv"]
         if native:
             return list(native[0].get_attr("spec"))  # its rows can differ
-        if self._open_remote and self._open_remote.has_attr("portable_spec"):
-            return [parcel.fn for parcel in self._open_remote.env_method("portable_spec")]
-        if self.cores and isinstance(self.cores[0], vector.AsyncVectorEnv) and not self.cores[0].closed:
-            return list(self.cores[0].get_attr("spec"))
+        if self.is_remote:
+            return [parcel.fn for parcel in self._ask_remote("portable_spec")]
         return [env.spec for env in self.our_envs]
 
     @cached_property

@@ -67,24 +67,25 @@ def has_event(result: ResultData, event: Event) -> bool:
     return event.key in result.setting.get("events", {})
 
 
-def _ahead_with_more(result: ResultData, event: Event) -> list[str]:
-    """The policies that beat the yardstick's mean, and have the event more often than it."""
+def _ahead_with(result: ResultData, event: Event) -> list[str]:
+    """The policies that beat the yardstick's mean, and have the event at least as often as it."""
     sign = 1.0 if result.measure["more_is_better"] else -1.0
     best, *others = (result.row(policy["name"]) for policy in result.policies)
     usual = event.share(best) or 0.0
     ahead = [row for row in others if sign * row["mean_rate"] > sign * best["mean_rate"]]
-    return [row["policy"] for row in ahead if (event.share(row) or 0.0) > usual]
+    shares = {row["policy"]: event.share(row) for row in ahead}
+    return [name for name, share in shares.items() if share and share >= usual]
 
 
 def event_remarks(result: ResultData) -> list[str]:
     best = result.policies[0]["name"]
     lines = []
     for event in events_of(result):
-        ahead = _ahead_with_more(result, event)
+        ahead = _ahead_with(result, event)
         if ahead and event.share(result.row(best)) is None:
             lines.append(f"Ahead of the {best}, but with slots {event.label}: {', '.join(ahead)}.")
         elif ahead:
-            lines.append(f"Ahead of the {best}, but with more slots {event.label}: {', '.join(ahead)}.")
+            lines.append(f"Ahead of the {best}, but with at least as many slots {event.label}: {', '.join(ahead)}.")
 
         silent = [policy["name"] for policy in result.policies if event.share(result.row(policy["name"])) is None]
         if silent:

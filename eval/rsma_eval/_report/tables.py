@@ -196,8 +196,6 @@ def remarks(result: ResultData) -> list[str]:
 def legend(result: ResultData) -> str:
     best, floor = result.policies[0]["name"], result.setting.get("gap_from", "best constant")
     gap = f" The gap is that from the {floor} to the {best}." if floor != best else ""
-    if gap and result.row(best)["gap_closed"] is None:
-        gap += f" It is n/a where the slots do not show the {best} ahead."
     units = "episodes" if result.setting.get("has_state") else "slots"
     side = "above" if result.measure["more_is_better"] else "below"
     return f"Ratios are of means.{gap} 99% of the {units} have a ratio {side} the worst percentile."

@@ -23,6 +23,10 @@ ACTIONS = ("structured", "split", "precoders")
 _NUMBERS = ("loading", "power", "common weight, real", "common weight, imaginary")
 
 
+def _strongest_first(slots: Slots) -> Array:
+    return np.argsort(-slots["gains"], axis=1, kind="stable")
+
+
 class MultiUser(Task):
     """Serve 2 to 16 users by one-layer rate splitting, for the max-min rate or a weighted sum rate.
 
@@ -118,7 +122,7 @@ class MultiUser(Task):
             errors = np.log10(1.0 + slots["error_gains"] / ERROR_FLOOR)
             observations[:, start : start + users] = errors.clip(max=self.encoder.bound)
         if self.sort_users and (self.source.estimator or self.goal.sum_rate):
-            order = np.argsort(-slots["gains"], axis=1, kind="stable")
+            order = _strongest_first(slots)
             for first in range(start, start + 3 * users, users):
                 part = observations[:, first : first + users]
                 part[:] = np.take_along_axis(part, order, axis=1)
@@ -128,6 +132,14 @@ class MultiUser(Task):
         if self.source.estimator or (self.sort_users and self.goal.sum_rate):
             raise checks.InputError("These observations do not hold the whole slot.")
         return self.encoder.reconstruct(observations)
+
+    def in_channel_order(self, slots: Slots, actions: Array) -> Array:
+        if not self.sort_users or self.action != "structured":
+            return actions
+        places = np.argsort(_strongest_first(slots), axis=1)
+        by_place = actions[:, 1:].reshape(len(actions), -1, len(_NUMBERS))
+        by_user = np.take_along_axis(by_place, places[..., None], axis=1)
+        return np.column_stack([actions[:, 0], by_user.reshape(len(actions), -1)])
 
     def _sent(self, slots: Slots, actions: Array, with_precoders: bool = False) -> tuple[Array, Array]:
         """The streams' rates, and the precoders."""

@@ -1,7 +1,6 @@
 """Figures with a line for each policy."""
 
 import textwrap
-from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 from rsma_env._types import Array
 from rsma_eval import _plotting as look
 from rsma_eval._report.events import events_of
-from rsma_eval._report.figures.shares import finish_share_panel, panels_with_shares, percents, with_shares
+from rsma_eval._report.figures.shares import add_legend_with_shares, finish_share_panel, panels_with_shares, percents
 from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
 from rsma_eval._report.tables import in_unit
 from rsma_eval._result import ResultData
@@ -47,7 +46,7 @@ def value_distribution(result: ResultData) -> Figure:
     for i, name in enumerate(one["name"] for one in result.policies if is_central(result, one) or is_solver(one)):
         (lines[name],) = axes.plot(data["quantiles"][name], data["levels"], markevery=(3 * i % 14, 14), **styles[name])
     axes.set(xlabel=f"{result.measure['name']}{in_unit(result, ' ({})')}", ylabel="CDF", ylim=(0, 1))
-    add_legend(figure, lines, partial(with_shares, result))
+    add_legend_with_shares(figure, lines, result)
     return figure
 
 
@@ -62,10 +61,12 @@ def regret_distribution(result: ResultData) -> Figure:
     axes.set_xscale("symlog", linthresh=smallest)
     axes.set(yscale="log", xlabel=f"regret{in_unit(result, ' ({})')}", ylabel=f"% of {units} with a higher regret")
     axes.set_xlim(left=min(0.0, regrets.min()) * 1.2 - 0.1 * smallest)
+    if regrets.max() < 0:  # all are ahead of the yardstick, and the axis might hold no tick
+        axes.set_xlim(right=0.1 * smallest)
     axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
     look.plain_log_axis(axes.xaxis)
     look.plain_log_axis(axes.yaxis)
-    add_legend(figure, lines, partial(with_shares, result))
+    add_legend_with_shares(figure, lines, result)
     return figure
 
 
@@ -108,5 +109,5 @@ def one_episode(result: ResultData) -> Figure:
             (lines[name],) = axes.plot(slots, trace[quantity], markersize=3, **styles[name])
         axes.set_ylabel(textwrap.fill(quantity + " before the slot" * (quantity != names[-1]), 16))
     axes.set_xlabel("slot")
-    add_legend(figure, lines, partial(with_shares, result))
+    add_legend_with_shares(figure, lines, result)
     return figure

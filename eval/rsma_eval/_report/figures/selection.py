@@ -52,7 +52,7 @@ def drawings(result: ResultData) -> Iterator[Drawing]:
     if any(agent["curves"] for agent in agents):
         caption = "Learning curves on validation channels, one for each seed."
         if has_events:
-            caption += " Unlike the means above, they count any penalty that the task sets on its events."
+            caption += " They are of the env that it was trained on, and count any penalty on that env's events."
         yield Drawing("learning_curves", caption, curves.learning_curves(result))
 
 

@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from rsma_env._types import Array
 from rsma_eval import _plotting as look
 from rsma_eval._report.events import Event, events_of
-from rsma_eval._report.figures.styles import short
+from rsma_eval._report.figures.styles import add_legend, short
 from rsma_eval._result import ResultData
 
 LINE_INCHES = 0.14
 PERCENT_LIMITS = (-5.0, 105.0)  # always the whole range, so that 95% cannot look small
-_LETTERS_ACROSS = 30
+_LETTERS_ACROSS = 28
+_LETTERS_IN_A_LEGEND = 48
 _MOST_LINES = 4  # the tables show a longer label in full
 
 
@@ -55,11 +56,15 @@ def finish_share_panel(axes: Axes, event: Event, unknown: list[str]) -> None:
         axes.set_title(folded(f"n/a: {', '.join(map(short, unknown))}", 40), fontsize=7)
 
 
-def with_shares(result: ResultData, name: str) -> str:
+def with_shares(result: ResultData, name: str, width: int = _LETTERS_ACROSS) -> str:
     """A policy's name, over a line for each event with its share of all slots."""
     row = result.row(name)
     lines = [short(name)]
     for event in events_of(result):
         share = "n/a" if event.share(row) is None else f"{event.cell(row)}%"
-        lines.append(folded(f"{share} {event.label}"))
+        lines.append(folded(f"{share} {event.label}", width))
     return "\n".join(lines)
+
+
+def add_legend_with_shares(figure: Figure, lines: dict[str, Any], result: ResultData) -> None:
+    add_legend(figure, lines, lambda name: with_shares(result, name, _LETTERS_IN_A_LEGEND))

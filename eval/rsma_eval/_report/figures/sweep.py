@@ -18,7 +18,7 @@ from rsma_eval._result import SweepData, value_label
 _LOGARITHMIC = 16  # the ratio of the largest value to the smallest
 _MOST_TICKS = 9
 _MEANS_INCHES = 2.6
-_SHARES_INCHES = 1.8
+_SHARES_INCHES = 2.2
 _LABELS = {
     "num_users": "number of users", "num_antennas": "number of antennas", "snr_db": "SNR (dB)",
     "weak_user_db": "weak user's gain (dB)", "csit_error": "CSIT error ε", "k_factor": "Rician K-factor",

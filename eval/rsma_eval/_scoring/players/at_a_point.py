@@ -44,7 +44,7 @@ def named_for(groups: list[Group], value: Any) -> list[Group]:
 
 def _trained_at(member: Any, key: str, value: Any) -> bool:
     envs = training_envs(member)
-    return bool(envs) and all(env.has(key, value) for env in envs)
+    return bool(envs) and all(env.is_at(key, value) for env in envs)
 
 
 def preferred(group: Group, key: str, value: Any) -> Group:

@@ -85,11 +85,14 @@ class Predictor:
     def __call__(self, observations: Any, state: Any, starts: Array, **masks: Any) -> tuple[Any, Any]:
         """The actions, and the state for the next call. `starts` marks the rows whose episode begins."""
         options = dict(masks)
+        is_told_of_starts = "episode_start" in self._options
+        if state is not None and not is_told_of_starts and starts.all():
+            state = None  # nothing else tells it to forget the last episode
         if self._is_method and ("deterministic" in self._options or self._takes_any):
             options["deterministic"] = True
         if state is not None or {"state", "episode_start"} <= self._options:
             options["state"] = state
-        if "episode_start" in self._options or (state is not None and self._takes_any):
+        if is_told_of_starts or (state is not None and self._takes_any):
             options["episode_start"] = starts
         actions, state = self._split(self._function(observations, **options))
         return _as_numpy(actions), state

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rsma_agents import Agent, Sb3Model, SpacesDifferError, TrainedAgent, Wrappers, random_stream, rewrap
-from rsma_env import EpisodeServer, Slots
+from rsma_env import EpisodeServer, Slots, Task
 from rsma_env._checks import InputError
 from rsma_env._types import Array
 from rsma_eval._scoring.players.agent_players import MemorylessPlayer, RecurrentPlayer
@@ -35,16 +35,18 @@ class _Entry:
         self.is_sb3 = isinstance(member, Sb3Model)
         self.batched = True if self.is_sb3 or isinstance(member, TrainedAgent) else group.batched
         self.own_view = own_view(self.name, member, setting, is_alone) if isinstance(member, Agent) else None
-        self.wrappers = self._choose_wrappers(group.env_wrappers)
+        self.wrappers = self._choose_wrappers(group)
         self.predictor = Predictor(self.name, member)
 
-    def _choose_wrappers(self, of_given_env: Wrappers) -> Wrappers:
-        """A model's own, unless it has none and the caller passed an env that has."""
+    def _choose_wrappers(self, group: Group) -> Wrappers:
+        """A model's own, unless it has none and the caller passed an env that has, and that is no other model's."""
+        of_given_env = group.env_wrappers
         own = self.member.wrappers if self.is_sb3 else Wrappers()
         offered = of_given_env.names + of_given_env.hidden_names
         if not offered:
             return own
-        if not (self.own_view or own.names or own.hidden_names):
+        keeps_plain_env = group.env_is_a_models and own.is_known
+        if not (self.own_view or own.names or own.hidden_names or keeps_plain_env):
             return of_given_env
         unused = [name for name in offered if name not in own.names + own.hidden_names]
         if unused:
@@ -65,7 +67,7 @@ class _Entry:
             )
         player = self._through_wrappers() if self._needs_its_wrappers() else self._in_batches()
         if not self.wrap:
-            self._note_unseen_wrappers(player)
+            self._note_unseen_wrappers()
         player.notes = self.notes
         return player
 
@@ -76,16 +78,37 @@ class _Entry:
     def _views(self, with_reward: bool) -> Any:
         return [self.own_view] if self.own_view else possible_views(self.wrappers, self.setting, with_reward)
 
-    def _note_wrappers(self, names: list[str]) -> None:
+    def _note_wrappers(self, played: Wrappers, frozen_layers: list[Any], task: Task) -> None:
+        names = played.names
         origin = self.member.origin if self.is_sb3 else ""
         if origin and not any("Normalize" in name for name in names):
             names = ["VecNormalize", *names]
         if names:
-            frozen = ", frozen" if any("Normalize" in name for name in names) else ""
+            frozen = ", frozen" if frozen_layers or origin else ""
             statistics = f", with the statistics of {origin}" if origin else ""
             self.notes.append(f"{self.name} plays through {', '.join(names)}{frozen}{statistics}.")
 
-    def _note_unseen_wrappers(self, player: Player) -> None:
+        if self.is_sb3:
+            self.member.warn_of_lost_statistics(self.name, task, played)
+        is_untrained = self.is_sb3 and not self.member.model.num_timesteps
+        empty = [layer for layer in played.without_statistics if layer in frozen_layers]
+        if empty and not origin and not is_untrained:
+            warnings.warn(
+                f"The {type(empty[0]).__name__} that {self.name} plays through has no statistics, so its figures are "
+                "probably wrong. Give it those of training.",
+                stacklevel=2,
+            )
+
+    def _warn_of_replaced(self, played: Wrappers) -> None:
+        lost = [name for name in self.wrappers.names if name not in played.names]
+        if lost:
+            warnings.warn(
+                f"{self.name} plays without its env's {', '.join(lost)}, since wrap= replaces that. To keep it, let "
+                "wrap= return it too.",
+                stacklevel=2,
+            )
+
+    def _note_unseen_wrappers(self) -> None:
         wrappers = self.wrappers
         if wrappers.hidden_names:
             warnings.warn(
@@ -99,7 +122,7 @@ class _Entry:
                 f"Any wrappers of {self.name} could not be seen, nor the env that it was trained on, since {where}. "
                 f"If it had some that change what it sees or does, {_GIVE_WRAP}."
             )
-            replace(self.member, wrappers=wrappers).warn_of_lost_wrappers(self.name, player.task)
+            self.member.warn_of_lost_wrappers()
         elif self.is_sb3 and not wrappers.settings:
             self.notes.append(
                 f"The env inside the wrappers of {self.name} is not one of ours by its id, so what it does could not "
@@ -111,7 +134,8 @@ class _Entry:
     def _server(self, view: View) -> EpisodeServer:
         setting = self.setting
         keywords = {**setting.keywords, **view.changes}
-        return EpisodeServer(view.task, setting.env_id, keywords, random_stream(setting.seed, "policy", 1))
+        rng = random_stream(setting.seed, "policy", 1)
+        return EpisodeServer(view.task, setting.env_id, keywords, rng, has_snr_points=None not in setting.snr_points)
 
     def _through_wrappers(self) -> Player:
         statistics = self.member.statistics if self.is_sb3 else None
@@ -129,7 +153,10 @@ class _Entry:
             if problem:
                 problems.append(problem)
                 continue
-            self._note_wrappers(Wrappers(envs).names)
+            played = Wrappers(envs)
+            self._note_wrappers(played, played.frozen, view.task)
+            if self.wrap:
+                self._warn_of_replaced(played)
             if shared:
                 self.notes.append(
                     f"{', '.join(shared)} could not be copied, so {self.name} played with your env's own."
@@ -156,7 +183,8 @@ class _Entry:
         def observe(slots: Slots) -> Array:
             return model.normalised(task.observe(slots)) if model else task.observe(slots)
 
-        self._note_wrappers(self.wrappers.names)
+        normalising = [layer for layer in self.wrappers.normalisers if layer.norm_obs]
+        self._note_wrappers(self.wrappers, normalising, task)
         rng = np.random.default_rng(0)
         batcher = Batcher(self.predictor, task.action_size, self.batched)
         odd_length = task.observation_space().shape[0] + task.action_size + 1  # no other axis is this long

@@ -20,6 +20,7 @@ class Group:
         points: in a sweep that names a model for each value, that value for each member.
         wraps_ours: `wrap` was given under this name, so it holds for our own agents too.
         env_wrappers: those of the env that was passed in place of an id.
+        env_is_a_models: that env is one of the agents' own, so its wrappers are not meant for other live models.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Group:
     wrap: Callable[[Any], Any] | None = None
     wraps_ours: bool = False
     env_wrappers: Wrappers = field(default_factory=Wrappers)
+    env_is_a_models: bool = False
 
     def wrap_for(self, member: Any) -> Callable[[Any], Any] | None:
         return self.wrap if self.wraps_ours or not isinstance(member, Agent) else None
@@ -176,7 +178,11 @@ def gather(agents: Any, handling: Handling) -> list[Group]:
         _open_sb3_models(groups, handling.vecnormalize, allow_pickle)
     batched = _by_name("batched", handling.batched, groups)
     kinds = {name: flag("batched", kind) for name, kind in batched.items() if kind is not None}
-    return [replace(group, batched=kinds.get(group.name), env_wrappers=handling.env_wrappers) for group in groups]
+    env = handling.env_wrappers
+    is_a_models = any(isinstance(one, Sb3Model) and env.shares_envs_with(one.wrappers) for one in members_of(groups))
+    return [
+        replace(group, batched=kinds.get(group.name), env_wrappers=env, env_is_a_models=is_a_models) for group in groups
+    ]
 
 
 def members_of(groups: list[Group]) -> list[Any]:

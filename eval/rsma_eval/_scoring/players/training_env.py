@@ -79,6 +79,12 @@ class KnownEnv:
     def has(self, name: str, value: Any) -> bool:
         return _is_same(self.value(name), value)
 
+    def is_at(self, name: str, given: Any) -> bool:
+        """As `has`, for a keyword as a caller gives it, such as a channel by its name."""
+        if name == "channel":
+            given = KnownEnv(self.env_id, {**self.keywords, name: given}).value(name)
+        return self.has(name, given)
+
     def shown(self, name: str) -> str:
         value = self.value(name)
         if name == "channel" and isinstance(value, dict) and "samples" in value:
