@@ -46,9 +46,12 @@ def test_a_sweep_of_format_1_gives_its_report(tmp_path):
     assert (tmp_path / "table.csv").read_text(encoding="utf-8").splitlines()[-1].startswith("10,")
 
 
-def test_saved_slots_keep_the_entries_of_format_1(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_saved_slots_keep_the_entries_of_each_format(version, tmp_path):
     rsma_eval.evaluate(episodes=3, save_slots=tmp_path / "slots.npz")
-    old, new = dict(np.load(FIXTURES / "slots-1" / "slots.npz")), dict(np.load(tmp_path / "slots.npz"))
+    old = dict(np.load(FIXTURES / f"slots-{version}" / "slots.npz"))
+    new = dict(np.load(tmp_path / "slots.npz"))
+    assert old["format_version"] == version
     assert all((new[name].ndim, new[name].dtype.kind) == (old[name].ndim, old[name].dtype.kind) for name in old)
     np.testing.assert_allclose(new["channels"], old["channels"])
     np.testing.assert_allclose(new["values"][0], old["values"][0])
