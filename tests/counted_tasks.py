@@ -98,7 +98,10 @@ class Toss(rsma_env.Task):
         return 10 + actions[:, 0] * (slots["luck"] + self.edge * (slots["snr_db"] > 5))
 
     def references(self):
-        return {"bold": Reference("bold rule", always(1), is_yardstick=True), "simple": Reference("shy rule", always(0))}
+        return {
+            "bold": Reference("bold rule", always(1), is_yardstick=True),
+            "simple": Reference("shy rule", always(0)),
+        }
 
 
 for kind in Overdraft, Fragile, Miss, Toss:

@@ -68,6 +68,8 @@ def evaluations(kind, seed, folder):
 
     key = list(choices)[-1]
     del keywords[key]
+    tasks = {value: rsma_env.make_task(env_id, **keywords, **{key: value}) for value in choices[key]}
+    agents["one"] = {value: agent(rng, task) for value, task in tasks.items()}
     swept = rsma_eval.sweep(agents, {key: choices[key]}, env_id, **options, **keywords)
     assert not swept.has_failures
     return [(result, folder / f"slots-{key}={value:g}.npz") for value, result in swept.points]
@@ -75,7 +77,9 @@ def evaluations(kind, seed, folder):
 
 def check_rows(result, saved):
     for row, recounted in zip(result.rows, recount.rows_of(saved), strict=True):
-        assert row == recounted
+        assert row.keys() == recounted.keys()
+        for name, figure in row.items():
+            assert figure == recounted[name], f"{name} is {figure}, and {recounted[name]} when recounted: {row}"
 
     assert list(saved["policies"]) == [policy["name"] for policy in result.policies]
     for i, name in enumerate(saved["policies"]):

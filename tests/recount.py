@@ -97,7 +97,8 @@ def _means_and_ratios(saved, policy, inside):
     for name, (value, low, high) in found.items():
         size = np.abs(saved["seed_values"]).mean() if name in ("mean_value", "mean_rate", "regret") else 1
         # Two episodes are symmetric, so rounding decides on which side the allowance for unseen failures lies.
-        slack = 1e-5 * (high - low) if len(totals) == 2 and low is not None else 0
+        # That allowance is at most 0.03 √2 errors, beside a margin of at least 1.96.
+        slack = 1.2e-4 * (high - low) if len(totals) == 2 and low is not None else 0
         for end, number in zip(ENDS, (value, low, high), strict=True):
             figures[name + end] = number if number is None else pytest.approx(number, 1e-6, 1e-7 * size + slack)
     return figures

@@ -26,7 +26,8 @@ class ChannelSet(Process):
     def __init__(self, channels: Array, members: Array | None = None) -> None:
         """`members` (samples, users, 2) gives each user's (sample, user) index in the data that it came from."""
         self.channels, self.members = channels, members
-        self.num_users, self.num_antennas = channels.shape[-2:]
+        self.num_users: int = channels.shape[-2]
+        self.num_antennas: int = channels.shape[-1]
 
     def __len__(self) -> int:
         return len(self.channels)

@@ -149,11 +149,20 @@ def test_no_argument_that_travels_beside_a_tasks_keywords_can_be_one_of_them():
     flags = options.Train, options.Eval, options.FileOptions
     arguments = (inspect.signature(one).parameters.values() for one in (*functions, *flags, gym.make, gym.make_vec))
     names = {one.name for some in arguments for one in some if one.kind is not one.VAR_KEYWORD}
-    for name in names - {"env_options", "file_options"}:
+    # `wrap` goes to a task that has such a keyword.
+    for name in names - {"env_options", "file_options", "wrap"}:
         scope = {}
         exec(f"def __init__(self, {name}=1, **keywords): ...", scope)
         with pytest.raises(InputError, match=f"'{name}', which is reserved"):
             registered(type("Mine", (PlainSplit,), {"__init__": scope["__init__"]}))
+
+
+def test_a_task_keeps_its_own_keyword_wrap():
+    class Wrapping(PlainSplit):
+        def __init__(self, wrap=1, **keywords):
+            super().__init__(**keywords)
+
+    assert evaluate([], registered(Wrapping), episodes=2, wrap=3).setting["env_keywords"] == {"wrap": 3}
 
 
 @pytest.mark.parametrize(

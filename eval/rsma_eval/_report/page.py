@@ -17,6 +17,7 @@ from rsma_eval._csv import write_csv
 from rsma_eval._plotting import rendered, style
 from rsma_eval._report.figures.selection import drawings, sweep_drawings
 from rsma_eval._report.figures.styles import Drawing
+from rsma_eval._report.first_counting import as_shown
 from rsma_eval._report.latex import latex_table
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
 from rsma_eval._report.tables import Detail, Table, all_tables, headline, legend, remarks, seeds_of
@@ -43,9 +44,10 @@ class _Content(NamedTuple):
 
 
 def _csv_rows(result: ResultData) -> list[dict[str, Any]]:
+    rows = [as_shown(result, row) for row in result.rows]
     return [
         row | {"microseconds": result.microseconds[row["policy"]], "seeds": seeds_of(result, row["policy"])}
-        for row in result.rows
+        for row in rows
     ]
 
 

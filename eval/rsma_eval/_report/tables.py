@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from rsma_eval._report.events import event_remarks, events_of
+from rsma_eval._report.first_counting import as_shown, first_counting_remarks
 from rsma_eval._result import ResultData
 
 Row = dict[str, Any]
@@ -103,7 +104,7 @@ def main_table(result: ResultData) -> Table:
         if other["kind"] == "reference":
             columns.append((f"% of {other['name']}", partial(_percent, name=f"ratio_to_{other['key']}")))
     if result.setting.get("gap_from") != best:
-        columns.append(("% of gap closed", lambda row: _with_interval(row, "gap_closed", 100.0, 2)))
+        columns.append(("% of gap closed", lambda row: _with_interval(as_shown(result, row), "gap_closed", 100.0, 2)))
     columns.append(("worst percentile, %", partial(_share, name="worst_percentile")))
 
     title = measure["name"] + in_unit(result) + ("" if measure["more_is_better"] else " (less is better)")
@@ -123,8 +124,9 @@ def risk_table(result: ResultData) -> Table:
         columns.append((f"% below {result.setting['outage_rate']:g} bit/s/Hz", partial(_share, name="outage")))
     columns.append(("µs a decision", lambda row: f"{result.microseconds[row['policy']]:.2f}"))
 
-    title = f"Regret{in_unit(result)}{', outage' * has_outage} and decision time"
-    return _policy_table(result, title + ", over whole episodes" * result.setting.get("has_state", False), columns)
+    regret = "Regret of whole episodes" if result.setting.get("has_state") else "Regret"
+    outage = ", outage" if has_outage else ""
+    return _policy_table(result, f"{regret}{in_unit(result)}{outage} and decision time", columns)
 
 
 def group_table(result: ResultData, group: str) -> Table:
@@ -188,6 +190,7 @@ def remarks(result: ResultData) -> list[str]:
     is_power_split = any(policy["key"] == "paper" for policy in result.policies)
     lines += result.setting.get("remarks", _UNSAVED_REMARKS * is_power_split)
     lines += event_remarks(result)
+    lines += first_counting_remarks(result)
     if any(policy["kind"] == "agent" and policy["seeds"] == 1 for policy in result.policies):
         lines.append("With one seed, an interval covers the channels but not the luck of training.")
     return lines + result.notes

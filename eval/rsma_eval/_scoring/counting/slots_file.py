@@ -140,10 +140,11 @@ class SlotsFile:
         is_mat = self._path.suffix.lower() == ".mat"
         arrays = {}
         for name, entry in self._entries.take().items():
+            safe_name = _for_matlab(name) if is_mat else name
             if name in self._setting.task.state:
-                arrays[f"state_{name}"] = entry[firsts][:, order]
+                arrays[f"state_{safe_name}"] = entry[firsts][:, order]
 
-            saved_name = f"slot_{_for_matlab(name) if is_mat else name}"
+            saved_name = f"slot_{safe_name}"
             if len(entry) > 1:
                 arrays[saved_name] = entry[seeds][:, order]
             elif name not in common or not np.array_equal(entry[0, order], common[name]):

@@ -10,6 +10,7 @@ from rsma_env import ChannelSet, Task, make_task, task_keywords
 from rsma_env import _checks as checks
 
 MAX_EPISODES = 10**9
+_COUNTING = 2  # raised when a figure's definition changes, so that a report can tell a saved result's
 
 
 @dataclass(frozen=True)
@@ -67,5 +68,5 @@ class Setting:
             "snr_points": None if None in self.snr_points else self.snr_points, "seed": self.seed,
             "episodes": self.episodes, "slots": self.slots, "outage_rate": self.outage_rate,
             "versions": library_versions(), "num_users": source.num_users, "has_state": self.task.has_state,
-            "measure": vars(measure) | {"short": measure.short or measure.name},
+            "measure": vars(measure) | {"short": measure.short or measure.name}, "counting": _COUNTING,
         }  # fmt: skip
