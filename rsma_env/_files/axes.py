@@ -9,14 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsma_env._checks import MAX_ANTENNAS, InputError, show
+from rsma_env._files.presets import PRESETS, Preset
 from rsma_env._files.variables import Variable
 from rsma_env._types import Array
 
-PRESETS = {
-    "deepmimo": "user,rx_antenna,antenna,subcarrier",
-    "sionna": "batch,user,rx_antenna,transmitter,antenna,symbol,subcarrier",
-    "sionna-rt": "user,rx_antenna,transmitter,antenna,time,frequency",
-}
 ALIASES = {
     "u": "user", "ue": "user", "users": "user", "a": "antenna", "ant": "antenna", "antennas": "antenna",
     "tx_antenna": "antenna", "samples": "sample", "complex": "reim", "re_im": "reim",
@@ -34,7 +30,7 @@ class Axis:
     name: str
     size: int | None = None
     index: int | None = None
-    preset: str = ""  # the one that it came from
+    preset: Preset | None = None  # the one that it came from
 
     def __str__(self) -> str:
         return self.name + (f":{self.size}" if self.size else "") + ("" if self.index is None else f"={self.index}")
@@ -65,13 +61,13 @@ def parse_axes(axes: str | Sequence[str]) -> Layout:
     (first, *_), *rest = layout[len(before) :]
     if preset := PRESETS.get(first.name):
         picks = [axis for group in rest if group != parts[0] for axis in group]
-        named = _with_indices([[Axis(name, preset=first.name)] for name in preset.split(",")], picks)
+        named = _with_indices([[Axis(name, preset=preset)] for name in preset.axes.split(",")], picks)
         return before + named + (parts if parts[0] in rest else [])
     return layout
 
 
-def preset_of(axes: Sequence[Axis]) -> str:
-    return max(axis.preset for axis in axes)
+def preset_of(axes: Sequence[Axis]) -> Preset | None:
+    return next((axis.preset for axis in axes if axis.preset), None)
 
 
 def written(layout: Layout) -> str:
@@ -91,11 +87,13 @@ def _completed(layout: Layout, variable: Variable) -> Layout:
     spare = len(variable.shape) == len(layout) + 1 and variable.dtype.kind != "c" and not variable.is_stack
     if not spare or any(axis.name == "reim" for group in layout for axis in group):
         return layout
-    if ",".join(group[0].name for group in layout) == PRESETS["sionna-rt"] and variable.shape[0] == 2:
+    names = ",".join(group[0].name for group in layout)
+    preset = next((name for name in ("sionna-rt", "sionna-rt-uplink") if PRESETS[name].axes == names), None)
+    if preset and variable.shape[0] == 2:  # Sionna RT returns a pair (real, imaginary)
         if variable.shape[-1] == 2:
             raise InputError(
                 f"{variable} could have its real and imaginary parts first or last. "
-                "Put reim in its place: reim,sionna-rt or sionna-rt,reim."
+                f"Put reim in its place: reim,{preset} or {preset},reim."
             )
         return [[Axis("reim")], *layout]
     return [*layout, [Axis("reim")]] if variable.shape[-1] == 2 else layout

@@ -9,11 +9,13 @@ import numpy as np
 from rsma_env._checks import InputError
 from rsma_env._files.axes import Axis, Layout, declared_names, preset_of, resolve, written
 from rsma_env._files.readings import counted, oddness, shape_of, summary
+from rsma_env._files.uplink import about_uplink
 from rsma_env._files.variables import Variable
 from rsma_env._types import Array
 
 _WIDEBAND_NOISE_DBM = -105.0  # thermal noise in 1 MHz, with a noise figure of 9 dB
 _PATH_POWER_RATIO, _ENOUGH_ENTRIES = 10.0, 8
+_UPLINK_RENAMINGS = (("antenna", "user_antenna"), ("user", "receiver"))
 
 
 def _reversed_order(variable: Variable, layout: Layout, axes: list[Axis]) -> list[str]:
@@ -38,9 +40,21 @@ def _reversed_order(variable: Variable, layout: Layout, axes: list[Axis]) -> lis
 
 
 def about_axes(variable: Variable, layout: Layout | None, axes: list[Axis]) -> list[str]:
+    uplink = about_uplink(variable, layout, axes)
+    has_several_handsets = any(axis.name == "transmitter" and axis.size != 1 for axis in axes)
+    if uplink and has_several_handsets:  # which explains the shape better than reversed axes do
+        return uplink
+    return uplink + _about_order(variable, layout, axes)
+
+
+def _about_order(variable: Variable, layout: Layout | None, axes: list[Axis]) -> list[str]:
     names, declared = [axis.name for axis in axes], declared_names(variable)
     if declared:
-        agrees = all(name == own or own not in ("user", "antenna") for name, own in zip(names, declared, strict=False))
+        # A file's tx_antenna counts as "antenna", but in an uplink it is the user's.
+        agrees = all(
+            name == own or own not in ("user", "antenna") or (own, name) in _UPLINK_RENAMINGS
+            for name, own in zip(names, declared, strict=False)
+        )
         return [] if agrees else [f"{variable} names its axes {','.join(declared)}, but is read as {','.join(names)}."]
     if layout is None and variable.dtype.kind != "c" and not variable.axis_names:
         option = ",".join(names).replace("user", "reim")
@@ -75,7 +89,11 @@ def _sign_of_paths(path: Path, variable: Variable, others: Sequence[str], stored
 
 
 def about_paths(path: Path, variable: Variable, others: Sequence[str], stored: Array, axes: list[Axis]) -> list[str]:
-    if not preset_of(axes).startswith("sionna") or not (sign := _sign_of_paths(path, variable, others, stored, axes)):
+    preset = preset_of(axes)
+    if not preset or preset.tool == "deepmimo":
+        return []
+    sign = _sign_of_paths(path, variable, others, stored, axes)
+    if not sign:
         return []
     return [
         f"{variable} looks like Sionna's cir, an impulse response: {sign}. Each of its paths would count as a "

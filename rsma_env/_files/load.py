@@ -39,9 +39,10 @@ class Loaded:
     @property
     def subcarriers(self) -> int:
         """How many the gains are known to be shared between."""
-        return max(
-            (axis.size or 1 for axis in self.axes if (axis.preset, axis.name) == ("deepmimo", "subcarrier")), default=1
-        )
+        preset = preset_of(self.axes)
+        if not preset or preset.tool != "deepmimo":
+            return 1
+        return next(axis.size or 1 for axis in self.axes if axis.name == "subcarrier")
 
 
 def pick_users(channels: Array, users: Sequence[int]) -> Array:
@@ -186,7 +187,7 @@ def load_channels(
         axes: a name for each axis, in the order that the writing tool shows: "antenna", "user", "reim" (real
             and imaginary part), and any name for the others, which fold into samples. "subcarrier=3" picks one
             index, and "user*antenna" is two axes packed in one. The presets are "deepmimo", "sionna" and
-            "sionna-rt".
+            "sionna-rt", and the same with "-uplink" for data in which the base station receives.
         users: keep only these users, counted from 0.
         conjugate: the data means h·w, where this package means hᴴw.
         normalize: scale everything by one factor, so that the mean of |h|² over non-zero users is 1.

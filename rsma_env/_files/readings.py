@@ -7,7 +7,8 @@ from itertools import product
 from typing import NamedTuple
 
 from rsma_env._checks import InputError
-from rsma_env._files.axes import PRESETS, Axis, declared_names, parse_axes, preset_of, resolve
+from rsma_env._files.axes import Axis, declared_names, parse_axes, preset_of, resolve
+from rsma_env._files.presets import PRESETS
 from rsma_env._files.variables import UndecidedError, Variable
 
 _MOST_READINGS, _MOST_AXES = 8, 9
@@ -47,7 +48,7 @@ def oddness(axes: Sequence[Axis]) -> float:
     cost = 20.0 if antennas == 1 else 0.15 * math.log2(antennas) + 0.7 * (antennas.bit_count() > 1)
     cost += 1.0 * (antennas > 16 and antennas % 8 > 0)
     if preset := preset_of(axes):  # ray tracers have many users, and few other arrays have Sionna's rank
-        return cost + (1.2 + 2.0 * (users == 1) if preset == "deepmimo" else -2.0)
+        return cost + (1.2 + 2.0 * (users == 1) if preset.tool == "deepmimo" else -2.0)
     if users == 1:
         cost += 1.5 if any(axis.name == "user" for axis in axes) else 2.5
     else:
@@ -70,7 +71,9 @@ def _orders(variable: Variable) -> Iterator[str]:
             names[i] = pool.pop(0) if pool else f"axis{i}"
         if all(name in (None, names[i]) or names[i] not in ("user", "antenna") for i, name in enumerate(known)):
             yield ",".join(names[i] for i in places)
-    yield from (name for name, preset in PRESETS.items() if preset.count(",") + 1 == len(shape))
+    yield from (
+        name for name, preset in PRESETS.items() if not preset.direction and preset.axes.count(",") + 1 == len(shape)
+    )
     if len(shape) == 7 and 0 in twos:
         yield "reim,sionna-rt"
 

@@ -20,7 +20,8 @@ class FileOptions:
     """How to read a channel file."""
 
     axes: Maybe[str] = None
-    """The file's axes in order, such as antenna,user,sample, or a preset: deepmimo, sionna, sionna-rt."""
+    """The file's axes in order, such as antenna,user,sample, or a preset: deepmimo, sionna, sionna-rt. Add -uplink
+    to a preset if the base station receives."""
     variable: Maybe[str] = None
     """Which array of the file, such as H, data.H, 'cells{2}', 'cells{:}', '[h1,h2]' or H_re,H_im."""
     users: Annotated[Several[int], arg(metavar="INDEX ...")] = ()
