@@ -22,7 +22,7 @@ from rsma_eval._scoring.players.at_a_point import fitting, named_for, preferred,
 from rsma_eval._scoring.players.given import Group, Handling, gather, members_of, with_wrap
 from rsma_eval._scoring.players.lineup import line_up
 from rsma_eval._scoring.players.solvers import checked_names, refusal
-from rsma_eval._scoring.players.training_env import REWARD_KEYWORDS
+from rsma_eval._scoring.players.training_env import REWARD_KEYWORDS, KnownEnv
 from rsma_eval._scoring.setting.resolve import inherited_channel, resolve_env_id, resolve_setting
 from rsma_eval._scoring.setting.setting import Wishes
 from rsma_eval._scoring.warning_notes import noting_warnings
@@ -79,11 +79,24 @@ def slots_path(path: Path, key: str, value: Any) -> Path:
     return path.with_stem(f"{path.stem}-" + re.sub(r"[^\w.=+-]+", "_", f"{key}={value_label(value)}"))
 
 
+def _require_own_files(path: Path, key: str, values: list[Any]) -> None:
+    owners: dict[Path, Any] = {}
+    for value in values:
+        file = slots_path(path, key, value)
+        if file in owners:
+            raise checks.InputError(
+                f"The slots of {key}={value_label(owners[file])} and of {key}={value_label(value)} would both be saved "
+                f"as {file.name}. Sweep those two values separately, each with its own save_slots."
+            )
+        owners[file] = value
+
+
 @dataclass(frozen=True)
 class _Point:
     value: Any
     wishes: Wishes
     members: list[Any]  # whose keywords it inherits
+    env: KnownEnv
     slots: int
     refusals: dict[str, str]  # why a solver does not apply here
 
@@ -102,7 +115,37 @@ def _planned(groups: list[Group], base: Wishes, key: str, value: Any, solvers: l
     except checks.InputError as error:
         raise checks.InputError(f"At {key}={value_label(value)}: {error}") from None
     reasons = {name: refusal(name, setting.task) for name in solvers}
-    return _Point(value, wishes, members, setting.slots, {name: why for name, why in reasons.items() if why})
+    env = KnownEnv(setting.env_id, setting.record()["env_keywords"])
+    return _Point(value, wishes, members, env, setting.slots, {name: why for name, why in reasons.items() if why})
+
+
+def _apart_from(channel: Any, key: str) -> Any:
+    if not isinstance(channel, dict):
+        return channel
+    return {name: option for name, option in channel.items() if name != key.removeprefix("channel.")}
+
+
+def _changes_too(name: str, envs: list[KnownEnv], key: str) -> bool:
+    """A default that follows the swept keyword does not count, nor one that a run only spells out."""
+    inherited = [env.keywords.get(name) for env in envs]
+    if name == "channel":
+        inherited = [_apart_from(channel, key) for channel in inherited]
+    if len(set(map(repr, inherited))) == 1:
+        return False
+    return not all(env.has(name, envs[0].value(name)) for env in envs)
+
+
+def _warn_of_other_changes(points: list[_Point], key: str) -> None:
+    """Each point inherits from its own models, which may differ in more than the swept keyword."""
+    envs = [point.env for point in points]
+    for name, keyword in task_keywords(envs[0].env_id).items():
+        if name != key and not keyword.is_interface and _changes_too(name, envs, key):
+            each = " | ".join(env.shown(name) for env in envs)
+            warnings.warn(
+                f"The points differ in {name} too ({each}), which they take from the agents, so the curves do not show "
+                f"the effect of {key} alone. Give {name} to hold it fixed.",
+                stacklevel=3,
+            )
 
 
 def _play(
@@ -155,6 +198,8 @@ def sweep(
     env = given_env(env_id)
     solvers = checked_names(baselines)
     path = None if save_slots is None else checked_path(save_slots)
+    if path:
+        _require_own_files(path, key, values)
     notes: list[str] = []
     with noting_warnings(notes):
         groups = gather(agents, Handling(allow_pickle, vecnormalize, batched, env.wrappers))
@@ -169,13 +214,16 @@ def sweep(
     for name in solvers:
         if all(name in point.refusals for point in points):
             raise checks.InputError(points[0].refusals[name])
+    with noting_warnings(notes):
+        _warn_of_other_changes(points, key)
 
     results: list[Result | None] = []
     errors = []
     sizes = [point.slots for point in points]
     for i, point in enumerate(points):
+        point_progress = _within(progress, sum(sizes[:i]), sum(sizes))
         try:
-            results.append(_play(point, groups, key, solvers, path, _within(progress, sum(sizes[:i]), sum(sizes))))
+            results.append(_play(point, groups, key, solvers, path, point_progress))
         except Exception as error:  # the other points' work must not go with it
             results.append(None)
             errors.append(error)
