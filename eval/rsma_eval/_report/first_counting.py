@@ -4,6 +4,7 @@ Their slots are gone, so a report can only withhold such a figure, or say what i
 """
 
 import math
+from itertools import chain
 from typing import Any
 
 from rsma_eval._result import ResultData
@@ -43,21 +44,51 @@ def _is_in_last_bin(number: float) -> bool:
     return abs(decades - round(decades)) < 1e-10
 
 
-def first_counting_remarks(result: ResultData) -> list[str]:
-    if not _is_first_counting(result):
+def _gap_remarks(result: ResultData) -> list[str]:
+    best = result.policies[0]["name"]
+    floor = _floor(result)
+    lacking = [row for row in result.rows if row["policy"] == best and as_shown(result, row)["gap_closed"] is None]
+    if not lacking or floor == best:
+        return []
+
+    reason = f"the {floor} is not clearly behind the {best}."
+    if lacking[0]["group"] == "all":
+        return [f"Gap closed is n/a: {reason}"]
+    return [f"Gap closed is n/a in some rows by SNR or strategy: there {reason}"]
+
+
+def _cut_off_remarks(result: ResultData) -> list[str]:
+    regrets = [row[name] for row in result.rows for name in _PERCENTILES]
+    regrets += chain.from_iterable(result.figure_data["regrets"].values())
+    values = chain.from_iterable(result.figure_data.get("quantiles", {}).values())
+
+    lines = []
+    for name, numbers in ("regret", regrets), (result.measure["short"], values):
+        if any(map(_is_in_last_bin, numbers)):
+            lines.append(
+                f"In this saved result, the outer percentiles of the {name} are cut off, so too close to 0. {_AGAIN}"
+            )
+    return lines
+
+
+def _episode_remarks(result: ResultData) -> list[str]:
+    setting = result.setting
+    played_episodes = setting["episodes"] * len(setting["snr_points"] or [None])
+    if not setting.get("has_state") or setting["slots"] == played_episodes:  # an episode of one slot is that slot
         return []
 
     lines = []
-    if _is_gap_noise(result, result.rows[0]):
-        best = result.policies[0]["name"]
-        lines.append(f"Gap closed is n/a: the {_floor(result)} is within the noise of the {best}.")
-    if any(_is_in_last_bin(row[name]) for row in result.rows for name in _PERCENTILES):
-        lines.append(f"In this saved result, the largest percentiles of the regret are cut off, so too small. {_AGAIN}")
-    if result.setting.get("has_state") and result.rows[0]["outage"] is not None:
+    if result.rows[0]["outage"] is not None:
         lines.append(f"In this saved result, the outage counts episodes by their mean, and not slots. {_AGAIN}")
-    if result.setting.get("has_state") and result.setting.get("events"):
+    if setting.get("events"):
         lines.append(
             "In this saved result, an event's share is too low if the event can be negative: such slots cancelled "
             f"the others of their episode. {_AGAIN}"
         )
     return lines
+
+
+def first_counting_remarks(result: ResultData) -> list[str]:
+    if not _is_first_counting(result):
+        return []
+    return [*_gap_remarks(result), *_cut_off_remarks(result), *_episode_remarks(result)]
