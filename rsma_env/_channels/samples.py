@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rsma_env import _checks as checks
 from rsma_env._channels.model import Process
+from rsma_env._files.blocked import unblocked_part
 from rsma_env._types import Array, Slots
 
 _CHUNK_ENTRIES = 2**16
@@ -22,6 +22,7 @@ class ChannelSet(Process):
     origin = ""  # for a file, a sentence on what was read
     means_hw = False  # the values are as stored by a tool that means y = Hx
     subcarriers = 1  # how many the gains are known to be shared between
+    is_shuffled = False  # a row's users were drawn at random, so their places in it mean nothing
 
     def __init__(self, channels: Array, members: Array | None = None) -> None:
         """`members` (samples, users, 2) gives each user's (sample, user) index in the data that it came from."""
@@ -56,6 +57,20 @@ class ChannelSet(Process):
 
     def part(self, start: int, stop: int) -> "ChannelSet":
         return ChannelSet(self.channels[start:stop])
+
+    def without_blocked(self) -> "ChannelSet":
+        """Without the users who are all zero in every row, and then without the rows in which another is."""
+        sample, user = np.meshgrid(*unblocked_part(self.channels), indexing="ij")
+        members = np.stack([sample, user], axis=-1) if self.members is None else self.members[sample, user]
+        kept = type(self)(self.channels[sample, user], members)
+        kept.origin = (
+            f"{self.origin} Without blocked (all-zero) users, {len(kept):,} of the {len(self):,} rows and "
+            f"{kept.num_users:,} of their {self.num_users:,} users remain."
+        ).lstrip()
+        kept.means_hw = self.means_hw
+        kept.subcarriers = self.subcarriers
+        kept.is_shuffled = self.is_shuffled
+        return kept
 
     def warn_if_wideband(self, noise_power_dbm: object) -> None:
         from rsma_env._files.cautions import about_noise
@@ -105,31 +120,3 @@ class PositionPairs(ChannelSet):
         ranks, size = self.members[..., 0].ravel().argsort().argsort(), self.channels.shape[1]
         inside = (ranks >= size * start) & (ranks < size * stop)
         return ChannelSet(self.channels.reshape(len(ranks), -1)[inside].reshape(stop - start, size, -1))
-
-
-def pair_up(channels: Array, pair_positions: bool = False, pair_seed: int = 0, size: int = 2) -> ChannelSet:
-    """`size` users for each row, from (samples, users, antennas). No channel is used twice."""
-    samples, users, antennas = channels.shape
-    rng = np.random.default_rng(checks.integer("pair_seed", pair_seed, 0, checks.MAX_SEED))
-    if checks.flag("pair_positions", pair_positions):
-        if users != 1 or samples < size:
-            raise checks.InputError(
-                f"pair_positions needs one user at {size} or more positions, but the data has {users} users "
-                f"and {samples} samples."
-            )
-        flat = rng.permutation(np.arange(samples, dtype=np.int64))[: samples // size * size]
-    elif users == 1:
-        raise checks.InputError(
-            f"The data has one user in each of its {samples:,} samples, and {size} are needed. Name the user axis "
-            "in axes, or pair samples with each other with pair_positions=True (--pair-positions)."
-        )
-    elif users < size:
-        raise checks.InputError(f"num_users is {size}, but the data has {users} users in each sample.")
-    elif users == size:
-        return ChannelSet(channels)
-    else:
-        everyone = np.arange(samples * users, dtype=np.int64).reshape(samples, users)
-        flat = rng.permuted(everyone, axis=1)[:, : users // size * size]
-    sample, user = np.divmod(flat.reshape(-1, size), users)
-    kind = PositionPairs if pair_positions else ChannelSet
-    return kind(channels[sample, user].reshape(-1, size, antennas), np.stack([sample, user], axis=-1))

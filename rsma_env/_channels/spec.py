@@ -15,11 +15,11 @@ import numpy as np
 from rsma_env import _checks as checks
 from rsma_env._channels.cell import Cell
 from rsma_env._channels.fading import Nakagami, Rayleigh, Rician
+from rsma_env._channels.grouping import group_size, pair_up
 from rsma_env._channels.model import ChannelModel, Process
 from rsma_env._channels.pair import Pair
-from rsma_env._channels.samples import ChannelSet, pair_up
+from rsma_env._channels.samples import ChannelSet
 from rsma_env._channels.wide import Wide
-from rsma_env._types import Array
 
 MODELS: dict[str, type] = {
     "rayleigh": Rayleigh,
@@ -81,16 +81,13 @@ def _build_model(model: Any, **options: Any) -> ChannelModel:
     return model_class(**options)
 
 
-def _group_size(channels: Array, num_users: int | None, usual_users: int) -> int:
-    return num_users or (channels.shape[1] if 2 <= channels.shape[1] <= checks.MAX_USERS else usual_users)
-
-
 def _from_file(num_users: int | None, usual_users: int, /, *, file: Any, **options: Any) -> ChannelSet:
-    from rsma_env._files.cautions import about_pairing
+    from rsma_env._files.cautions import about_grouping
     from rsma_env._files.load import load
 
     reading_keys = list(inspect.signature(load).parameters)[1:]
-    checks.known_keys("file option", options, [*reading_keys, *_PAIRING_KEYS])
+    checks.known_keys("file option", options, [*reading_keys, *_PAIRING_KEYS, "drop_blocked"])
+    drop_blocked = checks.flag("drop_blocked", options.pop("drop_blocked", False))
     pairing = {key: options.pop(key) for key in _PAIRING_KEYS if key in options}
     loaded = load(file, **options)
     if not loaded.channels.imag.any() and not any("reim" in caution for caution in loaded.cautions):
@@ -99,8 +96,9 @@ def _from_file(num_users: int | None, usual_users: int, /, *, file: Any, **optio
             "name them with variable='re,im' or the axis 'reim'.",
             stacklevel=2,
         )
-    samples = pair_up(loaded.channels, **pairing, size=_group_size(loaded.channels, num_users, usual_users))
-    samples.origin = loaded.origin + about_pairing(loaded.channels.shape, *samples.channels.shape[:2])
+    size = group_size(loaded.channels, num_users, usual_users, drop_blocked)
+    samples = pair_up(loaded.channels, **pairing, size=size, drop_blocked=drop_blocked)
+    samples.origin = loaded.origin + about_grouping(loaded.channels, len(samples), size, drop_blocked)
     samples.means_hw = loaded.means_hw and not options.get("conjugate")
     samples.subcarriers = 1 if options.get("normalize") else loaded.subcarriers
     return samples
@@ -117,7 +115,7 @@ def _from_array(channel: Any, num_users: int | None, usual_users: int) -> Channe
         raise checks.InputError(f"channel must be shaped (samples, users, antennas), got shape {array.shape}.")
     checks.finite_channels("channel", array)
     array = np.array(array, dtype=np.result_type(array, np.complex64), ndmin=3)
-    return pair_up(array, size=_group_size(array, num_users, usual_users))
+    return pair_up(array, size=group_size(array, num_users, usual_users))
 
 
 def open_channel(channel: Any, num_users: int | None = 2, usual_users: int = 2) -> ChannelModel:

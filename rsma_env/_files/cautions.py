@@ -8,6 +8,7 @@ import numpy as np
 
 from rsma_env._checks import InputError
 from rsma_env._files.axes import Axis, Layout, declared_names, preset_of, resolve, written
+from rsma_env._files.blocked import is_heard
 from rsma_env._files.readings import counted, oddness, shape_of, summary
 from rsma_env._files.uplink import about_uplink
 from rsma_env._files.variables import Variable
@@ -111,8 +112,21 @@ def about_noise(subcarriers: int, noise_power_dbm: object) -> str:
     )
 
 
-def about_pairing(shape: tuple[int, ...], pairs: int, size: int = 2) -> str:
-    samples, users, _ = shape
+def _about_blocked(channels: Array, groups: int, size: int) -> str:
+    heard = is_heard(channels)
+    blocked = np.count_nonzero(~heard)
+    spare = np.count_nonzero(heard) - groups * size
+    made = counted(groups, "pair") if size == 2 else f"{counted(groups, 'group')} of {size}"
+    return (
+        f" Left out as blocked (all zero): {blocked:,} of {counted(heard.size, 'user')}. "
+        f"The others make {made}, with {spare:,} left over."
+    )
+
+
+def about_grouping(channels: Array, pairs: int, size: int, drop_blocked: bool) -> str:
+    if drop_blocked:
+        return _about_blocked(channels, pairs, size)
+    samples, users, _ = channels.shape
     if users == size:
         return ""
     left = samples * users - size * pairs

@@ -37,9 +37,10 @@ class FileReport:
 
     def _figures(self) -> list[str]:
         found = self.statistics
+        remedy = " (--drop-blocked leaves them out)" if found["zero_users"] else ""
         lines = [
             f"  Samples with NaN or infinity: {found['nan_samples']:,}",
-            f"  All-zero users: {found['zero_users']:,}",
+            f"  All-zero users: {found['zero_users']:,}{remedy}",
         ]
         if "gain_db_50" in found:
             low, p5, median, p95, high = (found[f"gain_db_{percent}"] for percent in _PERCENTILES)

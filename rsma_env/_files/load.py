@@ -15,6 +15,7 @@ from rsma_env import _checks as checks
 from rsma_env._checks import InputError
 from rsma_env._files import cautions
 from rsma_env._files.axes import AxesError, Axis, Layout, arrange, fits, parse_axes, preset_of, resolve
+from rsma_env._files.blocked import unblocked_part
 from rsma_env._files.choice import choose
 from rsma_env._files.formats import format_of
 from rsma_env._files.readings import ask_for_axes, counted, summary
@@ -114,6 +115,15 @@ def read_variable(
 
 
 @contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Errors inside get the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@contextmanager
 def opened(
     path: str | os.PathLike[str], variable: str | None, max_gib: float
 ) -> Iterator[tuple[Path, str, list[Variable], float]]:
@@ -121,12 +131,10 @@ def opened(
     if not isinstance(path, str | os.PathLike) or not isinstance(variable, str | None):
         raise InputError(f"path and variable must be text, got {checks.show(path)} and {checks.show(variable)}.")
     max_bytes, file = checks.number("max_gib", max_gib, 0.0, 1e6) * GIB, Path(path).expanduser()
-    try:
+    with _naming(path):
         file_format = format_of(file)
         with file_format.open(file, max_bytes, variable) as variables:
             yield file, file_format.title, variables, max_bytes
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def load(
@@ -140,13 +148,13 @@ def load(
     drop_nan: bool = False,
     max_gib: float = 4.0,
 ) -> Loaded:
-    """As `load_channels`, with the account of what was read."""
+    """As `load_channels`, with the account of what was read. Blocked users stay, for the caller to leave out."""
     for name, value in {"conjugate": conjugate, "normalize": normalize, "drop_nan": drop_nan}.items():
         checks.flag(name, value)
     layout = None if axes is None else parse_axes(axes)
     with opened(path, variable, max_gib) as (file, _, variables, max_bytes):
         loaded = read_variable(file, variables, variable, layout, max_bytes)
-    try:
+    with _naming(path):
         stored = len(loaded.channels)
         if users is not None:
             loaded.channels = pick_users(loaded.channels, users)
@@ -155,8 +163,6 @@ def load(
             np.conjugate(loaded.channels, out=loaded.channels)
         if normalize:
             _normalize(loaded.channels)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     loaded.origin += f": {summary(*loaded.channels.shape)}."
     if dropped := stored - len(loaded.channels):
         loaded.origin += f" Dropped for NaN: {counted(dropped, 'sample')}."
@@ -174,6 +180,7 @@ def load_channels(
     conjugate: bool = False,
     normalize: bool = False,
     drop_nan: bool = False,
+    drop_blocked: bool = False,
     max_gib: float = 4.0,
 ) -> Array:
     """Read complex channels, shaped (samples, users, antennas), with their values as stored.
@@ -192,8 +199,15 @@ def load_channels(
         conjugate: the data means h·w, where this package means hᴴw.
         normalize: scale everything by one factor, so that the mean of |h|² over non-zero users is 1.
         drop_nan: leave out samples with NaN or infinity instead of refusing them.
+        drop_blocked: leave out the users who are all zero in every sample, and then the samples in which another
+            is. The factor of `normalize` stays as it is without this.
         max_gib: refuse data that needs more memory than this, before reading it.
     """
-    return load(
+    checks.flag("drop_blocked", drop_blocked)
+    channels = load(
         path, variable, axes, users=users, conjugate=conjugate, normalize=normalize, drop_nan=drop_nan, max_gib=max_gib
     ).channels
+    if not drop_blocked:
+        return channels
+    with _naming(path):
+        return channels[np.ix_(*unblocked_part(channels))]

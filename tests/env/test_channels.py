@@ -11,7 +11,7 @@ from scipy.special import j0
 import rsma_env
 from reference import rayleigh
 from rsma_env import Cell, InputError, Nakagami, Pair, Rayleigh, Rician
-from rsma_env._channels.samples import pair_up
+from rsma_env._channels.grouping import pair_up
 
 ENV = "RSMA-PowerSplit-v0"
 

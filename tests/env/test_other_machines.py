@@ -7,7 +7,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 from rsma_env import ChannelSet
-from rsma_env._channels.samples import pair_up
+from rsma_env._channels.grouping import pair_up
 from rsma_env._kernels.jit import kernel, thread_count
 
 

@@ -14,3 +14,5 @@ def run(options: Inspect, words: list[str]) -> None:
     print(inspect_file(options.file, **{key: keywords[key] for key in READING_OPTIONS if key in keywords}))
     if "normalize" in keywords:
         say("The gains are those in the file, before --normalize.")
+    if "drop_blocked" in keywords:
+        say("The counts are those in the file, before --drop-blocked.")

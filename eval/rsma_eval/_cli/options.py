@@ -36,6 +36,8 @@ class FileOptions:
     """Scale all channels by one factor, to a mean gain of 1."""
     drop_nan: Flag = False
     """Leave out samples with NaN instead of refusing them."""
+    drop_blocked: Flag = False
+    """Leave out blocked users, whose channels are all zero, and group the others."""
     max_gib: Maybe[float] = None
     """Refuse data that needs more memory (default: 4)."""
 

@@ -37,13 +37,13 @@ def _output(options: Solve) -> Path:
 
 
 def _all_users(file: Path, keywords: dict[str, Any]) -> ChannelSet:
-    samples = ChannelSet(load_channels(file, **keywords))
+    samples = ChannelSet(load_channels(file, **keywords | {"drop_blocked": False}))
     report = inspect_file(file, **{key: keywords[key] for key in READING_OPTIONS if key in keywords})
     samples.origin, samples.means_hw = report.origin, report.means_hw and "conjugate" not in keywords
     samples.subcarriers = 1 if "normalize" in keywords else report.subcarriers
     if dropped := report.statistics["nan_samples"]:
         samples.origin += f" Samples dropped for NaN: {dropped:,}."
-    return samples
+    return samples.without_blocked() if "drop_blocked" in keywords else samples  # which keeps their places in the file
 
 
 def _read(options: Solve) -> tuple[ChannelSet, dict[str, Any]]:
@@ -73,9 +73,9 @@ def _goal(options: Solve, samples: ChannelSet) -> dict[str, Any]:
         if options.objective != "sum_rate":
             raise checks.InputError(f"{flag} needs --objective sum_rate.")
         if values.is_range(words) or len(given) not in (1, samples.num_users):
-            pairs = "" if samples.members is None else " The file's users are paired unless you pass --all-users."
+            pairs = " The file's users are paired unless you pass --all-users." if samples.is_shuffled else ""
             raise checks.InputError(f"{flag} takes one number, or one for each of {samples.num_users} users.{pairs}")
-        if len(set(given)) > 1 and samples.members is not None:
+        if len(set(given)) > 1 and samples.is_shuffled:
             raise checks.InputError(
                 f"{flag} differ between users, but the pairs are drawn at random. Choose two with --users."
             )
@@ -151,5 +151,7 @@ def run(options: Solve, words: list[str]) -> None:
     if samples.means_hw or options.file_options.conjugate:
         print("The precoders are for y = Hx: apply them to the file's values with no conjugate.")
     print(f"channels {len(samples):,}; users {users}; antennas {antennas}; all-zero users {samples.zero_users:,}")
+    if samples.zero_users:
+        say("All-zero users count with rate 0. --drop-blocked leaves them out.")
     _print_means(options, points, arrays)
     say(f"Allocations: {out}")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, cast
 
 from tyro.conf import arg
 
-from rsma_eval._cli.options import EnvOptions, Flag, Maybe, Words
+from rsma_eval._cli.options import EnvOptions, FileOptions, Flag, Maybe, Words
 
 _ONE_WORD: dict[Any, Any] = {kind: cast(Any, Maybe)[kind] for kind in (int, float, str)}
 
@@ -27,6 +27,13 @@ def _flag_type(keyword: Any) -> Any:
     if annotation is bool and keyword.default is False:
         return Flag
     return next((flag for kind, flag in _ONE_WORD.items() if annotation in (kind, kind | None)), Words)
+
+
+def _file_options_without(name: str) -> type:
+    hidden: list[Any] = [(name, ClassVar[bool], False)]
+    return make_dataclass(
+        "FileOptions", hidden, bases=(FileOptions,), kw_only=True, namespace={"__doc__": FileOptions.__doc__}
+    )
 
 
 def with_task_flags(command: type, words: list[str]) -> type:
@@ -60,6 +67,8 @@ def with_task_flags(command: type, words: list[str]) -> type:
     options: list[Any] = [("env_options", Annotated[group, arg(name="env")])]
     if "wrap" in keywords and hasattr(command, "wrap"):  # a task's own keyword keeps its flag
         options.append(("wrap", ClassVar[None], None))
+    if "drop_blocked" in keywords:  # likewise; the file's option is then --channel FILE drop_blocked=true
+        options.append(("file_options", Annotated[_file_options_without("drop_blocked"), arg(name="file")]))
     return make_dataclass(
         command.__name__, options, bases=(command,), kw_only=True, namespace={"__doc__": command.__doc__}
     )

@@ -65,7 +65,7 @@ def about_samples(data: Data | None, has_state: bool, episodes: int) -> Iterator
     if samples.zero_users:
         yield (
             f"All-zero users: {samples.zero_users:,}. Their {samples.noun} count for every policy, "
-            "with rate 0 for them."
+            "with rate 0 for them. A channel file's option drop_blocked (--drop-blocked) leaves them out."
         )
     if not has_state and episodes < len(samples):
         yield f"The {episodes:,} episodes are spaced evenly over the {len(samples):,} {samples.noun}."
