@@ -37,7 +37,8 @@ def _output(options: Solve) -> Path:
 
 
 def _all_users(file: Path, keywords: dict[str, Any]) -> ChannelSet:
-    samples = ChannelSet(load_channels(file, **keywords | {"drop_blocked": False}))
+    with_blocked = {key: value for key, value in keywords.items() if key != "drop_blocked"}
+    samples = ChannelSet(load_channels(file, **with_blocked))
     report = inspect_file(file, **{key: keywords[key] for key in READING_OPTIONS if key in keywords})
     samples.origin, samples.means_hw = report.origin, report.means_hw and "conjugate" not in keywords
     samples.subcarriers = 1 if "normalize" in keywords else report.subcarriers
