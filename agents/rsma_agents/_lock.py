@@ -1,6 +1,11 @@
-"""One writer for each folder. The system frees a lock when its process ends, so a kill leaves none behind."""
+"""One writer for each folder, and a kill blocks nobody for good.
+
+The system frees a lock when its process ends. Where the file system has no locks, the holder keeps renewing a lease.
+"""
 
 import errno
+import math
+import os
 import sys
 import time
 import warnings
@@ -9,13 +14,16 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import count, takewhile
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 
 from rsma_env._checks import InputError
 
 _OWNER, _WORKER = ".lock", ".worker.lock"
 _POLL_S = 0.05
 _SPARE_FILES = 256
+_NO_SYSTEM_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
+_LEASE_S = 60.0  # a longer one outlasts a longer stall of a live run, and delays the restart of a killed one
+_RENEWAL_S = 3.0
 
 
 @contextmanager
@@ -30,26 +38,69 @@ def _removed_if_unused(folder: Path) -> Iterator[None]:
                 path.rmdir()
 
 
-def _take(lock: FileLock, folder: Path, wait_while: Callable[[], bool]) -> None:
+def _marker(path: Path) -> Path:
+    return path.with_name(path.name + ".lease")
+
+
+def _lease(path: Path) -> SoftFileLease:
+    def warn(_: object) -> None:
+        warnings.warn(f"This run lost its lock on {path.parent}, so another may be writing there too.", stacklevel=1)
+
+    return SoftFileLease(_marker(path), lease_duration=_LEASE_S, heartbeat_interval=_RENEWAL_S, on_compromise=warn)
+
+
+def _last_renewal(path: Path) -> int | None:
+    try:
+        with _marker(path).open("rb") as marker:  # opening makes a network file system look again
+            return os.fstat(marker.fileno()).st_mtime_ns
+    except OSError:
+        return None
+
+
+def _clear_dead_leases(folders: Iterable[Path]) -> None:
+    """Watch each lease until it is renewed or expires, all at once. No two machines' clocks are compared."""
+    paths = [folder / name for folder in folders for name in (_OWNER, _WORKER)]
+    renewals = {path: _last_renewal(path) for path in paths}
+    watched = {path: _lease(path) for path in paths if renewals[path] is not None}
+    notice_at = time.monotonic() + 2 * _RENEWAL_S
+    while watched:
+        for path, lease in list(watched.items()):
+            with suppress(Timeout), lease.acquire(blocking=False):
+                pass  # releasing it removes the marker
+            if _last_renewal(path) != renewals[path]:
+                del watched[path]
+        if watched and time.monotonic() > notice_at:
+            notice_at = math.inf
+            folder = next(iter(watched)).parent
+            warnings.warn(f"A killed run seems to have left a lock on {folder}. It expires in a minute.", stacklevel=2)
+        time.sleep(_POLL_S)
+
+
+def _take(lock: BaseFileLock, folder: Path, wait_while: Callable[[], bool]) -> None:
     while True:
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            if wait_while():
-                time.sleep(_POLL_S)
-                continue
-            raise InputError(f"{folder} is in use by another run. Wait for it, or choose another --out.") from None
-        except OSError as error:
-            if error.errno not in (errno.ENOLCK, errno.ENOTSUP):
-                raise
-            warnings.warn(f"The file system of {folder} has no locks. Start no other run there.", stacklevel=2)
-        return
+            if not wait_while():
+                raise InputError(f"{folder} is in use by another run. Wait for it, or choose another --out.") from None
+            time.sleep(_POLL_S)
+        else:
+            return
 
 
 @contextmanager
 def _held(path: Path, wait_while: Callable[[], bool]) -> Iterator[None]:
-    lock = FileLock(path)
-    _take(lock, path.parent, wait_while)
+    # filelock's own fallback never expires for a process on another machine.
+    lock: BaseFileLock = FileLock(path, fallback_to_soft=False)
+    try:
+        _take(lock, path.parent, wait_while)
+    except OSError as error:
+        if error.errno not in _NO_SYSTEM_LOCKS:
+            raise
+        with suppress(OSError):
+            path.unlink()
+        lock = _lease(path)
+        _take(lock, path.parent, wait_while)
     try:
         yield
     finally:
@@ -65,6 +116,7 @@ def locked(folder: Path, wait_while: Callable[[], bool] = lambda: False) -> Iter
         raise InputError(f"{folder} is not a run, and a run there would replace files. Choose another --out.")
     with _removed_if_unused(folder):
         folder.mkdir(parents=True, exist_ok=True)
+        _clear_dead_leases([folder])
         with _held(folder / _OWNER, wait_while):
             with _held(folder / _WORKER, wait_while):  # a worker outlives a killed owner for a moment
                 pass
@@ -87,6 +139,7 @@ def all_locked(folders: Iterable[Path]) -> Iterator[None]:
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         if 0 <= soft < (needed := len(folders) + _SPARE_FILES):
             resource.setrlimit(resource.RLIMIT_NOFILE, (needed if hard < 0 else min(needed, hard), hard))
+    _clear_dead_leases(folders)
     with ExitStack() as locks:
         for folder in folders:
             locks.enter_context(locked(folder))

@@ -3,12 +3,14 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
@@ -23,25 +25,64 @@ REPORT_FILES = (
 )  # fmt: skip
 _LIBRARIES = ("rsma-env", "gymnasium", "numpy", "numba", "scipy", "stable-baselines3", "torch")
 
+# Windows refuses to replace or remove a file while a process has it open, and to open one while it is replaced.
+_MOMENT_S = 2.0  # outlasts a reader of ours, or a virus scanner
+_UNTIL_CLOSED_S = 600.0  # lets a person close a program
+_RETRY_S = 0.02
+
+Outcome = TypeVar("Outcome")
+
+
+def _retried(attempt: Callable[[], Outcome], seconds: float) -> Outcome:
+    for _ in range(round(seconds / _RETRY_S)):
+        with suppress(PermissionError):
+            return attempt()
+        time.sleep(_RETRY_S)
+    return attempt()
+
+
+def despite_writers(read: Callable[[], Outcome]) -> Outcome:
+    """`read()`, for a file that another process may be replacing."""
+    return _retried(read, _MOMENT_S)
+
+
+def _despite_readers(change: Callable[[], object], path: Path, can_wait: bool) -> None:
+    try:
+        _retried(change, _MOMENT_S)
+    except PermissionError:
+        if not can_wait:
+            raise
+        warnings.warn(f"{path} seems to be open in another program. Waiting for you to close it.", stacklevel=2)
+        _retried(change, _UNTIL_CLOSED_S)
+
+
+def remove_file(path: Path) -> None:
+    _despite_readers(lambda: path.unlink(missing_ok=True), path, can_wait=False)
+
 
 @contextmanager
-def atomic_file(path: Path) -> Iterator[BinaryIO]:
-    """A kill or a full disk leaves the previous file at `path` as it was."""
+def atomic_file(path: Path, can_wait: bool = True) -> Iterator[BinaryIO]:
+    """A kill or a full disk leaves the previous file at `path` as it was.
+
+    Args:
+        can_wait: for minutes, if another program keeps the previous file open.
+    """
     partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
     try:
         with partial.open("w+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _despite_readers(lambda: partial.replace(path), path, can_wait and path.is_file())
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from error
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(PermissionError):
+            partial.unlink(missing_ok=True)
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
-    with atomic_file(path) as file:
+def write_atomically(path: Path, content: str | bytes, can_wait: bool = True) -> None:
+    with atomic_file(path, can_wait) as file:
         file.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
 
 
@@ -64,7 +105,7 @@ def to_json(document: Any) -> str:
 
 def read_versioned(path: Path, kind: str, newest: int) -> dict[str, Any]:
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(despite_writers(path.read_bytes))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != kind:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from rsma_agents._playing.shared_network import KIND, VERSION, SharedNetwork, shared_network_from
+from rsma_agents._storage import despite_writers
 from rsma_env._checks import InputError
 from rsma_env._types import Array
 
@@ -69,7 +70,7 @@ Actor = Network | SharedNetwork
 
 def read_network(path: Path) -> Actor:
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        with despite_writers(lambda: path.open("rb")) as file, np.load(file, allow_pickle=False) as arrays:
             if sum(entry.file_size for entry in arrays.zip.infolist()) > _MAX_WEIGHT_BYTES:
                 raise ValueError("it declares more than 1 GiB")
             header = json.loads(arrays["header"].item())

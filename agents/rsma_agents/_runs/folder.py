@@ -3,12 +3,13 @@
 import csv
 import io
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from rsma_agents._runs.config import RunConfig, config_from
-from rsma_agents._storage import PARTIAL_SUFFIX, REPORT, REPORT_FILES, write_atomically
+from rsma_agents._storage import PARTIAL_SUFFIX, REPORT, REPORT_FILES, despite_writers, remove_file, write_atomically
 from rsma_env import read_table
 from rsma_env._checks import InputError
 
@@ -52,25 +53,35 @@ def start_run(folder: Path, config: RunConfig) -> None:
         stale = [folder / name for name in reversed(RUN_FILES[:-1])]
         for path in [*stale, *(folder / REPORT / name for name in REPORT_FILES), *folder.glob("tensorboard/events.*")]:
             if path.is_file():
-                path.unlink()
+                remove_file(path)
     write_atomically(folder / CONFIG, text)
 
 
 def remove_partial_files(folder: Path) -> None:
     for name in RUN_FILES:
         for path in folder.glob(f".{name}.*{PARTIAL_SUFFIX}"):
-            path.unlink(missing_ok=True)
+            remove_file(path)
 
 
 def write_curve(folder: Path, rows: list[list[float]]) -> None:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([CURVE_COLUMNS, *rows])
-    write_atomically(folder / CURVE, text.getvalue())
+    try:
+        write_atomically(folder / CURVE, text.getvalue(), can_wait=False)
+    except PermissionError:  # a spreadsheet keeps its file open for hours, and the checkpoint holds the curve too
+        warnings.warn(
+            f"{folder / CURVE} seems to be open in another program, so it lacks the latest rows. Once it is closed, "
+            "the next checkpoint or --resume writes them.",
+            stacklevel=2,
+        )
 
 
 def read_curve(folder: Path) -> dict[str, list[float]]:
     """Through the reader of channel tables, since this is the file that people open and save in a spreadsheet."""
-    path = folder / CURVE
+    return despite_writers(lambda: _read_curve(folder / CURVE))
+
+
+def _read_curve(path: Path) -> dict[str, list[float]]:
     if not path.exists():
         return {name: [] for name in CURVE_COLUMNS}
     try:

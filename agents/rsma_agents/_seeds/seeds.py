@@ -88,7 +88,10 @@ def _trained_seeds(
 
     def report() -> None:
         for seed, total in totals.items():
-            curve = run.read_curve(folders[seed])
+            try:
+                curve = run.read_curve(folders[seed])
+            except PermissionError:  # another program holds it, which is no reason to end the seeds
+                continue
             if progress:
                 progress(seed, int(max(curve["steps"], default=0)), total, [None, *curve["validation_ratio"]][-1])
 

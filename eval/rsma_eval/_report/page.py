@@ -11,7 +11,7 @@ import jinja2
 
 from rsma_agents import list_runs
 from rsma_agents._lock import locked
-from rsma_agents._storage import REPORT_FILES, write_atomically
+from rsma_agents._storage import REPORT_FILES, remove_file, write_atomically
 from rsma_env._checks import InputError
 from rsma_eval._csv import write_csv
 from rsma_eval._plotting import rendered, style
@@ -85,7 +85,7 @@ def write_report(result: ResultData | SweepData, out: str | os.PathLike[str], *,
 
 def _write_files(content: _Content, folder: Path) -> Path:
     for name in set(REPORT_FILES) - {"result.json"}:
-        (folder / name).unlink(missing_ok=True)  # an earlier result's figure must not pass for this one's
+        remove_file(folder / name)  # an earlier result's figure must not pass for this one's
     header = list(dict.fromkeys(name for row in content.rows for name in row))
     write_csv(folder / "table.csv", header, (map(row.get, header) for row in content.rows))
     write_atomically(folder / "table.tex", latex_table(content.tables[0], content.headline, content.remarks))
