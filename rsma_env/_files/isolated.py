@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from rsma_env._checks import InputError
+from rsma_env._files.netcdf import decoded
 from rsma_env._files.variables import Variable, check_size
 from rsma_env._types import Array
 
@@ -81,13 +82,14 @@ class _Reader:
         with self._watched(file_size):
             listed = self._receive()["variables"]
         self._places = {name: index for index, (name, *_) in enumerate(listed)}
-        return [
-            Variable(
+        variables = []
+        for index, (name, shape, dtype, source, dimensions, attributes, netcdf_version) in enumerate(listed):
+            stored = Variable(
                 name, tuple(shape), np.dtype(dtype), partial(self._read, index, tuple(shape)),
                 source=source, dimensions=tuple(dimensions), read_all=self._read_all,
-            )
-            for index, (name, shape, dtype, source, dimensions) in enumerate(listed)
-        ]  # fmt: skip
+            )  # fmt: skip
+            variables.append(decoded(stored, attributes or {}, netcdf_version))
+        return variables
 
     def _ask(self, indices: list[int]) -> None:
         request = memoryview(f"{' '.join(map(str, indices))}\n".encode())

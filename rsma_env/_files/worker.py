@@ -24,7 +24,9 @@ _MAT_COMPRESSED, _MAT_COMPLEX, _MAT_LOGICAL = 15, 0x800, 0x200
 _MAT_CONTAINERS = (1, 2)  # cell and struct
 _MAT_NUMBERS = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], start=6))
 _MAT4_NUMBERS = ("f8", "f4", "i4", "i2", "u2", "u1")
-_NETCDF_UNWRITTEN = 9.969209968386869e36
+_CONVENTIONS = (
+    "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "valid_min", "valid_max", "valid_range"
+)  # fmt: skip
 _PULSE_S = 0.05
 
 
@@ -37,6 +39,8 @@ class Entry(NamedTuple):
     read: Callable[[], np.ndarray] = partial(np.empty, 0)
     source: str = "matlab"
     dimensions: tuple[str, ...] = ()
+    attributes: dict[str, list[float] | str] | None = None  # those that say how the values are encoded
+    netcdf_version: int = 0
 
 
 class TooLargeError(Exception):
@@ -115,19 +119,32 @@ def _mat4_entries(path: Path, max_bytes: float, wanted: str) -> Iterator[Entry]:
                 yield Entry(name, (rows, columns), dtype, partial(_load_mat, path, name))
 
 
+def _plain(attribute: object) -> list[float] | str:
+    """An attribute as JSON can carry it."""
+    values = np.ravel(np.asarray(attribute))
+    if values.dtype.names:  # the parts of a complex number
+        values = values[values.dtype.names[0]]
+    if values.dtype.kind == "c" and not np.nan_to_num(values.imag).any():
+        values = values.real
+    if values.dtype.kind in "fiu":
+        return values.tolist()
+    return " ".join(word.decode("latin-1") if isinstance(word, bytes) else str(word) for word in values)
+
+
 def _netcdf_entries(path: Path, max_bytes: float, wanted: str) -> Iterator[Entry]:
     from scipy.io import netcdf_file
 
-    def read(name: str, dtype: np.dtype) -> np.ndarray:
-        array = np.ma.filled(file.variables[name][:].astype(dtype), np.nan)
-        array[array == _NETCDF_UNWRITTEN] = np.nan
-        return array
+    def read(name: str) -> np.ndarray:
+        return file.variables[name].data
 
-    file = netcdf_file(path, mmap=True, maskandscale=True)
+    file = netcdf_file(path, mmap=True)
     for name, variable in file.variables.items():
         if variable.data.dtype.kind in "fiu" and variable.shape:
-            dtype = np.dtype(np.float32 if variable.typecode() == "f" else np.float64)
-            yield Entry(name, variable.shape, dtype, partial(read, name, dtype), "unmarked", variable.dimensions)
+            attributes = {key: _plain(getattr(variable, key)) for key in _CONVENTIONS if hasattr(variable, key)}
+            yield Entry(
+                name, variable.shape, variable.data.dtype, partial(read, name), "unmarked", variable.dimensions,
+                attributes, netcdf_version=3,
+            )  # fmt: skip
 
 
 class _Hdf5:
@@ -173,6 +190,21 @@ class _Hdf5:
         read = partial(self._read, self._h5.h5r.create(node, b".", self._h5.h5r.OBJECT), reverse)
         return Entry(name, shape[::-1] if reverse else shape, dtype, read, source)
 
+    def _with_conventions(self, entry: Entry, node: Any) -> Entry:
+        if not entry.shape:
+            return entry
+        dataset = self._h5.Dataset(node)
+        if self._has(node, b"NAME") and str(_plain(dataset.attrs["NAME"])).startswith("This is a netCDF dimension"):
+            return Entry(entry.name)
+        attributes = {key: _plain(dataset.attrs[key]) for key in _CONVENTIONS if self._has(node, key.encode())}
+        has_dimensions = self._has(node, b"DIMENSION_LIST")
+        has_fill = node.get_create_plist().fill_value_defined() == self._h5.h5d.FILL_VALUE_USER_DEFINED
+        is_netcdf = "_NCProperties" in self._file.attrs or (has_dimensions and has_fill)  # the mark came in 2016
+        dimensions: tuple[str, ...] = ()
+        if is_netcdf and has_dimensions:
+            dimensions = tuple(scales[0].name.rpartition("/")[2] if scales else "unnamed" for scales in dataset.dims)
+        return entry._replace(dimensions=dimensions, attributes=attributes, netcdf_version=4 if is_netcdf else 0)
+
     def _members(self, node: Any) -> dict[str, Any]:
         return {
             key.decode(errors="replace"): partial(self._h5.h5o.open, node, key)
@@ -189,7 +221,7 @@ class _Hdf5:
             raise ValueError("its references lead round in circles")
         is_dataset = isinstance(node, self._h5.h5d.DatasetID)
         if is_dataset and not self._matlab:
-            yield self._array(name, node, "unmarked")
+            yield self._with_conventions(self._array(name, node, "unmarked"), node)
         elif is_dataset:
             yield from self._matlab_dataset(name, node, above)
         elif not isinstance(node, self._h5.h5g.GroupID) or len(above) > _MAX_DEPTH or node in above:
@@ -216,6 +248,8 @@ class _Hdf5:
                 yield from self._visit(label, self._h5.h5r.dereference(reference, self._file.id), (*above, node))
 
     def _octave_cells(self, group: Any) -> list[Any]:
+        if isinstance(group, self._h5.h5d.DatasetID):  # an empty cell is stored as its shape
+            return []
         members = self._members(group)
         return [members[key] for key in sorted(members.keys() - {"dims"}, key=lambda key: int(key[1:]))]
 
@@ -283,7 +317,12 @@ def _serve(kind: str, path: Path, max_bytes: float, wanted: str) -> None:
         _limit_memory(4 * max_bytes)
         # A path such as H/value names the HDF5 dataset itself, and not Octave's variable.
         entries = _listed(_Hdf5(path, kind == "mat73", follow_octave="/value" not in wanted).entries())
-    _send(variables=[[one.name, one.shape, one.dtype.str, one.source, one.dimensions] for one in entries])
+    _send(
+        variables=[
+            [one.name, one.shape, one.dtype.str, one.source, one.dimensions, one.attributes, one.netcdf_version]
+            for one in entries
+        ]
+    )
     for line in sys.stdin:
         for index in line.split():
             array = entries[int(index)].read()
