@@ -1,6 +1,8 @@
 """The arrays that a file offers."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,9 +50,27 @@ class Variable:
         return f"{self.name!r} {self.shape}" if self.name else f"The array {self.shape}"
 
 
+def too_large(what: object, size: float, max_bytes: float) -> InputError:
+    return InputError(
+        f"{what} needs {size / GIB:.3g} GiB, above the limit of {max_bytes / GIB:.3g} GiB. "
+        "Raise it with max_gib (--max-gib)."
+    )
+
+
 def check_size(what: object, size: float, max_bytes: float) -> None:
     if size > max_bytes:
-        raise InputError(
-            f"{what} needs {size / GIB:.3g} GiB, above the limit of {max_bytes / GIB:.3g} GiB. "
-            "Raise it with max_gib (--max-gib)."
-        )
+        raise too_large(what, size, max_bytes)
+
+
+@contextmanager
+def damage_reported() -> Iterator[None]:
+    """NumPy, zipfile and openpyxl meet damage with a dozen kinds of exception, and with warnings."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or repr(error)
+        raise InputError(f"It is truncated or damaged ({cause}).") from None
