@@ -2,6 +2,7 @@
 
 import h5py
 import numpy as np
+import openpyxl
 import scipy.io
 
 OWN = {"axes": "sample,user,antenna"}
@@ -141,6 +142,20 @@ def write_rows(path, rows, delimiter=","):
     path.write_text("".join(delimiter.join(map(str, row)) + "\n" for row in rows))
 
 
+def write_workbook(path, **sheets):
+    """Numbers are stored in full, where openpyxl would round them to 16 digits."""
+    workbook = openpyxl.Workbook()
+    workbook.remove(workbook.active)
+    for title, rows in sheets.items():
+        sheet = workbook.create_sheet(title)
+        for line, row in enumerate(rows, start=1):
+            for column, value in enumerate(row, start=1):
+                cell = sheet.cell(line, column, str(value) if isinstance(value, float) else value)
+                if isinstance(value, float):
+                    cell.data_type = "n"
+    workbook.save(path)
+
+
 def long_rows(h):
     rows = [[*index, h[index].real, h[index].imag] for index in np.ndindex(h.shape)]
     return [["sample", "user", "antenna", "re", "im"], *rows[::-1]]
@@ -218,6 +233,11 @@ FORMATS = {
     "offsets.nc": (lambda p, h: write_netcdf(p, h, "xyz", version=2), OWN),
     "savetxt-long.txt": (lambda p, h: _savetxt(p, long_rows(h)), {}),
     "savetxt-wide.csv": (lambda p, h: _savetxt(p, wide_rows(h), delimiter=","), {}),
+    "long.xlsx": (lambda p, h: write_workbook(p, notes=[["Measured in May"]], channels=long_rows(h)), {}),
+    "parts.xlsx": (
+        lambda p, h: write_workbook(p, Sheet1=h.real.reshape(len(h), -1), Sheet2=h.imag.reshape(len(h), -1)),
+        PACKED | {"variable": "Sheet1,Sheet2"},
+    ),
     "julia.tsv": (lambda p, h: write_rows(p, *_julia(h, "\t")), PACKED),
     "julia.txt": (lambda p, h: write_rows(p, *_julia(h, " ")), PACKED),
 }

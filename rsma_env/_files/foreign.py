@@ -10,6 +10,7 @@ _OLD_TORCH_MAGIC = b"\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19"
 _OTHERS = {
     b"Octave-1-": "It is in Octave's binary format. Save it again with: save -v7 channels.mat H",
     b"CDF\5": "It is NetCDF's CDF-5. Convert it with: nccopy -k netCDF-4 FILE channels.nc",
+    b"\xd0\xcf\x11\xe0": "It is Excel's old .xls, or locked by a password. Save it as a plain .xlsx or as CSV.",
     b"\x1f\x8b": "It is compressed with gzip. Unpack it first.",
 }
 

@@ -14,6 +14,7 @@ from rsma_env._files.numpy_files import open_npy, open_npz
 from rsma_env._files.octave_text import is_octave_text, open_octave_text
 from rsma_env._files.table import open_table
 from rsma_env._files.variables import Variable
+from rsma_env._files.workbook import is_workbook, open_workbook
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
@@ -40,9 +41,14 @@ def _is_mat4(start: bytes) -> bool:
     return False
 
 
+def _is_zip(start: bytes) -> bool:
+    return start.startswith(b"PK\x03\x04")
+
+
+_WORKBOOK = Format("an Excel workbook", (".xlsx", ".xlsm"), _is_zip, open_workbook)
 _FORMATS = (
     Format("a NumPy array", (".npy",), lambda start: start.startswith(b"\x93NUMPY"), open_npy),
-    Format("a zip archive", (".npz",), lambda start: start.startswith(b"PK\x03\x04"), open_npz),
+    Format("a zip archive", (".npz",), _is_zip, open_npz),
     Format(
         "MATLAB v7.3 data", (".mat",),
         lambda start: start.startswith(b"MATLAB") and start[512:].startswith(_HDF5_MAGIC),
@@ -71,11 +77,14 @@ def format_of(path: Path) -> Format:
     if not start:
         raise InputError("It is empty.")
     found = next((candidate for candidate in _FORMATS if candidate.matches(start)), None)
+    if _is_zip(start) and is_workbook(path):
+        found = _WORKBOOK
     if found is None or found.open is open_table:
         refuse_foreign(path, start)
     if found is None:
         raise InputError(
-            "It is truncated, damaged, or none of: .npy, .npz, MATLAB v4 to v7.3, Octave text, HDF5, NetCDF, CSV, TSV."
+            "It is truncated, damaged, or none of: "
+            ".npy, .npz, MATLAB v4 to v7.3, Octave text, HDF5, NetCDF, .xlsx, CSV, TSV."
         )
     suffix = path.suffix.lower()
     # NetCDF-4 is HDF5, so that suffix promises no one format.

@@ -1,6 +1,5 @@
 """.npy and .npz."""
 
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,27 +11,14 @@ from numpy.lib import format as npy
 
 from rsma_env._checks import InputError
 from rsma_env._files.foreign import pickle_refusal
-from rsma_env._files.variables import Variable
+from rsma_env._files.variables import Variable, damage_reported
 from rsma_env._types import Array
 
 Opener = Callable[[], IO[bytes]]
 
 
-@contextmanager
-def _damage_reported() -> Iterator[None]:
-    """NumPy and zipfile meet damage with a dozen kinds of exception, and with warnings."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"It is truncated or damaged ({' '.join(str(error).split())[:200] or repr(error)}).") from None
-
-
 def _read(opener: Opener, field: str | None) -> Array:
-    with _damage_reported(), opener() as file:
+    with damage_reported(), opener() as file:
         array = npy.read_array(file, allow_pickle=False)
         if file.read(1):  # reading to the end is also what makes zipfile compare its checksum
             raise ValueError("it holds more data than its header declares")
@@ -57,21 +43,21 @@ def _variables_of(name: str, opener: Opener) -> list[Variable]:
 
 @contextmanager
 def open_npy(path: Path, max_bytes: float, variable: str | None) -> Iterator[list[Variable]]:
-    with _damage_reported():
+    with damage_reported():
         variables = _variables_of("", lambda: path.open("rb"))
     yield variables
 
 
 @contextmanager
 def open_npz(path: Path, max_bytes: float, variable: str | None) -> Iterator[list[Variable]]:
-    with _damage_reported():
+    with damage_reported():
         archive = zipfile.ZipFile(path)
     with archive:
-        with _damage_reported():
+        with damage_reported():
             members = [name for name in archive.namelist() if name.endswith(".npy")]
             if not members and any(name.endswith("data.pkl") for name in archive.namelist()):
                 raise pickle_refusal(path, from_torch=True)
             if not members:
-                raise InputError("It is a zip archive with no NumPy array in it. Save a spreadsheet as CSV first.")
+                raise InputError("It is a zip archive with no NumPy array in it. Save a spreadsheet as .xlsx or CSV.")
             variables = [found for name in members for found in _variables_of(name[:-4], partial(archive.open, name))]
         yield variables

@@ -14,7 +14,8 @@ import numpy as np
 
 from rsma_env._checks import InputError
 from rsma_env._files.axes import ALIASES
-from rsma_env._files.text import read_table
+from rsma_env._files.rows import ParsedTable
+from rsma_env._files.text import parse_text
 from rsma_env._files.variables import Variable
 from rsma_env._types import Array
 
@@ -24,6 +25,7 @@ _INDEX_COLUMNS = {
 }  # fmt: skip
 _ROW_LABELS = {"", "index", "id", "row", "unnamed_0"}
 _PARTS = {"re": 0, "real": 0, "im": 1, "imag": 1, "imaginary": 1}
+_NOT_AN_AMPLITUDE = re.compile(r"db|deg|rad|°", re.IGNORECASE)
 _OTHER_PART = {"re": "im", "real": "imag", "im": "re", "imag": "real", "imaginary": "real"}
 
 
@@ -63,7 +65,7 @@ def _value_column(position: int, name: str) -> _Column:
     )
 
 
-def _may_be_remarks(name: str) -> bool:
+def may_be_remarks(name: str) -> bool:
     column = _value_column(0, name)
     return not column.numbers and column.part is None and _index_name(name) not in _INDEX_COLUMNS
 
@@ -155,7 +157,19 @@ def _without_header(matrix: Array) -> Variable:
     return Variable("", matrix.shape, matrix.dtype, lambda: matrix, ("sample", None))
 
 
-def _by_header(header: list[str], matrix: Array) -> list[Variable]:
+def _with_units_checked(variable: Variable, columns: list[_Column], units: list[str]) -> Variable:
+    """Units are not converted, so they must be linear and all the same."""
+    stated = {units[column.position].strip("[]() ") for column in columns} - {"", "-"} if units else set()
+    if len(stated) < 2 and not any(_NOT_AN_AMPLITUDE.match(unit) for unit in stated):
+        return variable
+    flaw = (
+        f"The columns {variable.name} are in {' and '.join(map(repr, sorted(stated)))}. "
+        "Save them as real and imaginary parts, in one linear unit."
+    )
+    return replace(variable, flaw=flaw)
+
+
+def _by_header(header: list[str], units: list[str], matrix: Array) -> list[Variable]:
     indices, groups = {}, defaultdict(list)
     for position, name in enumerate(header):
         if (axis := _index_name(name)) in _INDEX_COLUMNS:
@@ -170,13 +184,23 @@ def _by_header(header: list[str], matrix: Array) -> list[Variable]:
     rows = np.arange(len(matrix), dtype=np.int64)
     if indices:
         rows = _rows_by(matrix, indices, [column for columns in groups.values() for column in columns])
-    return [_variable(matrix, rows, list(indices) or ["sample"], columns) for columns in groups.values()]
+    row_axes = list(indices) or ["sample"]
+    return [
+        _with_units_checked(_variable(matrix, rows, row_axes, columns), columns, units) for columns in groups.values()
+    ]
+
+
+def variables_of(table: ParsedTable) -> list[Variable]:
+    if table.header is None:
+        return [_without_header(table.matrix)]
+    variables = _by_header(table.header, table.units, table.matrix)
+    has_index_columns = {"user", "antenna"} & set(map(_index_name, table.header))
+    if table.header_is_comment and not has_index_columns:  # the comment may have been no header after all
+        variables.append(replace(_without_header(table.matrix), is_fallback=True))
+    return variables
 
 
 @contextmanager
 def open_table(path: Path, max_bytes: float, variable: str | None) -> Iterator[list[Variable]]:
-    header, matrix, header_is_comment = read_table(path, max_bytes, _may_be_remarks)
-    variables = [_without_header(matrix)] if header is None else _by_header(header, matrix)
-    if header_is_comment and not {"user", "antenna"} & set(map(_index_name, header or ())):
-        variables.append(replace(_without_header(matrix), is_fallback=True))
+    variables = variables_of(parse_text(path, max_bytes, may_be_remarks))
     yield variables

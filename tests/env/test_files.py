@@ -31,8 +31,8 @@ def test_every_format_gives_the_same_channels_and_survives_damage(tmp_path, name
     write, options = FORMATS[name]
     write(tmp_path / name, H)
     np.testing.assert_array_equal(load_channels(tmp_path / name, **options), H)
-    starts_a_process = name.endswith(READ_IN_A_PROCESS)
-    for _ in damaged_copies(tmp_path / name, 1 if starts_a_process else 100, seed=len(name)):
+    copies = 1 if name.endswith(READ_IN_A_PROCESS) else 30 if name.endswith(".xlsx") else 100
+    for _ in damaged_copies(tmp_path / name, copies, seed=len(name)):
         with contextlib.suppress(InputError):
             assert np.isfinite(load_channels(tmp_path / name, **options)).all()
 

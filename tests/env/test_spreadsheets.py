@@ -1,0 +1,151 @@
+"""Workbooks, and tables as they are pasted from notes and chats."""
+
+import re
+import zipfile
+
+import numpy as np
+import pytest
+
+from channel_files import PACKED, long_rows, wide_rows, write_rows, write_workbook
+from reference import rayleigh
+from rsma_env import InputError, inspect_file, load_channels
+
+H = rayleigh(0, 7, 3)
+FLAT = H.reshape(7, 6)
+
+
+@pytest.fixture
+def book(tmp_path):
+    def save(**sheets):
+        write_workbook(tmp_path / "h.xlsx", **sheets)
+        return tmp_path / "h.xlsx"
+
+    return save
+
+
+@pytest.fixture(params=["csv", "xlsx"])
+def table(request, tmp_path, book):
+    def save(rows):
+        if request.param == "xlsx":
+            return book(Sheet1=rows)
+        write_rows(tmp_path / "h.csv", rows)
+        return tmp_path / "h.csv"
+
+    return save
+
+
+def test_sheets_are_variables(book):
+    path = book(Sheet1=FLAT.real, Sheet2=FLAT.imag, Notes=[["Antennas", 3]], Empty=[])
+    assert inspect_file(path).variables == {"Sheet1": ((7, 6), "float64"), "Sheet2": ((7, 6), "float64")}
+    np.testing.assert_array_equal(load_channels(path, "Sheet1,Sheet2", **PACKED), H)
+    with pytest.raises(InputError, match=r"Several variables.*'Sheet1'.*'Sheet2'"):
+        load_channels(path, **PACKED)
+
+
+def test_sheets_named_as_parts_join_by_themselves(book):
+    np.testing.assert_array_equal(load_channels(book(Imag=FLAT.imag, Real=FLAT.real), **PACKED), H)
+
+
+def test_a_sheet_for_each_user_with_complex_text(book):
+    sheets = {f"UE{user + 1}": [[f"{z.real}{z.imag:+}i" for z in row] for row in H[:, user]] for user in range(2)}
+    np.testing.assert_array_equal(load_channels(book(**sheets), "[UE1,UE2]", "sample,antenna,user"), H)
+
+
+def indexed_rows(part, names):
+    return [[*names, "h"], *([*index, part[index]] for index in np.ndindex(part.shape))]
+
+
+def test_joined_sheets_keep_the_axes_of_their_headers(book):
+    names = ["sample", "antenna", "user"]  # (7, 2, 3) looks like the package's own layout, but is not
+    path = book(A=indexed_rows(H.real, names), B=indexed_rows(H.imag, names))
+    np.testing.assert_array_equal(load_channels(path, "A,B"), H.swapaxes(1, 2))
+
+
+def test_a_table_may_stand_anywhere_on_its_sheet(book):
+    rows = [["Channels"], [], *([None, None, *row] for row in wide_rows(H))]
+    np.testing.assert_array_equal(load_channels(book(Sheet1=rows)), H)
+
+
+def test_a_wrong_stated_size_cuts_nothing_off(book, tmp_path):
+    with zipfile.ZipFile(book(Sheet1=wide_rows(H))) as whole, zipfile.ZipFile(tmp_path / "x.xlsx", "w") as changed:
+        for name in whole.namelist():
+            changed.writestr(name, re.sub(rb'<dimension ref="[^"]*"', b'<dimension ref="A1:L4"', whole.read(name)))
+    np.testing.assert_array_equal(load_channels(tmp_path / "x.xlsx"), H)
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [("#DIV/0!", "Sheet 'Sheet2': Line 2, column 5: '#DIV/0!'"), (None, "1 of 2 samples"), ("=1+1", "1 of 2 samples")],
+)
+def test_a_bad_cell_is_named_and_spares_the_other_sheets(book, last, message):
+    path = book(Sheet1=wide_rows(H), Sheet2=[[None, 5, 2, 3, 4], [None, 5, 2, 3, last]])
+    np.testing.assert_array_equal(load_channels(path, "Sheet1"), H)
+    with pytest.raises(InputError, match=message):
+        load_channels(path, "Sheet2", **PACKED)
+    with pytest.raises(InputError, match="Several variables"):
+        load_channels(path)
+
+
+def test_an_old_workbook_is_named(tmp_path):
+    (tmp_path / "h.xls").write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1".ljust(512, b"\0"))
+    with pytest.raises(InputError, match=r"old \.xls.*\.xlsx"):
+        load_channels(tmp_path / "h.xls")
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        ["-", "-", "-", "V", "V"],
+        ["[-]", "[-]", "[-]", "[sqrt(W)]", "[sqrt(W)]"],
+        ["", "", "", "a.u.", "a.u."],
+        ["#", "#", "#", "1", "1"],
+        ["count", "label", "label", "volts", "volts"],
+    ],
+)
+def test_a_row_of_units_is_skipped(table, units):
+    header, *rows = long_rows(H)
+    np.testing.assert_array_equal(load_channels(table([["Channels"], header, units, *rows])), H)
+
+
+@pytest.mark.parametrize(("real", "imaginary"), [("dB", "dB"), ("[dB]", "[deg]"), ("V", "mV")])
+def test_units_that_would_need_converting_are_refused(table, real, imaginary):
+    header, *rows = long_rows(H)
+    with pytest.raises(InputError, match="in one linear unit"):
+        load_channels(table([header, ["-", "-", "-", real, imaginary], *rows]))
+
+
+def test_another_column_may_be_in_decibels(table):
+    header, *rows = wide_rows(H)
+    path = table([[*header, "snr"], [*["-"] * 12, "dB"], *([*row, 20] for row in rows)])
+    np.testing.assert_array_equal(load_channels(path), H)
+
+
+def test_numbered_columns_under_a_title_are_no_sample(table):
+    path = table([["Channels"], range(6), *FLAT.real])
+    np.testing.assert_array_equal(load_channels(path, **PACKED), H.real)
+
+
+def as_text(rows, delimiter=","):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    "around", ["```csv\n{}```\n", "~~~\n{}~~~", "Here are the 7 samples:\n\n```\n{}```\n\nThey have 3 antennas.\n"]
+)
+@pytest.mark.parametrize(("rows", "options"), [(long_rows(H), {}), (FLAT, PACKED)], ids=["header", "none"])
+def test_a_markdown_fence_is_skipped(tmp_path, around, rows, options):
+    (tmp_path / "h.csv").write_text(around.format(as_text(rows)))
+    np.testing.assert_array_equal(load_channels(tmp_path / "h.csv", **options), H)
+
+
+def test_a_second_fenced_table_is_never_dropped(tmp_path):
+    (tmp_path / "h.md").write_text(f"```\n{as_text(FLAT.real)}```\nand\n```\n{as_text(FLAT.imag)}```\n")
+    with pytest.raises(InputError, match="Line 12 has numbers after the fence"):
+        load_channels(tmp_path / "h.md", **PACKED)
+
+
+def test_a_markdown_table_is_read(tmp_path):
+    header, *rows = long_rows(H)
+    lines = as_text([header, [":--"] * 5, *rows], " | ").splitlines()
+    (tmp_path / "h.md").write_text("".join(f"| {line} |\n" for line in lines))
+    np.testing.assert_array_equal(load_channels(tmp_path / "h.md"), H)
