@@ -1,4 +1,4 @@
-"""How kernels are compiled, cached and spread over threads."""
+"""How kernels are compiled, cached and spread over threads. It needs only numba's public API."""
 
 import hashlib
 import os
@@ -14,16 +14,21 @@ import numba
 
 from rsma_env._checks import InputError
 from rsma_env._cpus import usable_cpus
-from rsma_env._kernels.cache import ForgivingCache, NoCache
-from rsma_env._kernels.pipeline import LeanCompiler, without_collecting
+from rsma_env._kernels import shortcuts
+from rsma_env._kernels.uncompiled import as_plain_python
 from rsma_env._types import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_IS_COMPILED = not numba.config.DISABLE_JIT
+_LEAN_COMPILER = shortcuts.if_usable("lean_compiler") if _IS_COMPILED else None
+_SEALED_CACHE = shortcuts.if_usable("sealed_cache") if _IS_COMPILED else None
+
 # Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": LeanCompiler}
+_OPTIONS = {"nogil": True, "error_model": "numpy"} | (_LEAN_COMPILER.OPTIONS if _LEAN_COMPILER else {})
+_WITHOUT_ARRAYS = _LEAN_COMPILER.WITHOUT_ARRAYS if _LEAN_COMPILER else {}
 _FOLDER = Path(__file__).parent
-_SHARED = ("jit.py", "geometry.py", "rates.py")
+_SHARED = ("jit.py", "geometry.py", "rates.py", "shortcuts/lean_compiler.py")
 # The subjects whose code a subject's kernels call, beside the shared files.
 _BUILDS_ON = {
     "beamforming": ("power_split",),
@@ -36,18 +41,16 @@ _PIECES_A_THREAD = 10  # so that a thread that starts late, or meets hard rows, 
 
 
 def _callee(function: Function, **options: Any) -> Function:
-    """Kernels that call `function` get it compiled. Python gets it as it is, which spares compiling a way in."""
-    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
-    typed = compiled.get_call_template
-    # numba would compile it again for each constant that a caller passes.
-    compiled.get_call_template = lambda given, named: typed(tuple(map(numba.types.unliteral, given)), named)
-    vars(function).update(compiled=compiled, _numba_type_=numba.typeof(compiled))
-    return function
+    if not _IS_COMPILED:
+        return as_plain_python(function)
+    if _LEAN_COMPILER:
+        return cast(Function, _LEAN_COMPILER.callee(function, options | _OPTIONS))
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
 def scalar(function: Function) -> Function:
     """Compile a piece of physics that only other kernels call, and that makes no array."""
-    return _callee(function, forceinline=True, _nrt=False)
+    return _callee(function, forceinline=True, **_WITHOUT_ARRAYS)
 
 
 def subroutine(function: Function) -> Function:
@@ -57,34 +60,53 @@ def subroutine(function: Function) -> Function:
 
 def pasted(function: Function) -> Function:
     """For a layer between a kernel and a large subroutine, which each compiled layer would optimise anew."""
+    if not _IS_COMPILED:
+        return as_plain_python(function)
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _sources(source: Path) -> list[Path]:
+    """The files of all the code that a kernel in this file can call."""
+    subjects = () if source.parent == _FOLDER else (source.parent.name, *_BUILDS_ON.get(source.parent.name, ()))
+    paths = [source, *(_FOLDER / name for name in _SHARED)]
+    return paths + [path for subject in subjects for path in sorted((_FOLDER / subject).glob("*.py"))]
 
 
 @cache
 def _fingerprint(source: Path) -> str:
-    """Of all the code that a kernel in this file can call."""
-    subjects = () if source.parent == _FOLDER else (source.parent.name, *_BUILDS_ON.get(source.parent.name, ()))
-    paths = [source, *(_FOLDER / name for name in _SHARED)]
-    paths += [path for subject in subjects for path in sorted((_FOLDER / subject).glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()[:10]
+    digest = hashlib.sha256(bytes([_LEAN_COMPILER is None, _SEALED_CACHE is None]))
+    for path in _sources(source):
+        if path.is_file():
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:10]
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    if _SEALED_CACHE:
+        compiled = numba.njit(**options)(function)
+        _SEALED_CACHE.attach(compiled)
+        return cast(Function, compiled)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except (RuntimeError, OSError):  # neither the install nor the home folder is writable
+        return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a batch loop, cached on disk wherever numba finds a writable folder."""
+    if not _IS_COMPILED:
+        return as_plain_python(function)
     # numba watches only a function's own file, and would keep stale code when a callee's file changes.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
-    compiled = numba.njit(**options, **_OPTIONS)(function)
-    compiled.compile = without_collecting()(compiled.compile)
-    try:
-        compiled._cache = ForgivingCache(function)
-    except (RuntimeError, OSError):  # neither the install nor the home folder is writable
-        compiled._cache = NoCache()
-    return cast(Function, compiled)
+    compiled = _cached(function, options | _OPTIONS)
+    if _LEAN_COMPILER:
+        _LEAN_COMPILER.spare_collections(compiled)
+    return compiled
 
 
 def borrowing_kernel(function: Function) -> Function:
     """A `kernel` that makes no array. With no references to count, it compiles quicker."""
-    return kernel(function, _nrt=False)
+    return kernel(function, **_WITHOUT_ARRAYS)
 
 
 def thread_count() -> int:

@@ -49,9 +49,7 @@ def startup() -> Iterator[Comparison]:
         cold, *warm = (float(_python("-c", _FIRST_CALL, NUMBA_CACHE_DIR=cache)) for _ in range(4))
     yield Comparison("first oracle call, cold cache", cold, "warm cache", statistics.median(warm))
     colds, warms = zip(*(_cold_and_warm_evaluation() for _ in range(3)), strict=True)
-    yield Comparison(
-        "first rsma eval, cold cache", statistics.median(colds), "warm cache", statistics.median(warms), 1.8
-    )
+    yield Comparison("first rsma eval, cold cache", statistics.median(colds), "warm cache", statistics.median(warms))
 
 
 def memory() -> Iterator[Comparison]:

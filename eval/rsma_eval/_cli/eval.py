@@ -13,7 +13,6 @@ from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.options import Eval
 from rsma_eval._printable import Sweep
 from rsma_eval._scoring.evaluate import evaluate
-from rsma_eval._scoring.players.head_start import compiling_ahead
 from rsma_eval._scoring.sweep import slots_path, sweep
 
 
@@ -31,7 +30,7 @@ def score(
         from rsma_eval._report.page import claim_report_folder, write_report
 
         claim_report_folder(out, overwrite)
-    with progress_bars() as update, compiling_ahead():
+    with progress_bars() as update:
         hint = "--episodes N shortens this" if keywords.get("baselines") else ""
         keywords["progress"] = partial(update, "evaluating", remark=hint)
         result = sweep(agents, over, **keywords) if over else evaluate(agents, **keywords)

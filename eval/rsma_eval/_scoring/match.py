@@ -78,7 +78,7 @@ def _one_ahead(setting: Setting, players: list[Player], pool: Executor) -> Itera
 
 
 def _load_kernels(setting: Setting) -> None:
-    """That is no part of a decision's time, and on a first run it goes on while the solver compiles."""
+    """That is no part of a decision's time."""
     task = setting.task
     _, slots = next(next(batches(setting, 1)))
     for reference in task.all_references.values():

@@ -3,12 +3,7 @@
 It goes block by block, with the geometry in columns, which vectorise better than rows.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from rsma_env._kernels.geometry import FEW_DIGITS, MAX_GAIN, Pair, angle_of_sums, from_db, pair_sums, small_angle
 from rsma_env._kernels.jit import kernel, scalar, subroutine
@@ -22,27 +17,10 @@ _LINE = 8  # numbers in a cache line
 Columns = tuple[Array, Array, Array, Array, Array]  # those of a geometry, then the transmit power
 
 
-@intrinsic
-def _prefetch(_: Any, array: Any, line: Any) -> Any:
-    """Hint that a cache line, counted from the start of `array`, is needed soon. It may lie past the end."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        start = builder.bitcast(context.make_array(array)(context, builder, arguments[0]).data, pointer)
-        address = builder.gep(start, [builder.mul(arguments[1], arguments[1].type(8 * _LINE))])
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        for_reading, in_second_level, of_data = word(0), word(2), word(1)
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(hint, [address, for_reading, in_second_level, of_data])
-
-    return types.void(array, types.intp), generate
-
-
 @subroutine
-def _measure(channels: Array, columns: Columns, copy: Array) -> bool:
+def _measure(channels: Array, columns: Columns) -> bool:
     first, second, c, rho, power = columns
     for i in range(len(channels)):
-        _prefetch(copy, i)  # which also keeps the compiler from vectorising this loop with slow gathers
         first[i], second[i], c[i], rho[i] = pair_sums(channels, i)
     usable = 0
     for i in range(len(channels)):
@@ -76,10 +54,9 @@ def _score(columns: Columns, t: Array, merits: Array, finds_t: bool, paper: bool
 
 @subroutine
 def _take_logarithms_and_copy(merits: Array, given: Array, kept: Array) -> None:
-    """The logarithms leave the memory idle, so meanwhile this block is copied and the next one fetched."""
-    next_block, lines = len(given) // _LINE, min(len(kept) // _LINE, len(merits))
+    """The logarithms leave the memory idle, so meanwhile this block is copied."""
+    lines = min(len(kept) // _LINE, len(merits))
     for i in range(len(merits)):
-        _prefetch(given, next_block + i)
         if i < lines:
             for j in range(_LINE):
                 kept[np.uintp(_LINE * i + j)] = given[np.uintp(_LINE * i + j)]
@@ -103,7 +80,7 @@ def sweep_splits(source: Array, copy: Array, t: Array, rates: Array, snr_db: Arr
         if start == 0 or len(snr_db) > 1:
             for i in range(min(block, len(source) - start)):
                 scratch[4, i] = from_db(snr_db[min(start + i, len(snr_db) - 1)])
-        if not _measure(source[rows], columns, copy[rows]):
+        if not _measure(source[rows], columns):
             return False
         _score(columns, t[rows], rates[rows], finds_t, paper)
         _take_logarithms_and_copy(rates[rows], source[rows].reshape(-1).view(np.float64), copy[rows].reshape(-1))

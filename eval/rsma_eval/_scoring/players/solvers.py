@@ -13,7 +13,6 @@ import numpy as np
 from rsma_env import Reference, Slots, Task, score, solve, usable_cpus
 from rsma_env import _checks as checks
 from rsma_env._types import Array
-from rsma_eval._scoring.players.head_start import wait_for_solver
 from rsma_eval._scoring.players.player import Outcome, Player, Policy
 
 _METHODS, _SCHEMES = ("fast", "sca", "wmmse", "gpi"), ("sdma", "noma", "multicast")
@@ -59,8 +58,6 @@ def _on_true_channels(problem: Problem, known: Array, channels: Array, precoders
 @cache
 def _warm_up(method: str, scheme: str, objective: str, users: int, antennas: int) -> None:
     """Loading kernels and building a convex problem are no part of a decision's time."""
-    if users == 2:
-        wait_for_solver()
     channels = np.exp(1j * np.arange(users * antennas, dtype=np.int64) ** 2).reshape(users, antennas)
     solve(channels, 0.0, method, scheme, objective, max_iterations=1).value  # noqa: B018
 

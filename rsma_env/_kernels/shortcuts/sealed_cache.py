@@ -3,11 +3,15 @@
 import hashlib
 import logging
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from numba.core.caching import FunctionCache, NullCache
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.serialize import dumps
+
+from rsma_env._kernels.shortcuts import require_parameters
 
 _log = logging.getLogger("rsma_env.compiling")
 
@@ -15,7 +19,7 @@ _log = logging.getLogger("rsma_env.compiling")
 class _CheckedFiles:
     """Seals each entry with its key and a checksum, since damaged machine code would load and then run."""
 
-    def __init__(self, files: Any) -> None:
+    def __init__(self, files: IndexDataCacheFile) -> None:
         self._files = files
 
     def flush(self) -> None:
@@ -39,19 +43,19 @@ class _CheckedFiles:
             self._files.save(key, record)
 
 
-class ForgivingCache(FunctionCache):
+class _ForgivingCache(FunctionCache):
     """Unpickling damaged bytes can raise nearly anything, so every exception counts as a miss."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file: Any = _CheckedFiles(self._cache_file)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
-            if (compiled := super().load_overload(sig, target_context)) is not None:
+            compiled = super().load_overload(sig, target_context)
+            if compiled is not None:
                 return compiled
-        message = "compiling kernels for this machine. That takes some seconds, and only the first time."
-        _log.info(message, extra={"is_kept": True})
+        _log.info("compiling kernels for this machine. That takes some seconds, and only the first time.")
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -59,6 +63,29 @@ class ForgivingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-class NoCache(NullCache):
+class _NoCache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> None:
         _log.info("compiling kernels, with nowhere to keep them. Set NUMBA_CACHE_DIR to wait only once.")
+
+
+def attach(compiled: Any) -> None:
+    try:
+        compiled._cache = _ForgivingCache(compiled.py_func)
+    except (RuntimeError, OSError):  # neither the install nor the home folder is writable
+        compiled._cache = _NoCache()
+
+
+def check() -> None:
+    require_parameters(FunctionCache.__init__, "self", "py_func")
+    require_parameters(FunctionCache.load_overload, "self", "sig", "target_context")
+    require_parameters(FunctionCache.save_overload, "self", "sig", "data")
+    require_parameters(NullCache.load_overload, "self", "sig", "target_context")
+    require_parameters(IndexDataCacheFile.load, "self", "key")
+    require_parameters(IndexDataCacheFile.save, "self", "key", "data")
+    require_parameters(IndexDataCacheFile.flush, "self")
+    require_parameters(dumps, "obj")
+
+    sample = numba.njit(lambda: None)
+    if not isinstance(sample._cache, NullCache):
+        raise TypeError("a dispatcher keeps its cache elsewhere")
+    attach(sample)
