@@ -1,191 +1,160 @@
-"""BFGS on the smoothed objective, from one start."""
+"""One ascent, from one start.
+
+BFGS climbs the smoothed objective. Whenever little is left to gain beside the smoothing's bias, the centres move to
+the prices, and the ascent goes on with the curvature that it has learnt. It keeps the best point that it passes.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rsma_env._kernels.geometry import abs2
 from rsma_env._kernels.jit import scalar, subroutine
-from rsma_env._kernels.multi_user.linear import inner, invert_covariance
-from rsma_env._kernels.multi_user.smoothing import TABLE_ROWS, Goal, evaluate
+from rsma_env._kernels.multi_user.curvature import LOAD_ROWS, guess_curvature
+from rsma_env._kernels.multi_user.gradient import TABLE_ROWS, Pricing, Reached, entry_at, evaluate
+from rsma_env._kernels.multi_user.linear import copy_rows, scaled
+from rsma_env._kernels.multi_user.problem import Goal, Problem
+from rsma_env._kernels.multi_user.quasi_newton import (
+    QuasiNewton,
+    accept_trial,
+    dot,
+    forget,
+    gains_enough,
+    new_quasi_newton,
+    set_trial,
+    shorter_step,
+)
+from rsma_env._kernels.multi_user.smoothing import first_centres
 from rsma_env._types import Array
 
 MAX_STEPS = 2000
-_TOLERANCE = 1e-6  # relative
-_FIRST_SOFTNESS = 0.6
-_FIRST_CURVATURE = 2.5
-_LANES = 8  # vectors are padded to a multiple of this, so that their loops have no scalar tail
+_MAX_FAILURES = 20  # shortened steps in a row, after which only rounding is left
+_TOLERANCE = 1e-6  # relative. Each further digit costs about a fifth more steps
+_FIRST_SOFTNESS = 0.6  # softer takes longer steps, but needs more moves of the centres
+_LEAST_SOFTNESS = 1e-9
+_BIAS_SHARE = 0.15  # the centres move once the slope is below this share of the bias
+_WORTH_BEATING = 2e-4  # by less than this share, an ascent has only found its rival's optimum again
 
 
 class Workspace(NamedTuple):
-    vectors: Array
-    inverse: Array  # BFGS's estimate of the inverse curvature
-    centres: Array
-    prices: Array
-    table: Array
-    amplitudes: Array
+    quasi_newton: QuasiNewton
+    pricing: Pricing
     loads: Array
     block: Array
 
 
+class Summit(NamedTuple):
+    merit: float
+    has_ended: bool  # False if the steps ran out
+
+
 @subroutine
-def workspace(samples: int, users: int, size: int, streams: int) -> Workspace:
-    length = -(-2 * size * streams // _LANES) * _LANES
-    return Workspace(
-        np.zeros((8, length)),
-        np.zeros((length, length)),
-        np.zeros((samples, 2 * users)),
-        np.zeros((samples, 2 * users)),
-        np.zeros((TABLE_ROWS, users)),
-        np.zeros((streams, users), np.complex128),
-        np.zeros((3, samples * users)),
-        np.zeros((size, size), np.complex128),
-    )
+def new_workspace(samples: int, users: int, size: int, streams: int) -> Workspace:
+    centres = np.zeros((samples, 2 * users))
+    prices = np.zeros((samples, 2 * users))
+    pricing = Pricing(centres, prices, np.zeros((TABLE_ROWS, users)), np.zeros((streams, users), np.complex128))
+    loads = np.zeros((LOAD_ROWS, samples * users))
+    return Workspace(new_quasi_newton(2 * size * streams), pricing, loads, np.zeros((size, size), np.complex128))
 
 
 @scalar
-def _dot(left: Array, right: Array) -> float:
-    a = b = c = d = 0.0
-    for quarter in range(len(left) // 4):
-        i = 4 * quarter
-        a, b = a + left[i] * right[i], b + left[i + 1] * right[i + 1]
-        c, d = c + left[i + 2] * right[i + 2], d + left[i + 3] * right[i + 3]
-    return (a + b) + (c + d)
-
-
-@subroutine
-def _guess_curvature(samples: Array, precoders: Array, goal: Goal, work: Workspace) -> None:
-    """Start BFGS from the curvature of WMMSE's bound. Without it, a high SNR takes many times the steps."""
-    count, users, size = samples.shape
-    links = samples.reshape(count * users, size)
-    inverse, block, loads = work.inverse, work.block, work.loads
-    price = _FIRST_CURVATURE / (count * users)
-    noise_load = 0.0
-    for link in range(len(links)):
-        noise, own = 1.0, 0.0
-        for stream in range(users):
-            received = abs2(inner(links, link, precoders, stream))
-            own += received if stream == link % users else 0.0
-            noise += 0.0 if stream == link % users else received
-        total = noise + own + abs2(inner(links, link, precoders, users))
-        loads[0, link], loads[1, link] = noise, total
-        noise_load += price * (total - noise) / (noise * total)
-    for i in range(len(inverse)):
-        for j in range(len(inverse)):
-            inverse[i, j] = 0.0
-    for stream in range(goal.first, goal.last):
-        for link in range(len(links)):
-            noise, total = loads[0, link], loads[1, link]
-            wanted = stream == users or stream == link % users
-            loads[2, link] = price / total if wanted else price * (total - noise) / (noise * total)
-        invert_covariance(links, loads[2], noise_load, block)
-        corner = 2 * size * (stream - goal.first)
-        for a in range(size):
-            for b in range(size):
-                i, j = corner + 2 * a, corner + 2 * b
-                inverse[i, j] = inverse[i + 1, j + 1] = block[a, b].real
-                inverse[i + 1, j], inverse[i, j + 1] = block[a, b].imag, -block[a, b].imag
-
-
-@subroutine
-def _update_and_multiply(inverse: Array, left: Array, right: Array, vector: Array, product: Array) -> None:
-    """Add left·rightᵀ and its transpose to `inverse`, and multiply by `vector` in the same pass over memory."""
-    length = np.uint64(len(vector))  # unsigned, or the check for a negative index keeps the loop from vectorising
-    for j in range(length):
-        product[j] = 0.0
-    for i in range(length):
-        on_right, on_left, factor = left[i], right[i], vector[i]
-        for j in range(length):
-            entry = inverse[i, j] + (on_right * right[j] + on_left * left[j])
-            inverse[i, j] = entry
-            product[j] += factor * entry
-
-
-@subroutine
-def climb(
-    samples: Array, weights: Array, minima: Array, goal: Goal, rival: float, precoders: Array, work: Workspace
-) -> tuple[float, bool]:
-    """Replace `precoders` (users + 1, size) of unit power by the best that the ascent passes.
-
-    Returns their merit, and False if the steps ran out. It gives up once it is unlikely to beat the merit `rival`.
-    """
-    count, users, size = samples.shape
-    vectors, inverse, centres, prices = work.vectors, work.inverse, work.centres, work.prices
-    table, amplitudes = work.table, work.amplitudes
-    point, trial, gradient, following = vectors[0], vectors[1], vectors[2], vectors[3]
-    direction, product, move, correction = vectors[4], vectors[5], vectors[6], vectors[7]
-    length = len(point)
-    for i in range(length):
-        point[i] = direction[i] = move[i] = correction[i] = 0.0
+def write_point(precoders: Array, goal: Goal, point: Array) -> None:
+    size = precoders.shape[1]
     for stream in range(goal.first, goal.last):
         for a in range(size):
             at = 2 * ((stream - goal.first) * size + a)
-            point[at], point[at + 1] = precoders[stream, a].real, precoders[stream, a].imag
-    for s in range(count):
-        for k in range(users):
-            centres[s, k] = weights[k] if goal.sum_rate else 1.0 / users
-            centres[s, users + k] = 1.0 / users
-    _guess_curvature(samples, precoders, goal, work)
+            point[at] = precoders[stream, a].real
+            point[at + 1] = precoders[stream, a].imag
+
+
+@scalar
+def read_point(point: Array, goal: Goal, precoders: Array) -> None:
+    size = precoders.shape[1]
+    shrink = 1.0 / math.sqrt(dot(point, point))
+    for stream in range(goal.first, goal.last):
+        for a in range(size):
+            precoders[stream, a] = scaled(entry_at(point, (stream - goal.first) * size + a), shrink)
+
+
+@scalar
+def is_hopeless(goal: Goal, moves: int, smooth: float, promise: float, rival: float) -> bool:
+    """`promise` is what a step gains at present. The first few moves say little of it."""
+    has_had_time = moves >= 3.0 + goal.patience / 6.0
+    return has_had_time and smooth + goal.patience * promise < rival + _WORTH_BEATING * abs(rival)
+
+
+@scalar
+def is_unbiased(goal: Goal, reached: Reached, best: float, residual: float) -> bool:
+    return reached.smooth - best <= 10.0 * (_TOLERANCE * abs(reached.smooth)) or residual <= 1e-10 * goal.scale
+
+
+@scalar
+def is_flat(smooth: float, slope: float, pace: float) -> bool:
+    tolerance = _TOLERANCE * abs(smooth)
+    return max(slope, pace) <= tolerance or not slope > 1e-6 * tolerance
+
+
+@scalar
+def needs_new_centres(reached: Reached, slope: float, softness: float, is_settled: bool) -> bool:
+    is_stuck = slope <= 1e-3 * (_TOLERANCE * abs(reached.smooth)) and not is_settled
+    return is_stuck or not slope > _BIAS_SHARE * softness * reached.distance
+
+
+@scalar
+def next_softness(goal: Goal, softness: float, residual: float, residual_before: float) -> float:
+    """Harder by much only if the last move of the centres did not halve the residual."""
+    factor = 0.5 if residual > 0.5 * residual_before else 0.9
+    return max(softness * factor, _LEAST_SOFTNESS * goal.scale)
+
+
+@subroutine
+def climb(problem: Problem, goal: Goal, rival: float, precoders: Array, work: Workspace) -> Summit:
+    """Replace `precoders` (users + 1, size), of unit power, by the best that the ascent passes.
+
+    It gives up once it is unlikely to beat the merit `rival`.
+    """
+    state = work.quasi_newton
+    pricing = work.pricing
+    forget(state)
+    write_point(precoders, goal, state.point)
+    guess_curvature(problem.samples, precoders, goal, work.loads, work.block, state.inverse)
+    first_centres(problem, goal, pricing.centres)
 
     softness = _FIRST_SOFTNESS * goal.scale
-    best, smooth, slope, step, pace, residual_before = -math.inf, 0.0, 0.0, 0.0, 0.0, math.inf
+    best = -math.inf
+    residual_before = math.inf
+    smooth = slope = pace = 0.0
+    step = 0.0  # which evaluates the point itself, at first and after the centres have moved
     moves = failures = 0
     for _ in range(MAX_STEPS):
-        # A step of zero evaluates the point anew, after the centres have moved.
-        for i in range(length):
-            trial[i] = point[i] + step * direction[i]
-        reached, merit, distance = evaluate(
-            samples, weights, minima, goal, softness, centres, trial, following, prices, table, amplitudes
-        )
-        if merit > best:
-            best, shrink = merit, 1.0 / math.sqrt(_dot(trial, trial))
-            for stream in range(goal.first, goal.last):
-                for a in range(size):
-                    at = 2 * ((stream - goal.first) * size + a)
-                    precoders[stream, a] = complex(trial[at] * shrink, trial[at + 1] * shrink)
-        if step > 0.0 and not reached >= smooth + 1e-4 * step * slope:
+        set_trial(state, step)
+        reached = evaluate(problem, goal, softness, state.trial, state.trial_gradient, pricing)
+        if reached.merit > best:
+            best = reached.merit
+            read_point(state.trial, goal, precoders)
+
+        if step > 0.0 and not gains_enough(step, slope, smooth, reached.smooth):
             failures += 1
-            if failures > 20:
-                return best, True
-            fraction = 0.5 * step * slope / (smooth + step * slope - reached)
-            step *= fraction if fraction > 0.1 else 0.1
+            if failures > _MAX_FAILURES:
+                return Summit(best, True)
+            step = shorter_step(step, slope, smooth, reached.smooth)
             continue
 
-        _update_and_multiply(inverse, move, correction, following, product)
-        for i in range(length):
-            move[i], point[i] = step * direction[i], trial[i]
-            trial[i], correction[i] = gradient[i] - following[i], direction[i] - product[i]
-            gradient[i] = following[i]
-        bend = _dot(move, trial)
-        if bend > 1e-6 * step * slope and step > 0.0:
-            per_bend = 1.0 / bend
-            along = 0.5 * (1.0 + _dot(trial, correction) * per_bend)
-            for i in range(length):
-                correction[i] = (along * move[i] - correction[i]) * per_bend
-        else:
-            for i in range(length):
-                correction[i] = 0.0
-        on_move, on_correction = _dot(correction, gradient), _dot(move, gradient)
-        for i in range(length):
-            direction[i] = product[i] + on_move * move[i] + on_correction * correction[i]
-        slope = _dot(direction, gradient)
+        slope = accept_trial(state, step, slope)
         if step > 0.0:
-            pace += 0.5 * (reached - smooth - pace)
+            pace += 0.5 * (reached.smooth - smooth - pace)  # a running mean of the steps' gains
             moves += 1
-        smooth, failures, step = reached, 0, min(1.0, 2.0 * step) if step > 0.0 else 1.0
+        smooth = reached.smooth
+        failures = 0
+        step = min(1.0, 2.0 * step) if step > 0.0 else 1.0
 
-        tolerance, residual = _TOLERANCE * abs(smooth), softness * math.sqrt(distance)
-        promise = max(slope, pace)
-        if moves >= 3.0 + goal.patience / 6.0 and smooth + goal.patience * promise < rival + 2e-4 * abs(rival):
-            return best, True
-        settled = smooth - best <= 10.0 * tolerance or residual <= 1e-10 * goal.scale
-        if settled and (promise <= tolerance or not slope > 1e-6 * tolerance):
-            return best, True
-        if not slope > 0.15 * softness * distance or (slope <= 1e-3 * tolerance and not settled):
-            for s in range(count):
-                for k in range(2 * users):
-                    centres[s, k] = prices[s, k]
-            softness = max(softness * (0.5 if residual > 0.5 * residual_before else 0.9), 1e-9 * goal.scale)
-            residual_before, step = residual, 0.0
-    return best, False
+        residual = softness * math.sqrt(reached.distance)
+        is_settled = is_unbiased(goal, reached, best, residual)
+        if is_hopeless(goal, moves, smooth, max(slope, pace), rival) or (is_settled and is_flat(smooth, slope, pace)):
+            return Summit(best, True)
+        if needs_new_centres(reached, slope, softness, is_settled):
+            copy_rows(pricing.prices, pricing.centres)
+            softness = next_softness(goal, softness, residual, residual_before)
+            residual_before = residual
+            step = 0.0
+    return Summit(best, False)

@@ -7,7 +7,7 @@ from rsma_env._kernels.jit import scalar, subroutine
 from rsma_env._types import Array
 
 _IN_SPAN = 1e-28  # a smaller part of a channel's gain is the rounding error of a projection
-_RIDGE = 1e-14
+_RIDGE = 1e-14  # keeps a covariance invertible where the noise is lost to rounding
 
 
 @scalar
@@ -32,6 +32,28 @@ def scaled(z: complex, factor: float) -> complex:
     return complex(z.real * factor, z.imag * factor)
 
 
+@scalar
+def copy_rows(source: Array, target: Array) -> None:
+    for row in range(len(source)):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]
+
+
+@scalar
+def clear_row(rows: Array, row: int) -> None:
+    for column in range(rows.shape[1]):
+        rows[row, column] = 0.0
+
+
+@scalar
+def largest(numbers: Array) -> float:
+    """Of numbers that are not negative. It compiles quicker than NumPy's."""
+    top = 0.0
+    for number in numbers:
+        top = max(top, number)
+    return top
+
+
 @subroutine
 def set_power(rows: Array, row: int, power: float) -> None:
     """A zero row stays zero."""
@@ -52,6 +74,21 @@ def falling_order(keys: Array, order: Array) -> None:
         order[place] = k
 
 
+@scalar
+def _extends_basis(basis: Array, rank: int) -> bool:
+    """Make row `rank` orthogonal to those before it, and a unit vector if anything is left of it."""
+    gain = squared_norm(basis, rank)
+    for _ in range(2):  # the second pass removes the first one's rounding error
+        for row in range(rank):
+            overlap = inner(basis, row, basis, rank)
+            for a in range(basis.shape[1]):
+                basis[rank, a] -= overlap * basis[row, a]
+    if not squared_norm(basis, rank) > max(_IN_SPAN * gain, 1e-290):
+        return False
+    set_power(basis, rank, 1.0)
+    return True
+
+
 @subroutine
 def reduce_to_span(channels: Array, order: Array, amplitude: float, basis: Array, reduced: Array) -> None:
     """Fill `reduced` with amplitude · channels[order], in an orthonormal `basis` whose spare rows are zero."""
@@ -61,33 +98,19 @@ def reduce_to_span(channels: Array, order: Array, amplitude: float, basis: Array
         if rank < size:
             for a in range(antennas):
                 basis[rank, a] = scaled(channels[user, a], amplitude)
-            gain = squared_norm(basis, rank)
-            for step in range(2 * rank):  # the second pass removes the first one's rounding error
-                overlap = inner(basis, step % rank, basis, rank)
-                for a in range(antennas):
-                    basis[rank, a] -= overlap * basis[step % rank, a]
-            if squared_norm(basis, rank) > max(_IN_SPAN * gain, 1e-290):
-                set_power(basis, rank, 1.0)
-                rank += 1
+            rank += _extends_basis(basis, rank)
+
+    for row in range(rank, size):
+        clear_row(basis, row)
     for row in range(size):
-        if row >= rank:
-            for a in range(antennas):
-                basis[row, a] = 0.0
         for k in range(len(order)):
             reduced[k, row] = scaled(inner(basis, row, channels, order[k]), amplitude)
 
 
-@subroutine
-def invert_covariance(channels: Array, powers: Array, noise: float, matrix: Array) -> None:
-    """Fill `matrix` with (noise · I + Σ powers[k] h_k h_kᴴ)⁻¹."""
-    count, size = channels.shape
-    for a in range(size):
-        for b in range(a + 1):
-            total = 0j
-            for k in range(count):
-                total += scaled(channels[k, a] * channels[k, b].conjugate(), powers[k])
-            matrix[a, b], matrix[b, a] = total, total.conjugate()
-        matrix[a, a] = matrix[a, a].real * (1.0 + _RIDGE) + noise
+@scalar
+def _invert_in_place(matrix: Array) -> None:
+    """Gauss-Jordan elimination. A positive definite matrix needs no pivoting."""
+    size = len(matrix)
     for pivot in range(size):
         reciprocal = 1.0 / matrix[pivot, pivot].real
         matrix[pivot, pivot] = 1.0
@@ -99,6 +122,21 @@ def invert_covariance(channels: Array, powers: Array, noise: float, matrix: Arra
                 matrix[a, pivot] = 0.0
                 for b in range(size):
                     matrix[a, b] -= factor * matrix[pivot, b]
+
+
+@subroutine
+def invert_covariance(channels: Array, powers: Array, noise: float, matrix: Array) -> None:
+    """Fill `matrix` with (noise · I + Σ powers[k] h_k h_kᴴ)⁻¹."""
+    count, size = channels.shape
+    for a in range(size):
+        for b in range(a + 1):
+            total = 0j
+            for k in range(count):
+                total += scaled(channels[k, a] * channels[k, b].conjugate(), powers[k])
+            matrix[a, b] = total
+            matrix[b, a] = total.conjugate()
+        matrix[a, a] = matrix[a, a].real * (1.0 + _RIDGE) + noise
+    _invert_in_place(matrix)
 
 
 @subroutine

@@ -9,16 +9,19 @@ from rsma_env._types import Array
 @scalar
 def fair_level(private: Array, common: float, users: int) -> float:
     """The least, over m, of (common + the m smallest private rates) / m, found without sorting."""
-    level, helped = math.inf, users + 1
+    level = math.inf
+    helped = users + 1
     while True:
-        total, count = common, 0
+        total = common
+        count = 0
         for k in range(users):
             below = private[k] <= level
             total += private[k] if below else 0.0
             count += below
         if count == 0 or count >= helped:
             return level
-        level, helped = total / count, count
+        level = total / count
+        helped = count
 
 
 @scalar

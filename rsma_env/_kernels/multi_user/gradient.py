@@ -1,0 +1,145 @@
+"""The smoothed objective at a point, and its gradient.
+
+A *point* holds the sent streams' precoders in turn, each entry as its real and imaginary part. Its norm does not
+matter, for the noise is scaled with it. So the ascent needs no constraint.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rsma_env._kernels.geometry import abs2
+from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.multi_user.linear import scaled
+from rsma_env._kernels.multi_user.problem import Goal, Problem
+from rsma_env._kernels.multi_user.smoothing import smoothed
+from rsma_env._kernels.rates import capacity
+from rsma_env._types import Array
+
+_BITS_PER_NAT = 1.0 / math.log(2.0)
+
+# The rows of the table, which has a column for each user. One array is quicker to pass on than nine.
+_NOISE, _OWN, _COMMON = 0, 1, 2  # the received powers. Others' private streams count as noise
+_NOISE_SLOPE, _OWN_SLOPE, _COMMON_SLOPE = 3, 4, 5  # twice the objective's derivatives in those
+_PRIVATE_RATE, _DECODING_RATE, _COST = 6, 7, 8
+TABLE_ROWS = 9
+
+
+class Pricing(NamedTuple):
+    """What `evaluate` works in."""
+
+    centres: Array  # (samples, 2 · users)
+    prices: Array
+    table: Array
+    amplitudes: Array  # (streams, users): h_kᴴp_j, and afterwards that times its power's slope
+
+
+class Reached(NamedTuple):
+    """Means over the samples."""
+
+    smooth: float
+    merit: float
+    distance: float  # of the prices from their centres, squared
+
+
+@scalar
+def entry_at(point: Array, entry: int) -> complex:
+    at = np.uint64(2 * entry)  # unsigned, which spares the check for a negative index
+    return complex(point[at], point[at + np.uint64(1)])
+
+
+@scalar
+def _receive(channels: Array, goal: Goal, point: Array, noise_power: float, table: Array, amplitudes: Array) -> None:
+    """Each user's amplitudes, powers and rates."""
+    users, size = channels.shape
+    for k in range(users):
+        noise = noise_power
+        own = common = 0.0
+        for j in range(goal.last - goal.first):
+            amplitude = 0j
+            for a in range(size):
+                amplitude += channels[k, a].conjugate() * entry_at(point, j * size + a)
+            amplitudes[j, k] = amplitude
+            if j + goal.first == k:
+                own = abs2(amplitude)
+            elif j + goal.first == users:
+                common = abs2(amplitude)
+            else:
+                noise += abs2(amplitude)
+
+        table[_NOISE, k] = noise
+        table[_OWN, k] = own
+        table[_COMMON, k] = common
+        table[_PRIVATE_RATE, k] = capacity(own / noise) if own > 0.0 else 0.0
+        table[_DECODING_RATE, k] = capacity(common / (noise + own)) if common > 0.0 else 0.0
+
+
+@scalar
+def _set_slopes(prices: Array, common_price: float, factor: float, table: Array) -> float:
+    """Returns the slope in the noise, which all users share."""
+    users = table.shape[1]
+    total = 0.0
+    for k in range(users):
+        noise = table[_NOISE, k]
+        own = table[_OWN, k]
+        common = table[_COMMON, k]
+        per_private = 1.0 / (noise + own)
+        common_slope = factor * common_price * prices[users + k] / (noise + own + common)
+        private_slope = factor * prices[k] * per_private
+        masking = common_slope * common * per_private  # what any private power takes from the common rate
+
+        table[_COMMON_SLOPE, k] = common_slope
+        table[_OWN_SLOPE, k] = private_slope - masking
+        table[_NOISE_SLOPE, k] = -private_slope * own / noise - masking
+        total += table[_NOISE_SLOPE, k]
+    return total
+
+
+@scalar
+def _add_gradient(channels: Array, goal: Goal, table: Array, amplitudes: Array, gradient: Array) -> None:
+    users, size = channels.shape
+    for j in range(goal.last - goal.first):
+        stream = j + goal.first
+        for k in range(users):
+            private_row = _OWN_SLOPE if stream == k else _NOISE_SLOPE
+            row = _COMMON_SLOPE if stream == users else private_row
+            amplitudes[j, k] = scaled(amplitudes[j, k], table[row, k])
+
+        for a in range(size):
+            total = 0j
+            for k in range(users):
+                total += amplitudes[j, k] * channels[k, a]
+            at = np.uint64(2 * (j * size + a))
+            gradient[at] += total.real
+            gradient[at + np.uint64(1)] += total.imag
+
+
+@subroutine
+def evaluate(problem: Problem, goal: Goal, softness: float, point: Array, gradient: Array, pricing: Pricing) -> Reached:
+    """Also sets `gradient` and the prices."""
+    count = len(problem.samples)
+    table = pricing.table
+    power = 0.0
+    for i in range(len(point)):
+        power += point[i] * point[i]
+        gradient[i] = 0.0
+
+    smooth = merit = distance = noise_slope = 0.0
+    for sample in range(count):
+        channels = problem.samples[sample]
+        centre = pricing.centres[sample]
+        prices = pricing.prices[sample]
+        _receive(channels, goal, point, power, table, pricing.amplitudes)
+        one = smoothed(
+            problem, goal, table[_PRIVATE_RATE], table[_DECODING_RATE], softness, centre, prices, table[_COST]
+        )
+        smooth += one.smooth
+        merit += one.merit
+        distance += one.distance
+        noise_slope += _set_slopes(prices, one.common_price, 2.0 * _BITS_PER_NAT / count, table)
+        _add_gradient(channels, goal, table, pricing.amplitudes, gradient)
+
+    for i in range(len(point)):
+        gradient[i] += noise_slope * point[i]
+    return Reached(smooth / count, merit / count, distance / count)

@@ -1,0 +1,25 @@
+"""What the fast solver is asked, in the form that all its parts share."""
+
+from typing import NamedTuple
+
+from rsma_env._types import Array
+
+
+class Problem(NamedTuple):
+    """One transmission at a power budget of 1. Its objective is the mean over the samples of the channel."""
+
+    samples: Array  # (count, users, size)
+    weights: Array  # the largest is 1
+    minima: Array
+
+
+class Goal(NamedTuple):
+    """The objective and the scheme. Private stream k is user k's, and the common stream is number `users`."""
+
+    sum_rate: bool
+    first: int  # the streams from `first` to before `last` are sent
+    last: int
+    weak: int  # the user whose message is the common stream in NOMA, or -1
+    penalty: float  # the cost of a unit of shortfall. The value less that cost is the *merit*
+    scale: float  # a typical rate, at most 1
+    patience: float  # an ascent gives up if this many more steps at its present pace would not beat its rival
