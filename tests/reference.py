@@ -172,3 +172,40 @@ def dirty_paper(h, snr_db, weights=None):
         drops = -np.diff(weights[order], append=0)
         goal = sum(drops[k] * rate(order[: k + 1]) for k in users)
     return cp.Problem(cp.Maximize(goal), [cp.sum(powers) <= 1]).solve(solver=cp.CLARABEL)
+
+
+def ladder_rate(h, common):
+    """The best max-min rate of a plain design, at a power budget of 1.
+
+    The m strongest users have MMSE beams of equal power, and the rest goes on the unit beams `common`.
+    """
+    count, users, antennas = h.shape
+    h = np.take_along_axis(h, np.argsort(-np.linalg.norm(h, axis=2), axis=1)[..., None], axis=1)
+    best = np.zeros(count)
+    for m in range(1, users + 1):
+        served = h[:, :m].swapaxes(1, 2)
+        for t in np.geomspace(1e-8, 1, 33):
+            beams = np.linalg.solve(np.eye(antennas) + t / m * served @ h[:, :m].conj(), served).swapaxes(1, 2)
+            precoders = np.zeros((count, users + 1, antennas), complex)
+            precoders[:, :m] = np.sqrt(t / m) * beams / np.linalg.norm(beams, axis=2, keepdims=True)
+            precoders[:, -1] = np.sqrt(1 - t) * common
+            best = np.maximum(best, fair_rate(h, precoders))
+    return best
+
+
+def one_antenna_rate(gains):
+    """The best max-min rate at which the m strongest users have private streams of one SINR, for `gains` (n, users).
+
+    The private power that this SINR takes has a closed form, so only m and the SINR are searched.
+    """
+    gains = -np.sort(-gains, axis=1)
+    users = gains.shape[1]
+    best = np.zeros(len(gains))
+    for m in range(1, users + 1):
+        t = np.geomspace(1e-9, 1, 2000)[:, None]
+        own_part = t / (m * t + (1 / gains[:, :m]).sum(1))  # of all that a served user hears, without the common stream
+        private = -np.log2(1 - own_part)
+        common = np.log2(1 + (1 - t) / (t + 1 / gains[:, -1]))
+        others = common / (users - m) if m < users else np.inf
+        best = np.maximum(best, np.minimum(others, (common + m * private) / users).max(0))
+    return best

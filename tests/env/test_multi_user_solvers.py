@@ -70,6 +70,14 @@ def test_rsma_is_never_below_a_simpler_scheme(objective):
     assert (best.value <= capacity(h, snr_db, objective)).all()
 
 
+@pytest.mark.parametrize("users", [3, 12, 16])
+def test_one_antenna_reaches_the_design_that_serves_the_strongest_privately(users):
+    h, _ = many_users(11, 270, users, 1)
+    h *= 10 ** (np.resize(np.arange(-20, 61, 10), len(h)) / 20)[:, None, None]
+    found = reference.fair_rate(h, solve(h, 0).precoders)
+    assert (found >= 0.99 * reference.one_antenna_rate(np.abs(h[..., 0]) ** 2)).all()
+
+
 def test_orthogonal_users_get_water_filling_and_the_bound():
     gains = np.array([1.0, 0.5, 0.01])
     h, level = np.eye(3, 5) * np.sqrt(gains)[:, None], (10 + 1 + 2) / 2

@@ -76,6 +76,49 @@ def test_the_fast_solver_and_the_pretrained_agent_match_sca_for_more_users(users
     assert (np.maximum(fast, sca) <= bound).all()
 
 
+def every_snr(users, antennas):
+    """One channel for each of −20 to 60 dB, scaled to a power budget of 1."""
+    snr_db = np.arange(-20, 61, 10)
+    return reference.many_users(2027, len(snr_db), users, antennas)[0] * 10 ** (snr_db / 20)[:, None, None]
+
+
+def test_no_plain_design_beats_the_fast_solver_at_any_size():
+    shares = []
+    for users in range(2, 17):
+        for antennas in range(1, 17):
+            h = every_snr(users, antennas)
+            rival = reference.ladder_rate(h, solve(h, 0, scheme="multicast").precoders[:, -1])
+            shares.append(reference.fair_rate(h, solve(h, 0).precoders) / rival)
+    print(f"fast / plain design on {np.size(shares)} channels: {np.min(shares):.5f} at worst")
+    assert np.min(shares) >= 0.99
+
+
+def test_no_other_solver_beats_the_fast_one_at_any_snr():
+    shares = []
+    for size in (
+        (2, 1),
+        (3, 1),
+        (8, 1),
+        (16, 1),
+        (2, 2),
+        (4, 2),
+        (12, 2),
+        (3, 3),
+        (8, 3),
+        (4, 4),
+        (6, 4),
+        (3, 16),
+        (8, 8),
+    ):
+        h = every_snr(*size)
+        rivals = [
+            reference.fair_rate(h, solve(h, 0, method, max_iterations=200).precoders) for method in ("sca", "gpi")
+        ]
+        shares.append(reference.fair_rate(h, solve(h, 0).precoders) / np.max(rivals, axis=0))
+    print(f"fast / the better of SCA and GPI on {np.size(shares)} channels: {np.min(shares):.5f} at worst")
+    assert np.min(shares) >= 0.99
+
+
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_capacity_equals_a_convex_solver_on_many_channels():
     errors, rng = [], np.random.default_rng(0)

@@ -26,6 +26,8 @@ _NOISE_LIMITED = 0.7  # bit/s/Hz; below this private rate an ascent finds the be
 _HOPELESS = 0.3  # the share by which a move's start may fall short of one without the move
 _PROMISING_BEAM = 0.15  # another common beam needs this share of the present one's SINR
 _CLEARLY_BETTER = 1e-4  # relative
+_RUNG = 0.25  # from one share of the ladder to the next
+_LOWEST_RUNG = 0.02  # the strongest user's SNR at the last share
 
 
 class Candidates(NamedTuple):
@@ -155,7 +157,8 @@ def _try_other_users(problem: Problem, goal: Goal, record: Summit, candidates: C
         return record
 
     served = _served(goal, candidates.private)
-    share = min(max(1.0 - squared_norm(candidates.best, users), 0.01), 0.7)
+    least_share = min(0.01, 1.0 / squared_norm(channels, 0))
+    share = min(max(1.0 - squared_norm(candidates.best, users), least_share), 0.7)
     count = _list_moves(users, served, candidates.moves)
     candidates.moves[count] = served  # to compare with
     for move in range(count + 1):
@@ -210,6 +213,35 @@ def _start_users(problem: Problem, goal: Goal, start: int) -> tuple[int, float]:
     return served, share
 
 
+@scalar
+def _needs_ladder(channels: Array, goal: Goal, best: Array) -> bool:
+    """Where the users outnumber the antennas, or the common stream's power shows that they are as hard to part."""
+    users, size = channels.shape
+    has_both_kinds = goal.first < users < goal.last
+    return has_both_kinds and not goal.sum_rate and (users > size or squared_norm(best, users) > 0.9)
+
+
+@pasted
+def _best_rung(problem: Problem, goal: Goal, candidates: Candidates) -> tuple[int, float]:
+    """The best start that serves the strongest few. Their share can be a millionth, which no other start is near."""
+    channels = problem.samples[0]
+    best = -math.inf
+    rung = (1, 0.5)
+    for strongest in range(1, len(channels)):
+        served = (1 << strongest) - 1
+        share = 0.6
+        while True:
+            _set_start(channels, goal, served, share, 0, 0, candidates)
+            merit = _merit(problem, goal, candidates.beams, candidates.private)
+            if merit > best:
+                best = merit
+                rung = (served, share)
+            share *= _RUNG
+            if share * squared_norm(channels, 0) < _LOWEST_RUNG:
+                break
+    return rung
+
+
 @pasted
 def improve(
     problem: Problem, goal: Goal, more_starts: int, record: Summit, candidates: Candidates, work: Workspace
@@ -221,8 +253,14 @@ def improve(
     has_common = goal.last > users
     has_one_optimum = users == 1 or not (has_common or goal.sum_rate)
 
-    for start in range(1 if has_one_optimum else 1 + users // 2 + more_starts):
-        served, share = _start_users(problem, goal, start)
+    starts = 1 if has_one_optimum else 1 + users // 2 + more_starts
+    for start in range(starts + 1):
+        if start < starts:
+            served, share = _start_users(problem, goal, start)
+        elif not has_one_optimum and _needs_ladder(channels, goal, candidates.best):
+            served, share = _best_rung(problem, goal, candidates)
+        else:
+            break
         tries = 4 if has_private else 2
         _set_start(channels, goal, served, share, start, tries if start else _COMMON_TRIES, candidates)
         record = _ascend(problem, goal, record, candidates, work)

@@ -6,8 +6,9 @@ from rsma_env._kernels.multi_user.linear import clear_row, inner, invert_covaria
 from rsma_env._kernels.multi_user.problem import Goal
 from rsma_env._types import Array
 
-# The power of a stream that a start does not serve, beside one that it does. It can grow, as one of zero cannot.
-_FAINT = 3e-3
+# A start gives those whom it does not serve a faint stream, which can grow, as one of zero cannot.
+_FAINT = 3e-3  # beside a served stream. Fainter ones take more steps to grow
+_FAINT_AT_MOST = 0.03  # beside the noise, or for max-min they drown the served streams at a high SNR
 
 
 @scalar
@@ -16,38 +17,61 @@ def has(members: int, user: int) -> bool:
 
 
 @scalar
-def _divide_power(served: int, share: float, goal: Goal, powers: Array) -> None:
+def _divide_power(channels: Array, served: int, share: float, goal: Goal, powers: Array) -> None:
     """Turn the gains in `powers` into powers that sum to `share`: equal ones, or for max-min inverse to the gains."""
+    faint = _FAINT
+    if not goal.sum_rate and share > 0.0:
+        faint = min(_FAINT, _FAINT_AT_MOST / (share * squared_norm(channels, 0)))
+
     total = 0.0
     for k in range(len(powers)):
         gain = powers[k]
         powers[k] = 0.0
         if gain > 0.0 and k != goal.weak:
-            powers[k] = (1.0 if has(served, k) else _FAINT) / (1.0 if goal.sum_rate else gain)
+            powers[k] = (1.0 if has(served, k) else faint) / (1.0 if goal.sum_rate else gain)
         total += powers[k]
     for k in range(len(powers)):
         powers[k] *= share / total if total > 0.0 else 0.0
+
+
+@scalar
+def _set_gains(channels: Array, served: int, precoders: Array, against_all: bool, gains: Array) -> None:
+    """What each user gets of a unit of power on its beam, over the noise or `against_all` that it hears."""
+    users = len(channels)
+    for k in range(users):
+        power = squared_norm(precoders, k)
+        gains[k] = squared_norm(channels, k)  # a beam may turn away from a user that it does not serve
+        if has(served, k) and power > 0.0:
+            gains[k] = abs2(inner(channels, k, precoders, k)) / power
+        if against_all:
+            heard = 1.0
+            for stream in range(users):
+                heard += abs2(inner(channels, k, precoders, stream))
+            gains[k] /= heard
 
 
 @subroutine
 def private_beams(
     channels: Array, served: int, share: float, goal: Goal, precoders: Array, powers: Array, block: Array
 ) -> None:
-    """MMSE beams with the power `share` for the users in `served`. It works in `powers` and `block`."""
+    """MMSE beams with the power `share` for the users in `served`. It works in `powers` and `block`.
+
+    For max-min, a second round of powers evens out the SINRs. That is exact with one antenna, and without interference.
+    """
     users, size = channels.shape
     for k in range(users):
         powers[k] = squared_norm(channels, k)
-    _divide_power(served, share, goal, powers)
+    _divide_power(channels, served, share, goal, powers)
     invert_covariance(channels, powers, 1.0, block)
-
     for k in range(users):
         clear_row(precoders, k)
         for a in range(size):
             for b in range(size):
                 precoders[k, a] += block[a, b] * channels[k, b]
         set_power(precoders, k, 1.0)
-        powers[k] = abs2(inner(channels, k, precoders, k)) if has(served, k) else squared_norm(channels, k)
 
-    _divide_power(served, share, goal, powers)
-    for k in range(users):
-        set_power(precoders, k, powers[k])
+    for turn in range(1 if goal.sum_rate else 2):
+        _set_gains(channels, served, precoders, turn > 0, powers)
+        _divide_power(channels, served, share, goal, powers)
+        for k in range(users):
+            set_power(precoders, k, powers[k])
