@@ -70,6 +70,13 @@ def preset_of(axes: Sequence[Axis]) -> Preset | None:
     return next((axis.preset for axis in axes if axis.preset), None)
 
 
+def shape_of(axes: Sequence[Axis]) -> tuple[int, int, int]:
+    """(samples, users, antennas), before any index is taken."""
+    sizes = {axis.name: axis.size or 1 for axis in axes}
+    samples = math.prod(axis.size or 1 for axis in axes if axis.name not in ("user", "antenna", "reim"))
+    return samples, sizes.get("user", 1), sizes["antenna"]
+
+
 def written(layout: Layout) -> str:
     return ",".join("*".join(map(str, group)) for group in layout)
 

@@ -1,5 +1,6 @@
 """Signs that a file was read in a way that its writer did not mean."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,16 +8,33 @@ from pathlib import Path
 import numpy as np
 
 from rsma_env._checks import InputError
-from rsma_env._files.axes import Axis, Layout, declared_names, preset_of, resolve, written
+from rsma_env._files.axes import Axis, Layout, declared_names, preset_of, resolve, shape_of, written
 from rsma_env._files.blocked import is_heard
-from rsma_env._files.readings import counted, oddness, shape_of, summary
 from rsma_env._files.uplink import about_uplink
 from rsma_env._files.variables import Variable
+from rsma_env._files.wording import counted, summary
 from rsma_env._types import Array
 
 _WIDEBAND_NOISE_DBM = -105.0  # thermal noise in 1 MHz, with a noise figure of 9 dB
 _PATH_POWER_RATIO, _ENOUGH_ENTRIES = 10.0, 8
 _UPLINK_RENAMINGS = (("antenna", "user_antenna"), ("user", "receiver"))
+
+
+def _oddness_of_sizes(axes: Sequence[Axis]) -> float:
+    """Low for few users, a power of two of antennas, and more samples than antennas.
+
+    Unlike the ranking of readings, it takes no order of axes for likelier than another: the caller has given that.
+    """
+    samples, users, antennas = shape_of(axes)
+    cost = 20.0 if antennas == 1 else 0.15 * math.log2(antennas) + 0.7 * (antennas.bit_count() > 1)
+    cost += 1.0 * (antennas > 16 and antennas % 8 > 0)
+    if preset_of(axes):  # ray tracers have any number of users
+        return cost
+    if users == 1:
+        cost += 1.5 if any(axis.name == "user" for axis in axes) else 2.5
+    else:
+        cost += 0.6 * math.log2(users / 2) + 0.5 * (users > antennas)
+    return cost + 1.0 * (1 < samples < antennas)
 
 
 def _reversed_order(variable: Variable, layout: Layout, axes: list[Axis]) -> list[str]:
@@ -26,7 +44,7 @@ def _reversed_order(variable: Variable, layout: Layout, axes: list[Axis]) -> lis
         return []
     # Antennas come first in MATLAB's habit and seldom in NumPy's, so less evidence will do there.
     margin = 0.2 if axes[0].name == "antenna" and variable.source == "unmarked" else 0.75
-    if oddness(other) + (10.0 if preset_of(axes) else margin) >= oddness(axes):
+    if _oddness_of_sizes(other) + (10.0 if preset_of(axes) else margin) >= _oddness_of_sizes(axes):
         return []
     cause = (
         "Octave's files are read in the order that Octave shows."

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -11,12 +11,16 @@ import numpy as np
 from rsma_env._checks import InputError
 from rsma_env._files.axes import fits, parse_axes
 from rsma_env._files.choice import choose, is_table, overview
+from rsma_env._files.hints import Likeness, SavedSize, likeness, saved_sizes
 from rsma_env._files.load import opened, pick_users, read_variable
-from rsma_env._files.readings import readings, summary
+from rsma_env._files.readings import Reading, count_undecided, readings
 from rsma_env._files.variables import UndecidedError, Variable
+from rsma_env._files.wording import summary
 from rsma_env._types import Array
 
-_MOST_VARIABLES, _MOST_WITH_READINGS = 40, 4
+_MOST_VARIABLES = 40
+_MOST_WITH_READINGS = 4
+_MOST_OF_LATER_VARIABLES = 2
 _CHUNK_ENTRIES = 2**18
 _PERCENTILES = (0, 5, 50, 95, 100)
 
@@ -98,13 +102,52 @@ def _statistics(channels: Array) -> dict[str, float]:
     return found
 
 
-def _options(variables: Sequence[Variable], need_name: bool) -> dict[str, str]:
-    options = {}
-    for variable in variables:
-        name = f"--variable {shlex.quote(variable.name)} " if variable.name and need_name else ""
-        for reading in readings(variable)[: None if len(variables) == 1 else 3]:
-            options[f"{name}--axes {shlex.quote(reading.axes)}{reading.flags}"] = summary(*reading.shape)
-    return options
+def _likely_variables(listed: Sequence[Variable], sizes: Sequence[SavedSize]) -> list[Variable]:
+    """By their names; then complex before real, by the saved sizes that they have, and the largest first."""
+    lengths = {saved.size for saved in sizes if saved.role in ("user", "antenna") and not saved.is_vague}
+
+    def rank(variable: Variable) -> tuple[int, bool, int]:
+        return likeness(variable), variable.dtype.kind != "c", -len(lengths & set(variable.shape))
+
+    return sorted(filter(is_table, listed), key=rank)
+
+
+def _worth_offering(likely: Sequence[Variable]) -> list[Variable]:
+    """Beside complex channels that are named so, arrays that are named as something else are left out."""
+    if likely and likeness(likely[0]) == Likeness.CHANNELS and likely[0].dtype.kind == "c":
+        likely = [one for one in likely if likeness(one) != Likeness.SOMETHING_ELSE]
+    return list(likely[:_MOST_WITH_READINGS])
+
+
+def _about_ranking(variable: Variable, ranked: Sequence[Reading]) -> Iterator[str]:
+    if ranked and ranked[0].matches:
+        yield f"The first reading agrees with the file's {', '.join(map(str, ranked[0].matches))}."
+    undecided = count_undecided(ranked)
+    if undecided > 1:
+        yield (
+            f"The shape {variable.shape} cannot decide between the first {undecided} readings. "
+            "Check the order of the axes in the code that wrote the file."
+        )
+
+
+def _offer_readings(report: FileReport, likely: Sequence[Variable], sizes: Sequence[SavedSize], named: bool) -> None:
+    """All the readings of the likeliest variable, and the first few of the next. `named` adds --variable."""
+    offered = _worth_offering(likely)
+    for variable in offered:
+        ranked = readings(variable, sizes)
+        if report.readings:
+            ranked = ranked[:_MOST_OF_LATER_VARIABLES]
+        else:
+            report.notes += _about_ranking(variable, ranked)
+        name = f"--variable {shlex.quote(variable.name)} " if variable.name and named else ""
+        for reading in ranked:
+            gives = summary(*reading.shape)
+            if reading.same_as_preset:
+                gives += f"; or --axes {reading.same_as_preset}, if that tool wrote it"
+            report.readings[f"{name}--axes {shlex.quote(reading.option)}{reading.flags}"] = gives
+    report.notes += [one.flaw for one in offered if one.flaw]
+    if len(likely) > 1:
+        report.notes.append("--variable shows all the readings of any one variable.")
 
 
 def inspect_file(
@@ -124,17 +167,13 @@ def inspect_file(
     layout = None if axes is None else parse_axes(axes)
     with opened(path, variable, max_gib) as (file, title, variables, max_bytes):
         listed = overview(variables)
+        sizes = saved_sizes(file, variables)
         if variable is not None or not listed:
             likely = [choose(variables, variable, partial(fits, None))]
-        else:  # channels are complex, so those come first
-            likely = sorted(filter(is_table, listed), key=lambda one: one.dtype.kind != "c")
-        report = FileReport(
-            str(path), title, {one.name: (one.shape, one.dtype.name) for one in listed},
-            _options(likely[:_MOST_WITH_READINGS], variable is not None or len(variables) > 1),
-            notes=[one.flaw for one in likely[:_MOST_WITH_READINGS] if one.flaw],
-        )  # fmt: skip
-        if len(likely) > _MOST_WITH_READINGS:
-            report.notes.append("--variable shows all the readings of any one variable.")
+        else:
+            likely = _likely_variables(listed, sizes)
+        report = FileReport(str(path), title, {one.name: (one.shape, one.dtype.name) for one in listed}, {})
+        _offer_readings(report, likely, sizes, named=variable is not None or len(variables) > 1)
         try:
             loaded = read_variable(file, variables, variable, layout, max_bytes)
         except InputError as error:

@@ -18,8 +18,10 @@ from rsma_env._files.axes import AxesError, Axis, Layout, arrange, fits, parse_a
 from rsma_env._files.blocked import unblocked_part
 from rsma_env._files.choice import choose
 from rsma_env._files.formats import format_of
-from rsma_env._files.readings import ask_for_axes, counted, summary
+from rsma_env._files.hints import saved_sizes
+from rsma_env._files.readings import ask_for_axes
 from rsma_env._files.variables import GIB, Variable, check_size
+from rsma_env._files.wording import counted, summary
 from rsma_env._types import Array
 
 
@@ -79,13 +81,13 @@ def _normalize(channels: Array) -> None:
 
 
 def _chosen_with_axes(
-    variables: list[Variable], name: str | None, layout: Layout | None
+    path: Path, variables: list[Variable], name: str | None, layout: Layout | None
 ) -> tuple[Variable, list[Axis]]:
     chosen = choose([one for one in variables if not one.is_fallback], name, partial(fits, layout))
     try:
         return chosen, resolve(layout, chosen)
     except AxesError as error:
-        raise ask_for_axes(chosen, str(error)) from None
+        raise ask_for_axes(chosen, str(error), saved_sizes(path, variables)) from None
 
 
 def read_variable(
@@ -93,7 +95,7 @@ def read_variable(
 ) -> Loaded:
     """It empties `variables`, since a table's matrix is not needed beside its rearranged copy."""
     try:
-        chosen, axes = _chosen_with_axes(variables, name, layout)
+        chosen, axes = _chosen_with_axes(path, variables, name, layout)
     except InputError:
         axes = []
         if name is None and layout and variables and variables[-1].is_fallback:
