@@ -5,6 +5,8 @@ import re
 from rsma_env._checks import InputError
 
 _TIDY = str.maketrans({"−": "-", " ": None, "\t": None, "\xa0": None, "*": None, "\x1a": None})
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type ASCII
+_MISSING = {"", "na", "n/a", "#n/a", "null", "missing"}  # from R, spreadsheets, databases and Julia
 _HAS_VALUE = re.compile(r"\d|nan|inf")  # Python would read a bare "j" as a number
 _SPLIT_NUMBER = re.compile(r"[\d.,]\s+[\d.,]|_")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -22,6 +24,8 @@ def _in_pythons_spelling(cell: str) -> str:
 
 def parse_number(cell: str) -> complex | None:
     """Reads 1+2i, 1+2j, (1+2j) and 1 + 2im, with a decimal point or comma."""
+    if not cell.isascii():
+        cell = cell.translate(_FROM_FULL_WIDTH)
     text = _in_pythons_spelling(cell)
     try:
         value = complex(text)
@@ -34,6 +38,10 @@ def parse_number(cell: str) -> complex | None:
     return value
 
 
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
 class DecimalMarks:
     """1,234 is about one or about a thousand. The rest of the file must say which."""
 
@@ -43,6 +51,8 @@ class DecimalMarks:
         self._comma_is_decimal = False
 
     def see(self, line: int, cell: str) -> None:
+        if not cell.isascii():
+            cell = cell.translate(_FROM_FULL_WIDTH)
         if "," in cell:
             self._first_comma = self._first_comma or f"{cell!r} on line {line}"
             self._comma_is_decimal |= not _THOUSANDS.fullmatch(cell.strip())

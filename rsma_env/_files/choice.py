@@ -28,9 +28,12 @@ def _joined(real: Variable, imaginary: Variable) -> Variable | None:
     if real.shape != imaginary.shape or "c" in (real.dtype.kind, imaginary.dtype.kind):
         return None
     dtype = np.result_type(real.complex_dtype, imaginary.complex_dtype)
+    flaw = real.flaw or imaginary.flaw
+    if real.dimensions != imaginary.dimensions and sorted(real.dimensions) == sorted(imaginary.dimensions):
+        flaw = flaw or f"{real} and {imaginary} have the axes {', '.join(real.dimensions)} in different orders."
     return replace(
         real, name=f"{real.name},{imaginary.name}", dtype=dtype, read=partial(_read_parts, real, imaginary, dtype),
-        axis_names=None, flaw=real.flaw or imaginary.flaw, read_all=None,
+        axis_names=None, flaw=flaw, read_all=None,
     )  # fmt: skip
 
 
@@ -88,6 +91,8 @@ def _named(catalogue: Catalogue, name: str) -> Variable:
     if len(parts) > 2:
         raise InputError(f"{name!r} names more than a real and an imaginary part. {as_stack}")
     real, imaginary = (_single(catalogue, part) for part in parts)
+    if real.flaw or imaginary.flaw:
+        raise InputError(real.flaw or imaginary.flaw)
     if _POLAR.search(name):
         raise InputError(f"{name!r} looks like magnitude and phase. Save real and imaginary parts instead.")
     if whole := _joined(real, imaginary):

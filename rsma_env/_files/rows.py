@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsma_env._checks import InputError, show
-from rsma_env._files.cell_numbers import DecimalMarks, parse_number
+from rsma_env._files.cell_numbers import DecimalMarks, is_missing, parse_number
 from rsma_env._files.variables import check_size
 from rsma_env._types import Array
 
@@ -60,7 +60,7 @@ def count_numbers(cells: list[str]) -> int:
 
 def is_data(cells: list[str]) -> bool:
     """Mostly numbers. A row with one bad cell is then reported, not skipped as a title."""
-    filled = [cell for cell in cells if cell.strip()]
+    filled = [cell for cell in cells if not is_missing(cell)]
     if 2 * count_numbers(filled) > len(filled):
         return True
     return len(filled) == 2 and parse_number(filled[0]) is not None
@@ -139,7 +139,7 @@ def _value_of(cell: str) -> complex | None:
     try:
         return float(cell)  # much the fastest, and the usual case
     except ValueError:
-        return parse_number(cell) if cell.strip() else math.nan
+        return math.nan if is_missing(cell) else parse_number(cell)
 
 
 def _check_width(row: Row, width: int) -> None:

@@ -24,6 +24,7 @@ _INDEX_COLUMNS = {
     "realization", "realisation", "trial", "run", "drop", "frame", "symbol", "batch",
 }  # fmt: skip
 _ROW_LABELS = {"", "index", "id", "row", "unnamed_0"}
+_BARE_VALUE_NAMES = {"h", "i", "q", "r", "hi", "hq", "hr"}
 _PARTS = {"re": 0, "real": 0, "im": 1, "imag": 1, "imaginary": 1}
 _NOT_AN_AMPLITUDE = re.compile(r"db|deg|rad|°", re.IGNORECASE)
 _OTHER_PART = {"re": "im", "real": "imag", "im": "re", "imag": "real", "imaginary": "real"}
@@ -66,6 +67,8 @@ def _value_column(position: int, name: str) -> _Column:
 
 
 def may_be_remarks(name: str) -> bool:
+    if "".join(_words(name)) in _BARE_VALUE_NAMES:
+        return False
     column = _value_column(0, name)
     return not column.numbers and column.part is None and _index_name(name) not in _INDEX_COLUMNS
 

@@ -61,6 +61,38 @@ def test_joined_sheets_keep_the_axes_of_their_headers(book):
     np.testing.assert_array_equal(load_channels(path, "A,B"), H.swapaxes(1, 2))
 
 
+def test_sheets_whose_headers_differ_in_order_are_not_joined(book):
+    square = H[..., :2]
+    real = indexed_rows(square.real, ["sample", "user", "antenna"])
+    imaginary = indexed_rows(square.imag, ["sample", "antenna", "user"])
+    with pytest.raises(InputError, match="in different orders"):
+        load_channels(book(A=real, B=imaginary), "A,B")
+
+
+def test_a_bad_cell_is_named_in_a_joined_sheet(book):
+    with pytest.raises(InputError, match="Sheet 'B': Line 2, column 1: 'oops'"):
+        load_channels(book(A=FLAT.real, B=[[5, 2, 3, 4], ["oops", 2, 3, 4]]), "A,B", **PACKED)
+
+
+@pytest.mark.parametrize("word", ["", "NA", "n/a", "#N/A", "missing"])
+@pytest.mark.parametrize("parts", [("re", "im"), ("I", "Q")])
+def test_a_missing_value_in_the_first_row_costs_only_its_sample(table, parts, word):
+    _, first, *rows = long_rows(H)
+    path = table([["sample", "user", "antenna", *parts], [*first[:4], word], *rows])
+    np.testing.assert_array_equal(load_channels(path, drop_nan=True), H[:-1])
+
+
+def test_a_first_row_of_mostly_missing_values_is_no_header(table):
+    path = table([["NA", "NA", "NA", 0.5], [5, 2, 3, 4]])
+    with pytest.raises(InputError, match="1 of 2 samples hold NaN"):
+        load_channels(path, **PACKED)
+
+
+def test_full_width_digits(tmp_path):
+    (tmp_path / "h.csv").write_text("－１．５,２＋３ｉ\n", encoding="utf-8")
+    assert load_channels(tmp_path / "h.csv", **PACKED).ravel().tolist() == [-1.5, 2 + 3j]
+
+
 def test_a_table_may_stand_anywhere_on_its_sheet(book):
     rows = [["Channels"], [], *([None, None, *row] for row in wide_rows(H))]
     np.testing.assert_array_equal(load_channels(book(Sheet1=rows)), H)
