@@ -11,6 +11,7 @@ import numpy as np
 from rsma_env._envs.keywords import Setup
 from rsma_env._envs.single import RsmaEnv
 from rsma_env._envs.vector import RsmaVectorEnv
+from rsma_env._tasks.checked import complete_slots
 from rsma_env._tasks.slots import take_rows
 from rsma_env._tasks.task import Task
 from rsma_env._types import Array, Slots
@@ -67,6 +68,7 @@ class EpisodeServer:
     def load(self, rng: np.random.Generator, first: Slots) -> None:
         """Serve the episodes that start at `first`, with the luck of `rng`. The envs need a reset after this."""
         task = self.task
+        first = complete_slots(task, first)
         count = len(first["snr_db"])
         centre = task.to_agent(task.box.mean(0))
         self.actions = np.tile(centre, (task.episode_length, count, 1))
@@ -185,7 +187,7 @@ class _ServingEnv(_Serving, RsmaEnv):
         self._server.ignored.update(options or ())
         self._lanes.restart(np.zeros(1, np.int64))
         self._slots = self._lanes.waiting()
-        self._observation = self._task.observe(self._slots)[0]
+        self._observation = self._unchecked.observe(self._slots)[0]
         self._elapsed = int(self._lanes.positions[0])
         return self._observation.copy(), {}
 

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import CloudpickleWrapper
 from rsma_env import _checks as checks
 from rsma_env._envs.keywords import KeywordAttribute, Setup
 from rsma_env._tasks.building import build_task, keywords_of
+from rsma_env._tasks.checked import unchecked
 from rsma_env._tasks.slots import take_rows
 from rsma_env._tasks.task import Task
 from rsma_env._types import Array, Slots
@@ -28,13 +29,14 @@ class Shell:
 
     spec: Any
     np_random: Any
+    _setup: Setup
     _keyword_names: frozenset[str] = frozenset()
 
     def _open(self, task: Any, render_mode: str | None, keywords: Mapping[str, Any]) -> None:
         if render_mode is not None:
             checks.choice("render_mode", render_mode, ("rgb_array", "ansi"))
         self.render_mode = render_mode
-        self._task = task if isinstance(task, Task) else build_task(task, keywords)
+        self._take_on(task if isinstance(task, Task) else build_task(task, keywords))
         self._slots: Slots | None = None
         # The slots last played, with their actions: an episode's worth if there is a state to draw.
         self._played = deque[tuple[Slots, Array]](maxlen=_LONGEST_TRACE if self._task.has_state and render_mode else 1)
@@ -42,8 +44,16 @@ class Shell:
         self._keyword_names = frozenset(keywords_of(type(self._task)))
         self._offer_keywords()
 
+    def _take_on(self, task: Task) -> None:
+        self._task = task
+        self._unchecked = unchecked(task)  # for the env's own slots, and actions that have been through `from_agent`
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_unchecked"}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        self._take_on(self._task)
         self._offer_keywords()  # this process may never have made such an env
 
     def _offer_keywords(self) -> None:
@@ -85,7 +95,7 @@ class Shell:
         return CloudpickleWrapper(self.spec)
 
     def _advance(self, slots: Slots, actions: Array) -> Slots:
-        return self._task.advance(self.np_random, slots, actions)
+        return self._unchecked.advance(self.np_random, slots, actions)
 
     def _slot_options(self) -> Slots:
         return {name: self.waiting[name].copy() for name in self._task.reset_options}

@@ -26,11 +26,11 @@ class _Upcoming:
         self._rows: list[Slots] = []
         self._observations, self._taken = np.empty(0), 0
 
-    def take(self, rng: np.random.Generator) -> tuple[Slots, Array]:
+    def take(self, rng: np.random.Generator, unchecked: Task) -> tuple[Slots, Array]:
         if rng is not self._rng or self._taken == len(self._observations):
             count = min(2 * self._taken, self._largest) if rng is self._rng else 1
-            slots = self.task.begin(rng, count)
-            self._rng, self._observations, self._taken = rng, self.task.observe(slots), 0
+            slots = unchecked.begin(rng, count)
+            self._rng, self._observations, self._taken = rng, unchecked.observe(slots), 0
             # Iterating over an array makes its views in half the time that slicing takes.
             rows = zip(*(values[:, None] for values in slots.values()), strict=True)
             self._rows = [dict(zip(slots, row)) for row in rows]  # noqa: B905  strict would cost as much again
@@ -75,19 +75,22 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         task = self._setup.task
+        playing = self._unchecked if task is self._task else task
         if options is None or (isinstance(options, dict) and not options):
             if self._upcoming.task is not task:
                 self._upcoming = _Upcoming(task)
-            self._slots, self._observation = self._upcoming.take(self.np_random)
+            self._slots, self._observation = self._upcoming.take(self.np_random, playing)
         else:
-            self._slots = task.begin(self.np_random, 1, options)
-            self._observation = task.observe(self._slots)[0]
-        self._task, self._elapsed = task, 0
+            self._slots = playing.begin(self.np_random, 1, options)
+            self._observation = playing.observe(self._slots)[0]
+        if task is not self._task:
+            self._take_on(task)
+        self._elapsed = 0
         self._played.clear()
         return self._observation.copy(), {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        task, slots = self._task, self._slots or self.waiting
+        task, slots = self._unchecked, self._slots or self.waiting
         actions = task.from_agent(action)
         rewards, info = task.play(slots, actions)
         self._played.append((slots, actions))

@@ -134,20 +134,22 @@ class RsmaVectorEnv(Shell, VectorEnv):
         return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
 
     def _restart(self, mask: Array, fresh: Slots | None = None) -> None:
+        if self._task is not self._setup.task:
+            self._take_on(self._setup.task)
         if fresh is None:
-            fresh = self._setup.task.begin(self.np_random, int(np.count_nonzero(mask)))
+            fresh = self._unchecked.begin(self.np_random, int(np.count_nonzero(mask)))
             for setup, rows in self._groups.items():
                 if setup is not self._setup and (count := int(np.count_nonzero(rows[mask]))):
                     fresh = with_rows(fresh, rows[mask], setup.task.begin(self.np_random, count))
-        self._task, self._waits_for_all = self._setup.task, None
+        self._waits_for_all = None
         self._show(with_rows(self._slots or {}, mask, fresh))
         self._elapsed *= ~mask
 
     def _show(self, slots: Slots) -> None:
-        self._slots, self._observations = slots, self._task.observe(slots)
+        self._slots, self._observations = slots, self._unchecked.observe(slots)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        task, slots = self._task, self.waiting
+        task, slots = self._unchecked, self.waiting
         chosen = task.from_agent(actions, self.num_envs)
         playing = self._elapsed < task.episode_length
         if self.autoreset_mode is AutoresetMode.DISABLED and not playing.all():

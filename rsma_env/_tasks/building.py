@@ -12,6 +12,7 @@ import gymnasium
 from rsma_env import _checks as checks
 from rsma_env._channels.source import DEFAULT_USERS, ChannelSource
 from rsma_env._registry import find_task
+from rsma_env._tasks.checked import is_ours
 from rsma_env._tasks.guard import guard
 from rsma_env._tasks.task import Task
 
@@ -94,7 +95,7 @@ def build_task(task: Any, keywords: Mapping[str, Any]) -> Task:
     ]:
         raise checks.InputError(f"{kind.__name__}.__init__ needs the keyword {missing[0]!r}.")
     built = kind(**keywords)
-    if not kind.__module__.startswith("rsma_env."):  # ours pass the same checks in the tests, and skip their cost
+    if not is_ours(kind):  # ours pass the same checks in the tests, and skip their cost
         guard(built)
     return built
 

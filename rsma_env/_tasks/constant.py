@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rsma_env import _checks as checks
 from rsma_env._tasks.declarations import Reference
 from rsma_env._tasks.search import spread_points
 from rsma_env._tasks.slots import take_rows
@@ -31,6 +32,9 @@ def _first_slots(task: Task, rng: np.random.Generator, count: int, options: Any,
     """A few rows are repeated to meet many SNRs or errors. Where that only gives copies, one of each is enough."""
     if rows is None:
         return task.begin(rng, count, options)
+    if np.ndim(rows) != 1 or not len(rows):
+        raise checks.InputError(f"rows must be a list of sample numbers, got {checks.show(rows)}.")
+    rows = np.asarray(rows)
     distinct = min(len(rows), count)
     chosen = rows[np.arange(distinct, dtype=np.int64) * len(rows) // distinct]
     slots = task.begin(rng, count, options, np.resize(chosen, count))

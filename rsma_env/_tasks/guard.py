@@ -10,7 +10,10 @@ import numpy as np
 
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError
+from rsma_env._tasks.checked import ArgumentCheck, checked_reference
 from rsma_env._tasks.declarations import Measure, Reference
+from rsma_env._tasks.layout import ANY_ENTRIES
+from rsma_env._tasks.protocol import TaskProtocol
 from rsma_env._tasks.task import OBSERVATION_BOUND, Task
 from rsma_env._types import Array, Slots
 
@@ -38,14 +41,19 @@ def _call(where: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise InputError(f"{where} raised {error!r}, at {frame.filename}:{frame.lineno}.") from error
 
 
+def _has_shape(found: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    return len(found) == len(wanted) and all(length in (None, got) for length, got in zip(wanted, found, strict=True))
+
+
 def _numbers(what: str, result: Any, shape: tuple[int | None, ...], kinds: str = "fiub") -> Array:
     """None in `shape` allows any length, and a shape that ends in -1 any further axes."""
     array = checks.numeric_array(what, result, kinds)
     wanted, found = (shape[:-1], array.shape[: len(shape) - 1]) if shape[-1] == -1 else (shape, array.shape)
-    if len(found) != len(wanted) or any(length not in (None, got) for length, got in zip(wanted, found, strict=True)):
+    if found != wanted and not _has_shape(found, wanted):
         shown = str(shape).replace("None", "size").replace("-1", "...")
         raise InputError(f"{what} must have shape {shown}, with one row for each slot, got {array.shape}.")
-    if not (finite := np.isfinite(array)).all():
+    finite = np.isfinite(array)
+    if np.count_nonzero(finite) < finite.size:  # for a few numbers, quicker than `all`
         raise InputError(f"{what} must be finite, got {array[~finite].flat[0]} (NaN or infinity).")
     return array
 
@@ -62,7 +70,8 @@ def _entries(where: str, result: Any, count: int) -> Slots:
 
 def _within(what: str, values: Array, low: Any, high: Any) -> Array:
     slack = _ROUNDING * (1.0 + np.abs(values))
-    if (outside := (values < low - slack) | (values > high + slack)).any():
+    outside = (values < low - slack) | (values > high + slack)
+    if np.count_nonzero(outside):
         raise InputError(f"{what} must lie from {checks.show(low)} to {checks.show(high)}, got {values[outside][0]}.")
     return values
 
@@ -156,7 +165,7 @@ def _references(task: Task, where: str, result: Any, _: None) -> dict[str, Refer
             for name, check in ways.items()
             if getattr(one, name)
         }
-        guarded[key] = replace(one, **checked)
+        guarded[key] = checked_reference(ANY_ENTRIES, replace(one, **checked))
     checks.known_keys(f"reference in {type(task).__name__}.gap_from", task.gap_from, [*guarded, "constant", "random"])
     return guarded
 
@@ -166,10 +175,16 @@ _CHECKS: dict[str, Callable[..., Any]] = {
     "group": _group, "references": _references, "worth": _worth,
 }  # fmt: skip
 
+_ARGUMENT_CHECKS = {name: ArgumentCheck(getattr(Task, name)) for name in _CHECKS.keys() - {"references", "worth"}}
 
-def _guarded(task: Task, name: str, *arguments: Any) -> Any:
+
+def _guarded(task: Task, name: str, *given: Any) -> Any:
     where = f"{type(task).__name__}.{name}"
-    result = _call(where, getattr(type(task), name).__get__(task), *arguments)
+    method = getattr(type(task), name)
+    arguments = _ARGUMENT_CHECKS[name].sound(task, ANY_ENTRIES, given, {}) if name in _ARGUMENT_CHECKS else given
+    if name in _ARGUMENT_CHECKS and method is vars(TaskProtocol).get(name, False):
+        method = method.__wrapped__  # its checks would be the same again
+    result = _call(where, method.__get__(task), *arguments)
     return _CHECKS[name](task, where, result, next((one for one in arguments if isinstance(one, dict)), None))
 
 

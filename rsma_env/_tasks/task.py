@@ -1,8 +1,9 @@
 """The part of an environment that knows nothing of Gymnasium's step and reset."""
 
 import copy
+import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +13,9 @@ from gymnasium.spaces import Box
 from rsma_env import _checks as checks
 from rsma_env._channels.source import ChannelSource, pinned_numbers
 from rsma_env._kernels.actions import clip_actions, divide_values
+from rsma_env._tasks.checked import Policy, add_checks, all_entries, checked_reference, is_ours, our_tasks_entries
 from rsma_env._tasks.declarations import Reference, Reward
+from rsma_env._tasks.layout import ANY_ENTRIES, Layout, checked_rows
 from rsma_env._tasks.observations import encoders_for
 from rsma_env._tasks.protocol import TaskProtocol
 from rsma_env._tasks.search import best_found_actions
@@ -22,8 +25,7 @@ MAX_EPISODE_LENGTH = 10**6
 OBSERVATION_BOUND = 1e6
 _BOUND_TOLERANCE = 1e-6
 _USUAL: Any = object()
-
-Policy = Callable[[Slots], Array]
+_LAYOUTS = ("_source_layout", "_layout")
 
 
 class Task(TaskProtocol):
@@ -76,6 +78,11 @@ class Task(TaskProtocol):
         self.source = ChannelSource(self.any_users, self.defaults, **source_keywords)
         self.encoder = encoders[observation](self.source)
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if is_ours(cls):
+            add_checks(cls, all_entries)
+
     @classmethod
     def usual(cls) -> dict[str, Any]:
         """The defaults of the common keywords, where they do not depend on the channels."""
@@ -84,7 +91,28 @@ class Task(TaskProtocol):
 
     def __getstate__(self) -> dict[str, Any]:
         """References are closures, and are made again."""
-        return {name: value for name, value in vars(self).items() if name != "all_references"}
+        return {name: value for name, value in vars(self).items() if name not in ("all_references", *_LAYOUTS)}
+
+    @cached_property
+    def _source_layout(self) -> Layout:
+        slots = self._bare_slots(np.random.default_rng(0), 1, {}, None)
+        return Layout.like(slots, required=slots.keys())
+
+    @cached_property
+    def _layout(self) -> Layout:
+        """Of the entries that our own code makes. A user's are only counted."""
+        rng = np.random.default_rng(0)
+        slots = self._bare_slots(rng, 1, {}, None)
+        self.encoder.prepare(slots)
+        ours = next(kind for kind in type(self).__mro__ if is_ours(kind) and issubclass(kind, Task))
+        for method in ours.start, ours.draw:
+            slots |= inspect.unwrap(method)(self, rng, slots)
+        # Beams for any number of users heed the errors if the slots have them, and take them for zero otherwise.
+        has_beams = ours is not Task and self.any_users
+        required = ["error_gains"] if has_beams and self.source.estimator else []
+        if has_beams:
+            slots.setdefault("error_gains", np.zeros((1, self.source.num_users)))
+        return Layout.like(slots, required, has_any_antennas=self.observation == "features")
 
     # Spaces
 
@@ -144,10 +172,14 @@ class Task(TaskProtocol):
 
     def random_actions(self, rng: np.random.Generator, count: int) -> Array:
         low, high = self.box
+        count = checks.integer("count", count, 0, checks.MAX_BATCH)
         return low + (high - low) * rng.random((count, self.action_size))
 
     def to_agent(self, actions: Array) -> Array:
         """The inverse of `from_agent`."""
+        shape = checks.numeric_array("actions", actions).shape
+        if self.action_size > 1 and shape[-1:] != (self.action_size,):
+            raise checks.InputError(f"actions must be shaped (..., {self.action_size}), got shape {shape}.")
         low, high = self.box
         return 2.0 * (actions - low) / (high - low) - 1.0 if self.normalize_action else actions
 
@@ -161,23 +193,30 @@ class Task(TaskProtocol):
         self, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None = None, rows: Any = None
     ) -> Slots:
         """The first slots of `count` episodes. `rows` picks samples of a file instead of drawing them."""
+        count = checks.integer("count", count, 0, checks.MAX_BATCH)
+        if rows is not None and self.source.samples:
+            rows = checked_rows(rows, count, len(self.source.samples))
         pins = {}
         if options is not None:
             if not isinstance(options, Mapping):
                 raise checks.InputError(f"options must be a dict with keys from {self.reset_options}, got {options!r}.")
             checks.known_keys("reset option", options, self.reset_options)
             pins = self.source.pins(options, count)
-        slots = self.source.begin(rng, count, pins, rows)
-        if self.episode_length > 1:
-            slots["held"] = np.full(count, "channels" in pins or "estimate" in pins)
-        if self.has_state or self.terminates:
-            slots["slots_left"] = np.full(count, self.episode_length, dtype=np.int64)
+        slots = self._bare_slots(rng, count, pins, rows)
         self.encoder.prepare(slots)
         slots |= self.start(rng, slots)
         for name in self.state.keys() & options.keys() if options else ():
             given = pinned_numbers(name, options[name], count, *self.state[name], slots[name].shape[1:])  # type: ignore[index]
             slots[name] = given
         slots |= self.draw(rng, slots)
+        return slots
+
+    def _bare_slots(self, rng: np.random.Generator, count: int, pins: Slots, rows: Array | None) -> Slots:
+        slots = self.source.begin(rng, count, pins, rows)
+        if self.episode_length > 1:
+            slots["held"] = np.full(count, "channels" in pins or "estimate" in pins)
+        if self.has_state or self.terminates:
+            slots["slots_left"] = np.full(count, self.episode_length, dtype=np.int64)
         return slots
 
     def advance(self, rng: np.random.Generator, slots: Slots, actions: Array) -> Slots:
@@ -240,7 +279,8 @@ class Task(TaskProtocol):
             judge = self._worth_of_actions
             remark += " It heeds the task's penalties, so a policy that does not can be ahead of it."
         search = partial(best_found_actions, judge, self.box, self.measure.sign, rivals)
-        return {"best_found": Reference("best found", search, is_yardstick=True, remark=remark)} | own
+        found = Reference("best found", search, is_yardstick=True, remark=remark)
+        return {"best_found": checked_reference(ANY_ENTRIES, found)} | own
 
     @property
     def yardsticks(self) -> tuple[str, ...]:
@@ -323,3 +363,7 @@ class Task(TaskProtocol):
                     f"{type(self).__name__}.references declares {label!r} a bound, but {name} beats it: "
                     f"{values[worst]:.6g} against {bound[worst]:.6g}. Mend it, or take is_bound off."
                 )
+
+
+add_checks(TaskProtocol, our_tasks_entries)
+add_checks(Task, our_tasks_entries, exceptions={"observe": all_entries, "advance": lambda task: task._source_layout})
