@@ -128,8 +128,8 @@ def _options(variable: Variable, sizes: Sequence[SavedSize]) -> list[str]:
 
 
 def _moves_a_tables_rows(variable: Variable, axes: list[Axis]) -> bool:
-    """Under a header, rows are samples or what their index columns say. Without one they can be anything."""
-    if not variable.axis_names or not variable.name:
+    """Rows are what a table's index columns say, or else samples. Those of a plain matrix can be anything."""
+    if not variable.axis_names or _has_plain_columns(variable):
         return False
     return any(
         known not in (None, axis.name) and axis.name in ("user", "antenna")

@@ -73,8 +73,9 @@ def test_the_common_layouts_are_always_offered(shape):
     assert common <= set(offered(saved("h.npz", H=numbered(*shape))))
 
 
-def test_a_table_may_be_one_matrix():
-    np.savetxt("h.csv", numbered(7, 70), delimiter=",")
+@pytest.mark.parametrize("header", ["", ",".join(f"h{column}" for column in range(70))], ids=["bare", "numbered"])
+def test_a_table_may_be_one_matrix(header):
+    np.savetxt("h.csv", numbered(7, 70), delimiter=",", header=header, comments="")
     assert {"antenna,user", "user,antenna", "sample,user*antenna"} <= set(offered("h.csv"))
     np.testing.assert_array_equal(load_channels("h.csv", axes="antenna,user"), numbered(7, 70).T[None])
     assert is_undecided("h.csv")
