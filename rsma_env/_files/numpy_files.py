@@ -26,19 +26,33 @@ def _read(opener: Opener, field: str | None) -> Array:
 
 
 def _variables_of(name: str, opener: Opener) -> list[Variable]:
+    """The array, or each field of a structured one. Only the header is read."""
     with opener() as file:
-        is_first_version = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
-    if dtype.hasobject:
+        version = npy.read_magic(file)
+        read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+    if dtype.hasobject:  # a pickle
         return []
-    fields: dict[str, str | None] = {f"{name}.{field}".lstrip("."): field for field in dtype.names or ()}
-    fields = fields or {name: None}
-    kinds = {label: dtype if field is None else dtype[field] for label, field in fields.items()}
-    return [
-        Variable(label, shape, kind, partial(_read, opener, fields[label]))
-        for label, kind in kinds.items()
-        if kind.kind in "fiuc"
-    ]
+    if dtype.names:
+        variables = [
+            Variable(f"{name}.{field}".lstrip("."), shape, dtype[field], partial(_read, opener, field))
+            for field in dtype.names
+        ]
+    else:
+        variables = [Variable(name, shape, dtype, partial(_read, opener, None))]
+    return [variable for variable in variables if variable.is_numeric]
+
+
+def _variables_in_archive(path: Path, archive: zipfile.ZipFile) -> list[Variable]:
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    if not members:
+        if any(name.endswith("data.pkl") for name in archive.namelist()):
+            raise pickle_refusal(path, from_torch=True)
+        raise InputError("It is a zip archive with no NumPy array in it. Save a spreadsheet as .xlsx or CSV.")
+    variables = []
+    for member in members:
+        variables += _variables_of(member.removesuffix(".npy"), partial(archive.open, member))
+    return variables
 
 
 @contextmanager
@@ -54,10 +68,5 @@ def open_npz(path: Path, max_bytes: float, variable: str | None) -> Iterator[lis
         archive = zipfile.ZipFile(path)
     with archive:
         with damage_reported():
-            members = [name for name in archive.namelist() if name.endswith(".npy")]
-            if not members and any(name.endswith("data.pkl") for name in archive.namelist()):
-                raise pickle_refusal(path, from_torch=True)
-            if not members:
-                raise InputError("It is a zip archive with no NumPy array in it. Save a spreadsheet as .xlsx or CSV.")
-            variables = [found for name in members for found in _variables_of(name[:-4], partial(archive.open, name))]
+            variables = _variables_in_archive(path, archive)
         yield variables

@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from rsma_env._checks import InputError
+from rsma_env._files.column_names import may_be_remarks
 from rsma_env._files.rows import HEAD_LINES, NoNumbersError, Row, is_data, parse_rows
-from rsma_env._files.table import may_be_remarks, variables_of
+from rsma_env._files.table import variables_of
 from rsma_env._files.variables import Variable, check_size, damage_reported
 
 SheetValues = Iterable[Sequence[object]]
