@@ -44,21 +44,27 @@ class Cell(Rayleigh):
         checks.number("path_loss_exponent", self.path_loss_exponent, 0.0, 10.0)
         checks.number("loss_at_1m_db", self.loss_at_1m_db, 0.0, checks.MAX_DB)
         checks.number("shadowing_db", self.shadowing_db, 0.0, 30.0)
+        self._warn_if_loss_ignores_carrier()
+
+    def _warn_if_loss_ignores_carrier(self) -> None:
         has_own_carrier = self.carrier_hz not in (Cell.carrier_hz, _DEFAULT_LOSS_CARRIER_HZ)
         if has_own_carrier and self.loss_at_1m_db == Cell.loss_at_1m_db:
             scaled_db = self.loss_at_1m_db + 20.0 * math.log10(self.carrier_hz / _DEFAULT_LOSS_CARRIER_HZ)
             warnings.warn(
                 f"The cell's carrier_hz={self.carrier_hz:g} sets the Doppler shift only: the path loss is still that "
                 f"of 2 GHz. Give loss_at_1m_db too; scaled as in free space it is {scaled_db:.1f}.",
-                stacklevel=3,
+                stacklevel=4,
             )
 
     def _loss_db(self, squared_distance: Array) -> Array:
         return self.loss_at_1m_db + 5.0 * self.path_loss_exponent * np.log10(squared_distance)
 
     def _scene(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> Slots:
-        loss_db = self._loss_db(rng.uniform(self.min_distance_m**2, self.radius_m**2, shape[:2]))
-        return {"path_gain": 10.0 ** (rng.normal(-loss_db, self.shadowing_db) / 10.0)}
+        count, num_users, _ = shape
+        # Users are uniform over the area, so it is the square of the distance that is uniform.
+        squared_distance = rng.uniform(self.min_distance_m**2, self.radius_m**2, (count, num_users))
+        gain_db = rng.normal(-self._loss_db(squared_distance), self.shadowing_db)
+        return {"path_gain": 10.0 ** (gain_db / 10.0)}
 
     def _realise(self, scene: Slots, scatter: Array) -> Array:
         return np.sqrt(scene["path_gain"])[..., None] * scatter

@@ -25,6 +25,12 @@ def _follow(previous: Array, fresh: Array, coefficient: float) -> Array:
     return coefficient * previous + math.sqrt(1.0 - coefficient**2) * fresh
 
 
+def _correlate_antennas(scatter: Array, r: float) -> None:
+    """Give antennas i and j the correlation r^|i − j|: each follows its neighbour."""
+    for antenna in range(1, scatter.shape[2]):
+        scatter[..., antenna] = _follow(scatter[..., antenna - 1], scatter[..., antenna], r)
+
+
 def _correlate_users(scatter: Array, r: float) -> None:
     """Give every two users the correlation r: each is its regression on those before it, plus the rest."""
     for user in range(1, scatter.shape[1]):
@@ -64,6 +70,7 @@ class Rayleigh(Process):
 
     @cached_property
     def _memory(self) -> float:
+        """The correlation of a slot's scatter with the next one's."""
         return jakes_coefficient(self.speed_mps or 0.0, self.carrier_hz, self.slot_s)
 
     def _scene(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> Slots:
@@ -71,23 +78,24 @@ class Rayleigh(Process):
         return {}
 
     def _realise(self, scene: Slots, scatter: Array) -> Array:
+        """The channels that this scatter, of unit variance, gives in this scene."""
         return scatter
 
     def _slot(self, rng: np.random.Generator, slots: Slots, shape: tuple[int, ...]) -> Slots:
         scatter = complex_normal(rng, shape)
         if self.antenna_correlation:
-            for a in range(1, shape[2]):
-                scatter[..., a] = _follow(scatter[..., a - 1], scatter[..., a], self.antenna_correlation)
+            _correlate_antennas(scatter, self.antenna_correlation)
         if self.user_correlation:
             _correlate_users(scatter, self.user_correlation)
         if self.speed_mps is None:
             return {"channels": self._realise(slots, scatter)}
-        if "scatter" in slots:
+        if "scatter" in slots:  # which an episode's first slot has not
             scatter = _follow(slots["scatter"], scatter, self._memory)
         return {"channels": self._realise(slots, scatter.copy()), "scatter": scatter}
 
     def begin(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Slots:
-        scene = self._scene(rng, shape := (count, num_users, num_antennas))
+        shape = (count, num_users, num_antennas)
+        scene = self._scene(rng, shape)
         return scene | self._slot(rng, scene, shape)
 
     def advance(self, rng: np.random.Generator, slots: Slots) -> Slots:
@@ -134,8 +142,9 @@ class Rician(Rayleigh):
             angles = rng.uniform(-90.0, 90.0, (count, num_users))
         else:
             angles = np.tile(self.angles_deg, (count, 1))
-        step = 2.0 * math.pi * self.spacing * np.sin(np.radians(angles))
-        return {"line_of_sight": np.exp(1j * step[..., None] * np.arange(num_antennas, dtype=np.int64))}
+        phase_step = 2.0 * math.pi * self.spacing * np.sin(np.radians(angles))
+        antennas = np.arange(num_antennas, dtype=np.int64)
+        return {"line_of_sight": np.exp(1j * phase_step[..., None] * antennas)}
 
     def _realise(self, scene: Slots, scatter: Array) -> Array:
         return (math.sqrt(self.k_factor) * scene["line_of_sight"] + scatter) / math.sqrt(self.k_factor + 1.0)
@@ -168,5 +177,6 @@ class Nakagami(Rayleigh):
     def _realise(self, scene: Slots, scatter: Array) -> Array:
         from scipy.special import gammainccinv
 
-        power = gammainccinv(self.m, np.exp(-(np.abs(scatter) ** 2))) / self.m
+        chance_of_more = np.exp(-(np.abs(scatter) ** 2))  # Rayleigh fading's power is exponential
+        power = gammainccinv(self.m, chance_of_more) / self.m  # and Nakagami's is gamma distributed
         return np.sqrt(power) * np.exp(1j * np.angle(scatter))

@@ -1,24 +1,25 @@
 """How much weaker or stronger the users are than their channel model makes them, drawn for each episode."""
 
 import warnings
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from rsma_env import _checks as checks
-from rsma_env._channels.model import uniform
+from rsma_env._channels.model import Span, from_db, uniform
 from rsma_env._kernels.draws import weaken_second_user, weaken_users
 from rsma_env._types import Array
 
-_NEPERS_PER_DB = np.log(10.0) / 10.0
+UserGains = Span | Sequence[Span] | Array
 
 
 class WeakUser:
     """`weak_user_db`: the second of two users."""
 
-    name, shape = "weak_user_db", ()
+    name = "weak_user_db"
+    shape = ()  # of what one episode draws
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: UserGains) -> None:
         self.setting = checks.span(self.name, given, -checks.MAX_DB, checks.MAX_DB)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
@@ -28,7 +29,47 @@ class WeakUser:
         weaken_second_user(channels, gains_db)
 
     def apply_to_variance(self, variance: Array, gains_db: Array) -> None:
-        variance[:, 1] *= np.exp(gains_db * _NEPERS_PER_DB)
+        variance[:, 1] *= from_db(gains_db)
+
+
+def _is_one_range(entries: Sequence[Span], num_users: int) -> bool:
+    """Two plain numbers are a range. For two users they are a gain each, if they fall."""
+    if len(entries) != 2 or any(np.ndim(entry) for entry in entries):
+        return False
+    if num_users != 2:
+        return True
+    first, second = (checks.number(EachUser.name, entry) for entry in entries)
+    return first <= second
+
+
+def _warn_of_two_meanings(given: UserGains) -> None:
+    first, second = np.asarray(given).tolist()
+    if first < second:
+        warnings.warn(
+            f"With two users, user_gain_db={checks.show(given)} is read as a range for both. For one gain "
+            f"each, write [[{first:g}, {first:g}], [{second:g}, {second:g}]]; for the range, "
+            f"[[{first:g}, {second:g}]].",
+            stacklevel=4,
+        )
+
+
+def _one_entry_each(given: UserGains, num_users: int, usual: Span) -> Sequence[object]:
+    entries = given.tolist() if isinstance(given, np.ndarray) else given
+    if not isinstance(entries, list | tuple):
+        return [entries] * num_users
+    if len(entries) == 1:
+        return [entries[0]] * num_users
+    if _is_one_range(entries, num_users):
+        is_default = isinstance(given, tuple) and given == usual
+        if num_users == 2 and not is_default:
+            _warn_of_two_meanings(given)
+        return [entries] * num_users
+    if len(entries) != num_users:
+        raise checks.InputError(
+            f"user_gain_db must be a number, a range (low, high), or one for each of the {num_users} users, "
+            f"got {checks.show(given)}."
+        )
+    return entries
 
 
 class EachUser:
@@ -36,32 +77,14 @@ class EachUser:
 
     name = "user_gain_db"
 
-    def __init__(self, given: Any, num_users: int, usual: Any) -> None:
+    def __init__(self, given: UserGains, num_users: int, usual: Span) -> None:
         self.shape = (num_users,)
-        self.setting = entries = given.tolist() if isinstance(given, np.ndarray) else given
-        is_list = isinstance(entries, list | tuple)
-        is_flat_pair = is_list and len(entries) == 2 and not any(np.ndim(entry) for entry in entries)
-        if is_flat_pair and num_users == 2:
-            first, second = (checks.number(self.name, entry) for entry in entries)
-            is_flat_pair = first <= second
-            if first < second and not (isinstance(given, tuple) and given == usual):
-                warnings.warn(
-                    f"With two users, user_gain_db={checks.show(given)} is read as a range for both. For one gain "
-                    f"each, write [[{first:g}, {first:g}], [{second:g}, {second:g}]]; for the range, "
-                    f"[[{first:g}, {second:g}]].",
-                    stacklevel=2,
-                )
-        if not is_list or is_flat_pair:
-            entries = [entries] * num_users
-        elif len(entries) == 1:
-            entries = [*entries] * num_users
-        if len(entries) != num_users:
-            raise checks.InputError(
-                f"user_gain_db must be a number, a range (low, high), or one for each of the {num_users} users, "
-                f"got {checks.show(given)}."
-            )
-        self._low, high = np.transpose([checks.span(self.name, one, -checks.MAX_DB, checks.MAX_DB) for one in entries])
-        self._width = high - self._low
+        self.setting = given.tolist() if isinstance(given, np.ndarray) else given
+        entries = _one_entry_each(given, num_users, usual)
+        ranges = [checks.span(self.name, entry, -checks.MAX_DB, checks.MAX_DB) for entry in entries]
+        low, high = np.transpose(ranges)
+        self._low = low
+        self._width = high - low
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         if not self._width.any():
@@ -72,4 +95,4 @@ class EachUser:
         weaken_users(channels, gains_db)
 
     def apply_to_variance(self, variance: Array, gains_db: Array) -> None:
-        variance *= np.exp(gains_db * _NEPERS_PER_DB)
+        variance *= from_db(gains_db)

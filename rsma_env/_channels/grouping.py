@@ -5,6 +5,7 @@ import numpy as np
 from rsma_env import _checks as checks
 from rsma_env._channels.samples import ChannelSet, PositionPairs
 from rsma_env._files.blocked import is_heard
+from rsma_env._files.wording import counted
 from rsma_env._types import Array
 
 
@@ -78,3 +79,24 @@ def pair_up(
     grouped = kind(channels[sample, user], members=np.stack([sample, user], axis=-1))
     grouped.is_shuffled = bool(pair_positions or has_spare_users)
     return grouped
+
+
+def about_grouping(channels: Array, groups: int, size: int, drop_blocked: bool) -> str:
+    """What to add to the account of how a file was read, once `channels` have made so many groups."""
+    samples, users, _ = channels.shape
+    made = counted(groups, "pair") if size == 2 else f"{counted(groups, 'group')} of {size}"
+    left_out = samples * users - groups * size
+    if drop_blocked:
+        blocked = np.count_nonzero(~is_heard(channels))
+        return (
+            f" Left out as blocked (all zero): {blocked:,} of {counted(samples * users, 'user')}. "
+            f"The others make {made}, with {left_out - blocked:,} left over."
+        )
+    if users == size:
+        return ""
+    if size != 2:
+        return f" Cut at random into {made}; left out: {counted(left_out, 'user')}."
+    if not left_out:
+        return f" Paired at random into {made}."
+    odd = "1 odd position" if users == 1 else f"{counted(left_out, 'odd user')}, one in each sample"
+    return f" Paired at random into {made}; left out: {odd}."

@@ -4,6 +4,7 @@ import inspect
 import itertools
 import math
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Protocol, runtime_checkable
@@ -14,11 +15,14 @@ from rsma_env import _checks as checks
 from rsma_env._kernels.draws import fill_normal
 from rsma_env._types import Array, Slots
 
-_PILOT_ENTRIES = 2**16
+Span = float | Sequence[float]  # a number, or a range (low, high)
+
+_PILOT_ENTRIES = 2**16  # drawn once from a user's model, to learn its mean gains
 # A kernel draws the same numbers more quickly, but only large draws repay the call, and only many the compilation.
-_LARGE_DRAW, _DRAWS_IN_NUMPY = 1024, 64
+_LARGE_DRAW = 1024
+_DRAWS_IN_NUMPY = 64
 _large_draws = itertools.count()
-_ORDINARY_GAIN_DB = 20.0
+_ORDINARY_GAIN_DB = 20.0  # gains further than this from 1 include a path loss
 _PLAUSIBLE_SNR_DB = (-20.0, 60.0)
 
 
@@ -83,6 +87,7 @@ class Process:
         return abs(self.typical_gain_db) > _ORDINARY_GAIN_DB
 
     def warn_if_absurd(self, snr_db: float, from_dbm: bool = False) -> None:
+        """An absurd received SNR mostly means that the gains and the powers are in different units."""
         received_db = snr_db + self.typical_gain_db
         low, high = _PLAUSIBLE_SNR_DB
         if low <= received_db <= high:
@@ -113,30 +118,38 @@ class PluggedIn(Process):
     """A user's `ChannelModel`, with its output checked."""
 
     def __init__(self, model: ChannelModel, num_antennas: int, num_users: int) -> None:
-        self._model, self.num_antennas, self.num_users = model, num_antennas, num_users
-        self._keywords = {"num_users": num_users} if "num_users" in inspect.signature(model.sample).parameters else {}
+        self._model = model
+        self.num_antennas = num_antennas
+        self.num_users = num_users
+        takes_users = "num_users" in inspect.signature(model.sample).parameters
+        self._keywords = {"num_users": num_users} if takes_users else {}
         self._users_in_a_draw = num_users
-        if num_users > 2 and np.shape(self._draw(np.random.default_rng(0), 3, num_antennas))[1:2] == (2,):
+        if num_users > 2 and self._draws_pairs(num_antennas):
             self._users_in_a_draw = 2
             warnings.warn(
                 f"{type(model).__name__}.sample gives two users, so the {num_users} users are independent pairs of "
                 "it. To draw them together, give it an argument num_users.",
                 stacklevel=2,
             )
-        self.sample(np.random.default_rng(0), 3, num_antennas, num_users)
+        self.sample(np.random.default_rng(0), 3, num_antennas, num_users)  # so that a faulty model is refused at once
+
+    def _draws_pairs(self, num_antennas: int) -> bool:
+        shape = np.shape(self._draw(np.random.default_rng(0), 3, num_antennas))
+        return len(shape) > 1 and shape[1] == 2
 
     def _draw(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
         return self._model.sample(rng, count, num_antennas, **self._keywords)
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
         name = f"The result of {type(self._model).__name__}.sample"
-        draws = -(-num_users // self._users_in_a_draw)
+        draws = math.ceil(num_users / self._users_in_a_draw)
         shape = (count * draws, self._users_in_a_draw, num_antennas)
         channels = checks.numeric_array(name, self._draw(rng, shape[0], num_antennas), "fiuc")
         if channels.shape != shape:
             raise checks.InputError(f"{name} must have shape {shape}, got {channels.shape}.")
         checks.finite_channels(name, channels)
-        return np.array(channels.reshape(count, -1, num_antennas)[:, :num_users], dtype=np.complex128, order="C")
+        side_by_side = channels.reshape(count, -1, num_antennas)
+        return np.array(side_by_side[:, :num_users], dtype=np.complex128, order="C")
 
     def stated(self, name: str) -> float | None:
         return _real_attribute(self._model, name)
@@ -157,13 +170,18 @@ class PluggedIn(Process):
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Independent CN(0, 1) entries."""
-    if math.prod(shape) >= _LARGE_DRAW and type(rng) is np.random.Generator and next(_large_draws) >= _DRAWS_IN_NUMPY:
+    suits_the_kernel = math.prod(shape) >= _LARGE_DRAW and type(rng) is np.random.Generator
+    if suits_the_kernel and next(_large_draws) >= _DRAWS_IN_NUMPY:
         entries = np.empty(shape, np.complex128)
         fill_normal(rng, 0.5**0.5, entries.reshape(-1).view(np.float64))
         return entries
     parts = rng.standard_normal((*shape[:-1], 2 * shape[-1]))
     parts *= 0.5**0.5
     return parts.view(np.complex128)
+
+
+def from_db(decibels: Array) -> Array:
+    return np.exp(decibels * (math.log(10.0) / 10.0))
 
 
 def uniform(rng: np.random.Generator, ends: tuple[float, float], count: int) -> Array:

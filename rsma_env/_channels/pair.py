@@ -30,18 +30,27 @@ class Pair(Process):
     theta_deg: float | tuple[float, float] = (0.0, 180.0)
 
     def __post_init__(self) -> None:
-        self._ranges()
+        self._ranges()  # which checks them
 
     def _ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        return checks.span("gamma_db", self.gamma_db, -100, 100), checks.span("theta_deg", self.theta_deg, -360, 360)
+        gamma_range = checks.span("gamma_db", self.gamma_db, -100, 100)
+        theta_range = checks.span("theta_deg", self.theta_deg, -360, 360)
+        return gamma_range, theta_range
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
         """Independent channels, shaped (count, num_users, num_antennas). Each further user draws its own γ and θ."""
-        gamma_db, theta_deg = (uniform(rng, ends, count * (num_users - 1)) for ends in self._ranges())
-        pairs = pair_channels(gamma_db, theta_deg, num_antennas).reshape(count, num_users - 1, 2, num_antennas)
-        return np.concatenate([pairs[:, :1, 0], pairs[:, :, 1]], axis=1)
+        gamma_range, theta_range = self._ranges()
+        others = num_users - 1
+        gamma_db = uniform(rng, gamma_range, count * others)
+        theta_deg = uniform(rng, theta_range, count * others)
+        pairs = pair_channels(gamma_db, theta_deg, num_antennas).reshape(count, others, 2, num_antennas)
+        first_user = pairs[:, :1, 0]  # the same in every pair
+        other_users = pairs[:, :, 1]
+        return np.concatenate([first_user, other_users], axis=1)
 
     def variance(self, slots: Slots) -> Array:
-        mean_square_gamma = np.mean(10.0 ** (np.linspace(*self._ranges()[0], 1001) / 10.0))
+        gamma_range, _ = self._ranges()
+        gamma_db = np.linspace(*gamma_range, 1001)
+        mean_square_gamma = np.mean(10.0 ** (gamma_db / 10.0))
         _, num_users, num_antennas = slots["channels"].shape
         return np.array([1.0] + [mean_square_gamma] * (num_users - 1)) / num_antennas

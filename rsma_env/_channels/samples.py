@@ -4,7 +4,7 @@ import hashlib
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,12 @@ from rsma_env._types import Array, Slots
 
 _CHUNK_ENTRIES = 2**16
 _LARGEST_AMPLITUDE = 1e100  # keeps the summary finite; the model itself refuses such gains
+
+
+class _Gains(NamedTuple):
+    means: Array  # for each user of a row
+    zero_users: int
+    typical_db: float  # the mean in dB, over the users that are not all zero
 
 
 class ChannelSet(Process):
@@ -26,14 +32,15 @@ class ChannelSet(Process):
 
     def __init__(self, channels: Array, members: Array | None = None) -> None:
         """`members` (samples, users, 2) gives each user's (sample, user) index in the data that it came from."""
-        self.channels, self.members = channels, members
+        self.channels = channels
+        self.members = members
         self.num_users: int = channels.shape[-2]
         self.num_antennas: int = channels.shape[-1]
 
     def __len__(self) -> int:
         return len(self.channels)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "ChannelSet":
+    def __deepcopy__(self, memo: dict[int, object]) -> "ChannelSet":
         return self
 
     def __repr__(self) -> str:
@@ -75,10 +82,11 @@ class ChannelSet(Process):
     def warn_if_wideband(self, noise_power_dbm: object) -> None:
         from rsma_env._files.cautions import about_noise
 
-        if caution := about_noise(self.subcarriers, noise_power_dbm):
+        caution = about_noise(self.subcarriers, noise_power_dbm)
+        if caution:
             warnings.warn(caution, stacklevel=2)
 
-    def rows(self, index: Any) -> Array:
+    def rows(self, index: Array | slice) -> Array:
         return np.array(self.channels[index], dtype=np.complex128, order="C")
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
@@ -90,25 +98,28 @@ class ChannelSet(Process):
         return (self.rows(slice(start, start + step)) for start in range(0, len(self), step))
 
     @cached_property
-    def _summary(self) -> tuple[Array, int, float]:
-        total, zeros, total_db = np.zeros(self.channels.shape[1]), 0, 0.0
+    def _gains(self) -> _Gains:
+        total = np.zeros(self.num_users)
+        zeros = 0
+        total_db = 0.0
         for chunk in self.chunks():
             gains = np.square(np.abs(chunk).clip(max=_LARGEST_AMPLITUDE)).mean(-1)
             total += gains.sum(0)
             zeros += int(np.count_nonzero(gains == 0))
             total_db += float(10.0 * np.log10(gains[gains > 0]).sum())
-        return total / len(self), zeros, total_db / max(len(total) * len(self) - zeros, 1)
+        heard = len(self) * self.num_users - zeros
+        return _Gains(means=total / len(self), zero_users=zeros, typical_db=total_db / max(heard, 1))
 
     def variance(self, slots: Slots) -> Array:
-        return self._summary[0]
+        return self._gains.means
 
     @property
     def zero_users(self) -> int:
-        return self._summary[1]
+        return self._gains.zero_users
 
     @property
     def typical_gain_db(self) -> float:
-        return self._summary[2]
+        return self._gains.typical_db
 
 
 class PositionPairs(ChannelSet):
@@ -117,6 +128,8 @@ class PositionPairs(ChannelSet):
     def part(self, start: int, stop: int) -> ChannelSet:
         """A contiguous block of the *positions*, paired among themselves, so that parts share no neighbours."""
         assert self.members is not None
-        ranks, size = self.members[..., 0].ravel().argsort().argsort(), self.channels.shape[1]
-        inside = (ranks >= size * start) & (ranks < size * stop)
-        return ChannelSet(self.channels.reshape(len(ranks), -1)[inside].reshape(stop - start, size, -1))
+        positions = self.members[..., 0].ravel()
+        ranks = positions.argsort().argsort()  # 0 for the first position in use, 1 for the next, and so on
+        is_inside = (ranks >= self.num_users * start) & (ranks < self.num_users * stop)
+        users = self.channels.reshape(-1, self.num_antennas)[is_inside]
+        return ChannelSet(users.reshape(stop - start, self.num_users, self.num_antennas))

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from rsma_env import _checks as checks
-from rsma_env._channels.estimate import Estimator
+from rsma_env._channels.estimate import CsitError, Estimator
 from rsma_env._channels.fading import Rayleigh
-from rsma_env._channels.gains import EachUser, WeakUser
-from rsma_env._channels.model import PluggedIn, uniform
+from rsma_env._channels.gains import EachUser, UserGains, WeakUser
+from rsma_env._channels.model import PluggedIn, Process, uniform
 from rsma_env._channels.samples import ChannelSet
 from rsma_env._channels.spec import is_built_in, open_channel
 from rsma_env._kernels.geometry import MAX_GAIN
 from rsma_env._model.batch import refuse_gains
 from rsma_env._types import Array, Slots
 
-_DEFAULT_ANTENNAS, DEFAULT_USERS = 2, 4
+_DEFAULT_ANTENNAS = 2
+DEFAULT_USERS = 4
 _DEFAULT_SNR_DB = (0.0, 30.0)
 
 
@@ -50,39 +51,60 @@ class ChannelSource:
         if num_users is not None:
             num_users = checks.integer("num_users", num_users, 2, checks.MAX_USERS)
         self.any_users = any_users
-        self._channel = channel = usual.get("channel") if channel is None else channel
-        usual_users = usual.get("num_users", DEFAULT_USERS) if any_users else 2
-        antennas, users = num_antennas or usual.get("num_antennas", _DEFAULT_ANTENNAS), num_users or usual_users
-        model = open_channel(channel, num_users, usual_users) if any_users else open_channel(channel)
-        self.process = model if is_built_in(model) else PluggedIn(model, antennas, users)
-        self.num_antennas, self.num_users = self.process.num_antennas or antennas, self.process.num_users or users
-        if num_antennas not in (None, self.num_antennas):
-            raise checks.InputError(f"num_antennas is {num_antennas}, but the channels have {self.num_antennas}.")
-        self.process.check_users(self.num_users)
+        self._channel = usual.get("channel") if channel is None else channel
+        self._open(usual, num_users, num_antennas)
 
         physical_snr_db = checks.link_snr_db(snr_db, tx_power_dbm, noise_power_dbm, self.process.link_budget_dbm)
         if snr_db is None:
             snr_db = usual.get("snr_db", _DEFAULT_SNR_DB) if physical_snr_db is None else physical_snr_db
         self.snr_db = checks.span("snr_db", snr_db, -checks.MAX_DB, checks.MAX_DB)
-        name, gains_db = (EachUser.name, user_gain_db) if any_users else (WeakUser.name, weak_user_db)
-        own_db = self.process.default_weak_user_db  # 0 if the channels have gains of their own
-        if gains_db is None:
-            gains_db = usual.get(name, own_db) if own_db else own_db
-        self._gains = (
-            EachUser(gains_db, self.num_users, Rayleigh.default_weak_user_db) if any_users else WeakUser(gains_db)
-        )
-        setattr(self, name, self._gains.setting)
+
+        self._gains = self._users_gains(usual, user_gain_db if any_users else weak_user_db)
+        setattr(self, self._gains.name, self._gains.setting)  # the attribute weak_user_db or user_gain_db
         # Observations refer physical gains to their typical value, so that a network sees numbers near 1.
         self.reference_gain_db = self.process.typical_gain_db if self.process.has_physical_gains else 0.0
-        self.process.warn_if_absurd(sum(self.snr_db) / 2.0, from_dbm=physical_snr_db is not None)
-        if self.samples:
-            self.samples.warn_if_wideband(noise_power_dbm)
         self.estimator: Estimator | None = None
         self.known = "channels"
 
-    def add_estimate(self, csit_error: Any) -> None:
+        self.process.warn_if_absurd(sum(self.snr_db) / 2.0, from_dbm=physical_snr_db is not None)
+        if self.samples:
+            self.samples.warn_if_wideband(noise_power_dbm)
+
+    def _open(self, usual: Mapping[str, Any], num_users: int | None, num_antennas: int | None) -> None:
+        """Set `process` and the sizes. Data has its own sizes, and a model takes those given, or else the usual."""
+        if self.any_users:
+            usual_users = usual.get("num_users", DEFAULT_USERS)
+            model = open_channel(self._channel, num_users, usual_users)
+        else:
+            usual_users = 2
+            model = open_channel(self._channel)
+        users = num_users or usual_users
+        antennas = num_antennas or usual.get("num_antennas", _DEFAULT_ANTENNAS)
+
+        self.process: Process = model if is_built_in(model) else PluggedIn(model, antennas, users)
+        self.num_users: int = self.process.num_users or users
+        self.num_antennas: int = self.process.num_antennas or antennas
+        if num_antennas not in (None, self.num_antennas):
+            raise checks.InputError(f"num_antennas is {num_antennas}, but the channels have {self.num_antennas}.")
+        self.process.check_users(self.num_users)
+
+    def _users_gains(self, usual: Mapping[str, Any], gains_db: UserGains | None) -> EachUser | WeakUser:
+        if gains_db is None:
+            gains_db = self.process.default_weak_user_db
+            if gains_db:  # 0 means that the channels have gains of their own, which a task's default leaves alone
+                gains_db = usual.get(EachUser.name if self.any_users else WeakUser.name, gains_db)
+        if self.any_users:
+            return EachUser(gains_db, self.num_users, Rayleigh.default_weak_user_db)
+        return WeakUser(gains_db)
+
+    def add_estimate(self, csit_error: CsitError) -> None:
         """Let the transmitter see only `slots["estimate"]`. `csit_error` is as in RSMA-ImperfectCSIT-v0."""
-        self.estimator, self.known = Estimator(csit_error, self.process, self._channel), "estimate"
+        self.estimator = Estimator(csit_error, self.process, self._channel)
+        self.known = "estimate"
+
+    @property
+    def has_estimate(self) -> bool:
+        return self.estimator is not None
 
     @property
     def samples(self) -> ChannelSet | None:
@@ -90,9 +112,10 @@ class ChannelSource:
 
     @property
     def reset_options(self) -> tuple[str, ...]:
-        return "channels", "snr_db", self._gains.name, *(("estimate", "csit_error", "variance") * bool(self.estimator))
+        of_the_estimate = ("estimate", "csit_error", "variance") if self.has_estimate else ()
+        return "channels", "snr_db", self._gains.name, *of_the_estimate
 
-    def _pinned_channels(self, name: str, value: Any, count: int) -> Array:
+    def _pinned_channels(self, name: str, value: object, count: int) -> Array:
         channels = checks.channel_array(name, value, any_users=self.num_users != 2)
         shape = (count, self.num_users, self.num_antennas)
         if channels.shape not in (shape, shape[1:]):
@@ -104,34 +127,34 @@ class ChannelSource:
         checks.finite_channels(name, channels)
         return np.array(np.broadcast_to(channels, shape), dtype=np.complex128, order="C")
 
-    def pins(self, options: Mapping[str, Any], count: int) -> Slots:
-        """The reset options that belong to the source, checked, with one row for each env."""
-        limits = {
-            "snr_db": (-checks.MAX_DB, checks.MAX_DB, ()),
-            self._gains.name: (-checks.MAX_DB, checks.MAX_DB, self._gains.shape),
-            "csit_error": (0.0, 1.0, ()),
-            "variance": (0.0, MAX_GAIN, (self.num_users,)),
-        }
-        return {
-            name: pinned_numbers(name, options[name], count, *limits[name])
-            if name in limits
-            else self._pinned_channels(name, options[name], count)
-            for name in self.reset_options
-            if name in options
-        }
+    def _pin(self, name: str, value: object, count: int) -> Array:
+        if name in ("channels", "estimate"):
+            return self._pinned_channels(name, value, count)
+        if name == "csit_error":
+            return pinned_numbers(name, value, count, 0.0, 1.0)
+        if name == "variance":
+            return pinned_numbers(name, value, count, 0.0, MAX_GAIN, each=(self.num_users,))
+        each = self._gains.shape if name == self._gains.name else ()
+        return pinned_numbers(name, value, count, -checks.MAX_DB, checks.MAX_DB, each)
 
-    def begin(self, rng: np.random.Generator, count: int, pins: Slots, rows: Any = None) -> Slots:
+    def pins(self, options: Mapping[str, object], count: int) -> Slots:
+        """The reset options that belong to the source, checked, with one row for each env."""
+        return {name: self._pin(name, options[name], count) for name in self.reset_options if name in options}
+
+    def begin(self, rng: np.random.Generator, count: int, pins: Slots, rows: Array | slice | None = None) -> Slots:
         """First slots. Pins replace what was drawn, so they leave the stream as it is.
 
         With `rows`, those samples of a finite set are taken instead of random ones.
         """
-        snr_db, gains_db, name = uniform(rng, self.snr_db, count), self._gains.draw(rng, count), self._gains.name
+        snr_db = uniform(rng, self.snr_db, count)
+        gains_db = self._gains.draw(rng, count)
         if rows is not None and self.samples:
             slots = {"channels": self.samples.rows(rows)}
         else:
             slots = self.process.begin(rng, count, self.num_antennas, self.num_users)
-        slots["snr_db"], slots[name] = pins.get("snr_db", snr_db), pins.get(name, gains_db)
-        self._gains.apply(slots["channels"], slots[name])
+        slots["snr_db"] = pins.get("snr_db", snr_db)
+        slots[self._gains.name] = pins.get(self._gains.name, gains_db)
+        self._gains.apply(slots["channels"], slots[self._gains.name])
         if "channels" in pins:
             slots["channels"] = pins["channels"]
         if self.estimator:
@@ -148,7 +171,8 @@ class ChannelSource:
         self._gains.apply(following["channels"], slots[self._gains.name])
         if self.estimator:
             self.estimator.begin_slot(rng, following, {}, self._steady_part)
-        if (held := slots["held"]).any():
+        held = slots["held"]
+        if held.any():
             for name in {*fresh, self.known}:
                 following[name][held] = slots[name][held]
         return following
@@ -168,11 +192,12 @@ class ChannelSource:
 
 
 def _refuse_overflow(channels: Array, snr_db: Array) -> None:
-    if not (np.abs(channels).max(axis=(1, 2)) <= MAX_GAIN**0.5 * 10.0 ** (-snr_db / 20.0)).all():
+    largest_allowed = MAX_GAIN**0.5 * 10.0 ** (-snr_db / 20.0)
+    if not (np.abs(channels).max(axis=(1, 2)) <= largest_allowed).all():
         refuse_gains(channels)
 
 
-def pinned_numbers(name: str, value: Any, count: int, low: float, high: float, each: tuple[int, ...] = ()) -> Array:
+def pinned_numbers(name: str, value: object, count: int, low: float, high: float, each: tuple[int, ...] = ()) -> Array:
     """A reset option that holds numbers of the shape `each`, with one row for each env."""
     numbers = checks.bounded_array(name, value, low, high)
     if numbers.shape not in (each, (count, *each)):

@@ -15,7 +15,7 @@ import numpy as np
 from rsma_env import _checks as checks
 from rsma_env._channels.cell import Cell
 from rsma_env._channels.fading import Nakagami, Rayleigh, Rician
-from rsma_env._channels.grouping import group_size, pair_up
+from rsma_env._channels.grouping import about_grouping, group_size, pair_up
 from rsma_env._channels.model import ChannelModel, Process
 from rsma_env._channels.pair import Pair
 from rsma_env._channels.samples import ChannelSet
@@ -38,8 +38,8 @@ def is_model_name(text: str) -> bool:
     return text.lower() in MODELS or bool(_IMPORT_PATH.fullmatch(text))
 
 
-def as_mapping(channel: Any) -> Any:
-    """A name or a path as {"model": ...} or {"file": ...}. Objects and arrays pass through."""
+def as_mapping(channel: object) -> object:
+    """A name or a path as {"model": ...} or {"file": ...}. A mapping is copied; objects and arrays pass through."""
     if channel is None:
         return {"model": "rayleigh"}
     if isinstance(channel, str) and is_model_name(channel):
@@ -56,9 +56,14 @@ def as_mapping(channel: Any) -> Any:
     return dict(channel) if isinstance(channel, Mapping) else channel
 
 
-def _model_class(name: Any) -> type:
-    if not isinstance(name, str) or not _IMPORT_PATH.fullmatch(name):
-        return MODELS[checks.choice("The channel model", name.lower() if isinstance(name, str) else name, MODELS)]
+def _model_class(name: object) -> type:
+    if isinstance(name, str) and _IMPORT_PATH.fullmatch(name):
+        return _imported_model(name)
+    in_lower_case = name.lower() if isinstance(name, str) else name
+    return MODELS[checks.choice("The channel model", in_lower_case, MODELS)]
+
+
+def _imported_model(name: str) -> type:
     try:
         found = pkgutil.resolve_name(name)
     except (ImportError, AttributeError, ValueError) as error:
@@ -69,10 +74,11 @@ def _model_class(name: Any) -> type:
     return found
 
 
-def _build_model(model: Any, **options: Any) -> ChannelModel:
+def _build_model(model: object, **options: object) -> ChannelModel:
     model_class = _model_class(model)
     signature = inspect.signature(model_class)
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
+    takes_any_option = any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
+    if not takes_any_option:
         checks.known_keys(f"{model} option", options, signature.parameters)
     try:
         signature.bind(**options)
@@ -81,21 +87,26 @@ def _build_model(model: Any, **options: Any) -> ChannelModel:
     return model_class(**options)
 
 
-def _from_file(num_users: int | None, usual_users: int, /, *, file: Any, **options: Any) -> ChannelSet:
-    from rsma_env._files.cautions import about_grouping
+def _from_file(
+    num_users: int | None, usual_users: int, /, *, file: str | os.PathLike[str], **options: Any
+) -> ChannelSet:
+    # Not at the top, since most envs read no file and should start quickly.
     from rsma_env._files.load import load
 
-    reading_keys = list(inspect.signature(load).parameters)[1:]
+    reading_keys = [key for key in inspect.signature(load).parameters if key != "path"]
     checks.known_keys("file option", options, [*reading_keys, *_PAIRING_KEYS, "drop_blocked"])
     drop_blocked = checks.flag("drop_blocked", options.pop("drop_blocked", False))
     pairing = {key: options.pop(key) for key in _PAIRING_KEYS if key in options}
+
     loaded = load(file, **options)
-    if not loaded.channels.imag.any() and not any("reim" in caution for caution in loaded.cautions):
+    has_warned_of_parts = any("reim" in caution for caution in loaded.cautions)
+    if not loaded.channels.imag.any() and not has_warned_of_parts:
         warnings.warn(
             f"{file}: all values are real. If the imaginary parts are in another variable or along an axis, "
             "name them with variable='re,im' or the axis 'reim'.",
             stacklevel=2,
         )
+
     size = group_size(loaded.channels, num_users, usual_users, drop_blocked)
     samples = pair_up(loaded.channels, **pairing, size=size, drop_blocked=drop_blocked)
     samples.origin = loaded.origin + about_grouping(loaded.channels, len(samples), size, drop_blocked)
@@ -104,13 +115,14 @@ def _from_file(num_users: int | None, usual_users: int, /, *, file: Any, **optio
     return samples
 
 
-def _from_array(channel: Any, num_users: int | None, usual_users: int) -> ChannelSet:
+def _from_array(channel: object, num_users: int | None, usual_users: int) -> ChannelSet:
     if not isinstance(channel, list | tuple) and not hasattr(channel, "__array__"):
         raise checks.InputError(
             f"channel must be a model ({', '.join(MODELS)}, or an object with a sample method), "
             f"an array or a file, got {checks.show(channel)}."
         )
-    array = checks.channel_array("channel", channel, any_users=(num_users, usual_users) != (2, 2))
+    is_for_two_users = num_users == usual_users == 2
+    array = checks.channel_array("channel", channel, any_users=not is_for_two_users)
     if array.ndim > 3 or not array.size:
         raise checks.InputError(f"channel must be shaped (samples, users, antennas), got shape {array.shape}.")
     checks.finite_channels("channel", array)
@@ -118,7 +130,7 @@ def _from_array(channel: Any, num_users: int | None, usual_users: int) -> Channe
     return pair_up(array, size=group_size(array, num_users, usual_users))
 
 
-def open_channel(channel: Any, num_users: int | None = 2, usual_users: int = 2) -> ChannelModel:
+def open_channel(channel: object, num_users: int | None = 2, usual_users: int = 2) -> ChannelModel:
     """The model, or the `ChannelSet`, that the keyword `channel` stands for.
 
     Args:
@@ -126,8 +138,10 @@ def open_channel(channel: Any, num_users: int | None = 2, usual_users: int = 2) 
         usual_users: the size of the groups if that is None, and the data has one user or more than 16.
     """
     channel = as_mapping(channel)
+    if isinstance(channel, dict) and "model" in channel:
+        return _build_model(**channel)
     if isinstance(channel, dict):
-        return _build_model(**channel) if "model" in channel else _from_file(num_users, usual_users, **channel)
+        return _from_file(num_users, usual_users, **channel)
     if isinstance(channel, type):
         raise checks.InputError(f"channel must be an instance: write {channel.__name__}(), not the class.")
     return channel if isinstance(channel, ChannelModel) else _from_array(channel, num_users, usual_users)
@@ -138,13 +152,23 @@ def is_built_in(model: ChannelModel) -> TypeGuard[Process]:
     return isinstance(model, Process) and type(model).sample.__module__.startswith("rsma_env.")
 
 
-def describe_channel(channel: Any) -> dict[str, Any] | None:
+def _name_of(model_class: type) -> str:
+    for name, known in MODELS.items():
+        if known is model_class:
+            return name
+    return f"{model_class.__module__}:{model_class.__qualname__}"
+
+
+def describe_channel(channel: object) -> dict[str, Any] | None:
     """The plain mapping that rebuilds `channel` in another process, or None if there is none."""
     channel = as_mapping(channel)
     if isinstance(channel, dict):
-        return channel | ({"file": str(Path(channel["file"]).expanduser().resolve())} if "file" in channel else {})
+        if "file" in channel:
+            channel["file"] = str(Path(channel["file"]).expanduser().resolve())
+        return channel
     if not dataclasses.is_dataclass(channel) or isinstance(channel, type):
         return None
-    kind = type(channel)
-    name = next((key for key, known in MODELS.items() if known is kind), f"{kind.__module__}:{kind.__qualname__}")
-    return {"model": name, **dataclasses.asdict(channel)} if is_model_name(name) else None
+    name = _name_of(type(channel))
+    if not is_model_name(name):  # such as a class inside a function
+        return None
+    return {"model": name, **dataclasses.asdict(channel)}

@@ -15,6 +15,14 @@ def _unit(vectors: Array) -> Array:
     return vectors / np.sqrt((vectors.real**2 + vectors.imag**2).sum(-1, keepdims=True))
 
 
+def _turned(others: Array, last: Array, odds: Array) -> Array:
+    """Unit vectors, each in the plane of `last` and one of `others`, at the angle to `last` with tan² = `odds`."""
+    overlap = (last.conj() * others).sum(-1)[..., None]
+    along = _unit(overlap) * last
+    across = _unit(others - overlap * last)
+    return (along + np.sqrt(odds) * across) / np.sqrt(1.0 + odds)
+
+
 @dataclass(frozen=True)
 class Wide(Process):
     """No physical model. The last user's channel has norm 1 and any direction, so `snr_db` is what it receives.
@@ -39,15 +47,14 @@ class Wide(Process):
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
         """Independent channels, shaped (count, num_users, num_antennas)."""
-        channels, each = _unit(complex_normal(rng, (count, num_users, num_antennas))), (count, num_users - 1, 1)
-        others, last = channels[:, :-1], channels[:, -1:]
+        channels = _unit(complex_normal(rng, (count, num_users, num_antennas)))
+        others = channels[:, :-1]  # a view, so changes reach `channels`
+        last = channels[:, -1:]
+        one_for_each = (count, num_users - 1, 1)
         if num_antennas > 1:
-            odds, overlap = (
-                np.exp(rng.logistic(0.0, self.angle_spread, each)),
-                (last.conj() * others).sum(-1)[..., None],
-            )
-            others[:] = (_unit(overlap) * last + np.sqrt(odds) * _unit(others - overlap * last)) / np.sqrt(1.0 + odds)
-        others *= np.sqrt(self._gains(rng.standard_exponential(each)))
+            odds = np.exp(rng.logistic(0.0, self.angle_spread, one_for_each))
+            others[:] = _turned(others, last, odds)
+        others *= np.sqrt(self._gains(rng.standard_exponential(one_for_each)))
         return channels
 
     def variance(self, slots: Slots) -> Array:
