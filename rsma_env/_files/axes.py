@@ -1,4 +1,8 @@
-"""From an array as it is stored to (samples, users, antennas)."""
+"""From an array as it is stored to (samples, users, antennas).
+
+`parse_axes` turns the option `axes` into a layout, `resolve` gives its axes their sizes from a variable's shape, and
+`arrange` moves the values.
+"""
 
 import difflib
 import math
@@ -17,7 +21,8 @@ ALIASES = {
     "u": "user", "ue": "user", "users": "user", "a": "antenna", "ant": "antenna", "antennas": "antenna",
     "tx_antenna": "antenna", "samples": "sample", "complex": "reim", "re_im": "reim",
 }  # fmt: skip
-_AXIS = re.compile(r"([a-z][\w-]*)(?::(\d{1,12}))?(?:=(\d{1,12}))?")
+_AXIS = re.compile(r"(?P<name>[a-z][\w-]*)(?::(?P<size>\d{1,12}))?(?:=(?P<index>\d{1,12}))?")
+ROLES = ("user", "antenna", "reim")  # axes of any other name fold into samples
 _OWN_LAYOUT = ("sample", "user", "antenna")
 
 
@@ -28,26 +33,31 @@ class AxesError(InputError):
 @dataclass(frozen=True)
 class Axis:
     name: str
-    size: int | None = None
-    index: int | None = None
+    size: int | None = None  # None until it is resolved, unless it was written as name:size
+    index: int | None = None  # the one entry that is taken, if it was written as name=index
     preset: Preset | None = None  # the one that it came from
 
     def __str__(self) -> str:
-        return self.name + (f":{self.size}" if self.size else "") + ("" if self.index is None else f"={self.index}")
+        size = f":{self.size}" if self.size else ""
+        index = "" if self.index is None else f"={self.index}"
+        return self.name + size + index
 
 
 Layout = list[list[Axis]]  # for each stored axis, the axes packed into it, the slowest first
 
 
 def _parse_axis(text: str) -> Axis:
-    match = _AXIS.fullmatch(re.sub(r"\s*([:=])\s*", r"\1", text.strip().lower()).replace(" ", "_"))
+    tight = re.sub(r"\s*([:=])\s*", r"\1", text.strip().lower())
+    match = _AXIS.fullmatch(tight.replace(" ", "_"))
     if not match:
         raise InputError(f"Cannot read {text!r} in axes. Write name, name=index or name:size, or a*b for packed axes.")
-    name = ALIASES.get(match[1], match[1])
+    name = ALIASES.get(match["name"], match["name"])
+    # Any other name folds into samples, so a misspelt one would pass unnoticed.
     close = difflib.get_close_matches(name, ("user", "antenna", *PRESETS), n=1, cutoff=0.84)
     if close and close[0] != name:
         raise InputError(f"Unknown axis {name!r}. Did you mean {close[0]!r}?")
-    size, index = (None if number is None else int(number) for number in match.groups()[1:])
+    size = int(match["size"]) if match["size"] else None
+    index = int(match["index"]) if match["index"] else None
     return Axis(name, size, index)
 
 
@@ -56,14 +66,25 @@ def parse_axes(axes: str | Sequence[str]) -> Layout:
         raise InputError(f"axes must be names such as 'antenna,user,sample', got {show(axes)}.")
     texts = axes.split(",") if isinstance(axes, str) else axes
     layout = [[_parse_axis(part) for part in text.split("*")] for text in texts]
-    parts = [[Axis("reim")]]
-    before = parts if layout[:1] == parts and len(layout) > 1 else []
-    (first, *_), *rest = layout[len(before) :]
-    if preset := PRESETS.get(first.name):
-        picks = [axis for group in rest if group != parts[0] for axis in group]
-        named = _with_indices([[Axis(name, preset=preset)] for name in preset.axes.split(",")], picks)
-        return before + named + (parts if parts[0] in rest else [])
-    return layout
+    return _with_preset_written_out(layout)
+
+
+def _with_preset_written_out(layout: Layout) -> Layout:
+    """A preset stands first or after reim. What follows it is reim, or indices such as subcarrier=3."""
+    parts = [Axis("reim")]
+    before = [parts] if len(layout) > 1 and layout[0] == parts else []
+    first, *rest = layout[len(before) :]
+    preset = PRESETS.get(first[0].name)
+    if preset is None:
+        return layout
+    own_axes = [[Axis(name, preset=preset)] for name in preset.axes.split(",")]
+    picks = _flat([group for group in rest if group != parts])
+    after = [parts] if parts in rest else []
+    return before + _with_indices(own_axes, picks) + after
+
+
+def _flat(layout: Layout) -> list[Axis]:
+    return [axis for group in layout for axis in group]
 
 
 def preset_of(axes: Sequence[Axis]) -> Preset | None:
@@ -73,7 +94,7 @@ def preset_of(axes: Sequence[Axis]) -> Preset | None:
 def shape_of(axes: Sequence[Axis]) -> tuple[int, int, int]:
     """(samples, users, antennas), before any index is taken."""
     sizes = {axis.name: axis.size or 1 for axis in axes}
-    samples = math.prod(axis.size or 1 for axis in axes if axis.name not in ("user", "antenna", "reim"))
+    samples = math.prod(axis.size or 1 for axis in axes if axis.name not in ROLES)
     return samples, sizes.get("user", 1), sizes["antenna"]
 
 
@@ -82,17 +103,19 @@ def written(layout: Layout) -> str:
 
 
 def _with_indices(layout: Layout, picks: list[Axis]) -> Layout:
-    names = [axis.name for group in layout for axis in group]
+    names = [axis.name for axis in _flat(layout)]
     indices = {axis.name: axis.index for axis in picks}
-    if unknown := indices.keys() - set(names):
+    unknown = indices.keys() - set(names)
+    if unknown:
         raise InputError(f"There is no axis {min(unknown)!r}: the axes are {','.join(names)}.")
     return [[replace(axis, index=indices.get(axis.name)) for axis in group] for group in layout]
 
 
 def _completed(layout: Layout, variable: Variable) -> Layout:
     """A real array with one axis of two to spare holds real and imaginary parts there."""
-    spare = len(variable.shape) == len(layout) + 1 and variable.dtype.kind != "c" and not variable.is_stack
-    if not spare or any(axis.name == "reim" for group in layout for axis in group):
+    has_spare_axis = len(variable.shape) == len(layout) + 1 and not variable.is_stack
+    has_parts = variable.dtype.kind == "c" or any(axis.name == "reim" for axis in _flat(layout))
+    if has_parts or not has_spare_axis:
         return layout
     names = ",".join(group[0].name for group in layout)
     preset = next((name for name in ("sionna-rt", "sionna-rt-uplink") if PRESETS[name].axes == names), None)
@@ -112,7 +135,8 @@ def _matlab_shape(variable: Variable, rank: int) -> tuple[int, ...]:
     if not variable.is_stack:
         return shape + (1,) * (rank - len(shape))
     cell = shape[:-1]
-    if rank == 2 and len(cell) == 2 and 1 in cell:
+    holds_vectors = len(cell) == 2 and 1 in cell
+    if rank == 2 and holds_vectors:
         cell = (math.prod(cell),)
     return cell + (1,) * (rank - len(cell) - 1) + shape[-1:]
 
@@ -121,7 +145,9 @@ def fits(layout: Layout | None, variable: Variable) -> bool:
     if layout is None:
         return True
     rank = len(_completed(layout, variable))
-    return rank == len(variable.shape) or (variable.from_matlab and len(_matlab_shape(variable, rank)) == rank == 2)
+    if rank == len(variable.shape):
+        return True
+    return variable.from_matlab and rank == 2 and len(_matlab_shape(variable, rank)) == 2  # a stack of vectors
 
 
 def declared_names(variable: Variable) -> list[str]:
@@ -131,46 +157,67 @@ def declared_names(variable: Variable) -> list[str]:
     return names if "antenna" in names and "user" in names else []
 
 
+def _has_own_layout(shape: tuple[int, ...]) -> bool:
+    """(samples, 2, antennas), where no other axis could be the users or the samples."""
+    if len(shape) != 3:
+        return False
+    samples, users, antennas = shape
+    return users == 2 and antennas != 2 and samples > max(antennas, 2)
+
+
 def _default_layout(variable: Variable) -> Layout:
-    if names := declared_names(variable):
-        return [[Axis(name)] for name in names]
+    declared = declared_names(variable)
+    if declared:
+        return [[Axis(name)] for name in declared]
     step = -1 if variable.source == "octave" else 1  # the package's own layout is that of the HDF5 dataset
-    shape = variable.shape[::step]
-    is_own_layout = len(shape) == 3 and shape[1] == 2 != shape[2] and shape[0] > max(shape[2], 2)
-    if variable.source == "matlab" or variable.axis_names or variable.is_stack or not is_own_layout:
+    is_plain_array = variable.source != "matlab" and not variable.axis_names and not variable.is_stack
+    if not is_plain_array or not _has_own_layout(variable.shape[::step]):
         raise AxesError(f"{variable} can be read in more than one way.")
     return [[Axis(name)] for name in _OWN_LAYOUT[::step]]
 
 
+def _layout_of_header(header: Sequence[str | None], asked: Layout) -> Layout:
+    """Where a table's header names every axis, the option `axes` can only pick indices."""
+    names = [str(name) for name in header]
+    if "antenna" not in names:
+        raise InputError(f"The table has no column 'antenna', and none numbered by it. It has {', '.join(names)}.")
+    return _with_indices([[Axis(name)] for name in names], _flat(asked))
+
+
 def resolve(layout: Layout | None, variable: Variable) -> list[Axis]:
     """The variable's axes, unpacked and with their sizes. This needs its shape alone."""
-    named = variable.axis_names
-    if named and None not in named:
-        if "antenna" not in named:
-            raise InputError(
-                f"The table has no column 'antenna', and none numbered by it. It has {', '.join(map(str, named))}."
-            )
-        picks = [axis for group in layout or [] for axis in group]
-        layout = _with_indices([[Axis(str(name))] for name in named], picks)
+    header = variable.axis_names or ()
+    if header and None not in header:
+        layout = _layout_of_header(header, layout or [])
     layout = _completed(layout or _default_layout(variable), variable)
+
     shape = _matlab_shape(variable, len(layout)) if variable.from_matlab else variable.shape
     if len(layout) != len(shape):
         raise AxesError(f"{variable} has {len(shape)} axes, but axes names {len(layout)}.")
-    for known, group in zip(named or (), layout, strict=False):
-        if known in ("user", "antenna", "reim") and [axis.name for axis in group] != [known]:
+    for known, group in zip(header, layout, strict=False):
+        if known in ROLES and [axis.name for axis in group] != [known]:
             raise AxesError(f"{variable} has the axis {known!r} in another place than axes gives.")
-    axes = [axis for group, size in zip(layout, shape, strict=True) for axis in _unpacked(group, size)]
+
+    axes = _flat([_unpacked(group, size) for group, size in zip(layout, shape, strict=True)])
     _check(axes, variable)
     return axes
 
 
+def _with_usual_size(axis: Axis) -> Axis:
+    if axis.size or axis.name not in ("user", "reim"):
+        return axis
+    return replace(axis, size=2)
+
+
 def _unpacked(group: list[Axis], size: int) -> list[Axis]:
+    """The axes that share one stored axis of this size, each with its own."""
     if len(group) > 1 or group[0].name == "reim":
-        group = [replace(axis, size=axis.size or (2 if axis.name in ("user", "reim") else None)) for axis in group]
+        group = [_with_usual_size(axis) for axis in group]
     known = math.prod(axis.size or 1 for axis in group)
-    unknown = [axis for axis in group if not axis.size]
-    if len(unknown) > 1 or size % known or (not unknown and known != size):
-        packed = "*".join(axis.name + (f":{axis.size}" if axis.size else "") for axis in group)
+    open_sizes = sum(not axis.size for axis in group)
+    adds_up = size % known == 0 if open_sizes else size == known
+    if open_sizes > 1 or not adds_up:
+        packed = "*".join(str(replace(axis, index=None)) for axis in group)
         raise InputError(
             f"An axis of length {size} is not {packed}. Give sizes such as user:4, leaving at most one open."
         )
@@ -195,16 +242,21 @@ def _check(axes: list[Axis], variable: Variable) -> None:
 def arrange(stored: Array, axes: list[Axis], dtype: np.dtype) -> Array:
     """(samples, users, antennas), with at most one copy. Sample axes fold in their order, the last fastest."""
     view = stored.reshape([axis.size or 0 for axis in axes])
-    view = view[tuple(slice(None) if axis.index is None else slice(axis.index, axis.index + 1) for axis in axes)]
+    taken = [slice(None) if axis.index is None else slice(axis.index, axis.index + 1) for axis in axes]
+    view = view[tuple(taken)]
     names = [axis.name for axis in axes]
     if "user" not in names:
-        view, names = view[..., None], [*names, "user"]
-    rank = {"reim": -1, "user": 1, "antenna": 2}
-    view = view.transpose(sorted(range(len(names)), key=lambda i: rank.get(names[i], 0)))
+        view = view[..., None]
+        names.append("user")
+
+    parts = [names.index("reim")] if "reim" in names else []
+    folded = [place for place, name in enumerate(names) if name not in ROLES]
+    view = view.transpose([*parts, *folded, names.index("user"), names.index("antenna")])
     with np.errstate(over="ignore", invalid="ignore"):  # the check for NaN that follows reports these
-        if "reim" in names:
-            channels = view[0].astype(dtype, order="C")
-            channels.imag = view[1]
-        else:
+        if parts:
+            real, imaginary = view
+            channels = real.astype(dtype, order="C")
+            channels.imag = imaginary
+        else:  # a slice is copied, so that the rest can be freed
             channels = view.astype(dtype, order="C", copy=view.size < stored.size)
     return channels.reshape(-1, *channels.shape[-2:])

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +15,7 @@ from rsma_env._types import Array
 
 _PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 _POLAR = re.compile(r"(^|[\W_])(mag|magnitude|abs|amp|amplitude|phase|angle|arg)($|[\W_])", re.IGNORECASE)
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[{(]*[\]})])")
 _MOST_LISTED = 20
 
 
@@ -37,16 +38,25 @@ def _joined(real: Variable, imaginary: Variable) -> Variable | None:
     )  # fmt: skip
 
 
+def _names_of_imaginary_part(name: str) -> Iterator[str]:
+    """What it could be called, if `name` is a real part: h_im for h_re."""
+    for real, imaginary in _PART_NAMES:
+        for match in re.finditer(real, name):
+            yield name[: match.start()] + imaginary + name[match.end() :]
+
+
 def _join_parts(variables: Sequence[Variable]) -> list[Variable]:
     """Replace pairs such as H_re and H_im, or Hr and Hi, by one complex variable."""
-    by_name, joined, used = {variable.name.lower(): variable for variable in variables}, [], set()
-    for name, variable in by_name.items():
-        for real, imaginary in _PART_NAMES:
-            for match in re.finditer(real, name):
-                partner = by_name.get(name[: match.start()] + imaginary + name[match.end() :])
-                if partner and variable.name not in used and (pair := _joined(variable, partner)):
-                    joined.append(pair)
-                    used |= {variable.name, partner.name}
+    by_name = {variable.name.lower(): variable for variable in variables}
+    joined = []
+    used: set[str] = set()
+    for name, real in by_name.items():
+        partners = [by_name[other] for other in _names_of_imaginary_part(name) if other in by_name]
+        for imaginary in partners:
+            pair = _joined(real, imaginary)
+            if pair and real.name not in used:
+                joined.append(pair)
+                used |= {real.name, imaginary.name}
     whole = joined + [variable for variable in variables if variable.name not in used]
     return sorted(whole, key=lambda variable: -math.prod(variable.shape))  # a long listing is cut, so largest first
 
@@ -71,22 +81,34 @@ def overview(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def _single(catalogue: Catalogue, name: str) -> Variable:
-    if found := catalogue.find(name):
+    """An array, cells such as H{:}, or a list such as [h1,h2]."""
+    found = catalogue.find(name)
+    if found:
         return found
-    if name.startswith("[") and name.endswith("]") and (names := re.findall(r"[^\s,;]+", name[1:-1])):
-        return stack(name, names, [_single(catalogue, member) for member in names])
+    is_list = name.startswith("[") and name.endswith("]")
+    members = re.findall(r"[^\s,;]+", name[1:-1]) if is_list else []
+    if not members:
+        raise _not_found(catalogue, name)
+    return stack(name, members, [_single(catalogue, member) for member in members])
+
+
+def _not_found(catalogue: Catalogue, name: str) -> InputError:
     if list(catalogue.arrays) == [""]:
-        raise InputError(f"It holds one array with no name, so leave out variable={name!r}.")
+        return InputError(f"It holds one array with no name, so leave out variable={name!r}.")
     offered = _without_cells_of_stacks(_offered(catalogue))
     inside = [one.name for one in offered if re.match(rf"{re.escape(name)}[{{(.]", one.name)]
     hint = f" Did you mean {inside[0]!r}?" if inside else suggestion(name, [one.name for one in offered[:1000]])
-    raise InputError(f"It has no numeric array {name!r}.{hint} It has: {_listing(offered)}.")
+    return InputError(f"It has no numeric array {name!r}.{hint} It has: {_listing(offered)}.")
 
 
 def _named(catalogue: Catalogue, name: str) -> Variable:
-    parts = [part.strip() for part in re.split(r",(?![^\[{(]*[\]})])", name)]  # at commas outside brackets
-    if name in catalogue.arrays or len(parts) == 1:
-        return _single(catalogue, name if name in catalogue.arrays else parts[0])
+    """What `_single` finds, or a real and an imaginary part as re,im."""
+    if name in catalogue.arrays:
+        return catalogue.arrays[name]
+    parts = [part.strip() for part in _COMMA_OUTSIDE_BRACKETS.split(name)]
+    if len(parts) == 1:
+        return _single(catalogue, parts[0])
+
     as_stack = f"For one variable for each user, write '[{name}]'."
     if len(parts) > 2:
         raise InputError(f"{name!r} names more than a real and an imaginary part. {as_stack}")
@@ -95,23 +117,33 @@ def _named(catalogue: Catalogue, name: str) -> Variable:
         raise InputError(real.flaw or imaginary.flaw)
     if _POLAR.search(name):
         raise InputError(f"{name!r} looks like magnitude and phase. Save real and imaginary parts instead.")
-    if whole := _joined(real, imaginary):
+    whole = _joined(real, imaginary)
+    if whole:
         return whole
     raise InputError(f"{real} and {imaginary} are not two real arrays of one shape. {as_stack}")
 
 
 def is_table(variable: Variable) -> bool:
+    """It has two or more axes that are longer than 1."""
     return math.prod(variable.shape) > max(variable.shape, default=1)
+
+
+def _hint_of_stack(candidates: Sequence[Variable], offered: Sequence[Variable]) -> str:
+    """Where the candidates are cells, the name that takes them all."""
+    of_cells = {whole_name(variable.name) for variable in candidates if is_cell(variable.name)}
+    stacks = [one for one in offered if one.is_stack and not one.flaw and whole_name(one.name) in of_cells]
+    if not stacks or stacks[0] in candidates:
+        return ""
+    return f" {stacks[0]} is all the cells at once."
 
 
 def _only_candidate(catalogue: Catalogue, fits: Callable[[Variable], bool]) -> Variable:
     offered = _offered(catalogue)
     tables = [variable for variable in offered if is_table(variable)]
-    candidates = _without_cells_of_stacks([variable for variable in tables if fits(variable)] or tables or offered)
+    fitting = [variable for variable in tables if fits(variable)]
+    candidates = _without_cells_of_stacks(fitting or tables or offered)
     if len(candidates) > 1:
-        cells = {whole_name(variable.name) for variable in candidates if is_cell(variable.name)}
-        wholes = [one for one in offered if one.is_stack and not one.flaw and whole_name(one.name) in cells]
-        hint = f" {wholes[0]} is all the cells at once." if wholes and wholes[0] not in candidates else ""
+        hint = _hint_of_stack(candidates, offered)
         raise UndecidedError(
             f"Several variables could be the channels: {_listing(candidates)}. Name one with variable= (--variable), "
             f"a real and an imaginary part as 're,im', or one for each user as '[h1,h2]'.{hint}"

@@ -71,16 +71,18 @@ def _finite_samples(channels: Array, drop_nan: bool) -> Array:
 
 
 def _normalize(channels: Array) -> None:
+    """In place, to a mean |h|² of 1 over the users that are not all zero."""
     parts = channels.view(channels.real.dtype)
     peak = max(parts.max(), -parts.min())
     if peak == 0.0:
         raise InputError("All its channels are zero, so they cannot be normalised.")
     parts /= peak  # first, so that the squares can neither overflow nor vanish
     gains = np.einsum("sua,sua->su", parts, parts)
-    parts /= math.sqrt(gains.sum(dtype=np.float64) / np.count_nonzero(gains) / channels.shape[-1])
+    mean_gain = gains.sum(dtype=np.float64) / np.count_nonzero(gains) / channels.shape[-1]
+    parts /= math.sqrt(mean_gain)
 
 
-def _chosen_with_axes(
+def _as_headed(
     path: Path, variables: list[Variable], name: str | None, layout: Layout | None
 ) -> tuple[Variable, list[Axis]]:
     chosen = choose([one for one in variables if not one.is_fallback], name, partial(fits, layout))
@@ -90,27 +92,40 @@ def _chosen_with_axes(
         raise ask_for_axes(chosen, str(error), saved_sizes(path, variables)) from None
 
 
+def _chosen_with_axes(
+    path: Path, variables: list[Variable], name: str | None, layout: Layout | None
+) -> tuple[Variable, list[Axis]]:
+    """A comment above a table may be its header. If the axes do not fit it as such, it is only a comment."""
+    try:
+        return _as_headed(path, variables, name, layout)
+    except InputError:
+        if name is None and layout and variables and variables[-1].is_fallback:
+            with suppress(InputError):
+                return variables[-1], resolve(layout, variables[-1])
+        raise
+
+
+def _origin(variable: Variable, axes: list[Axis]) -> str:
+    lengths = []
+    for axis in axes:
+        taken = "" if axis.index is None else f", taking index {axis.index}"
+        lengths.append(f"{axis.name} ({axis.size}{taken})")
+    what = variable if variable.name else f"the array {variable.shape}"
+    return f"Read {what} as {', '.join(lengths)}"
+
+
 def read_variable(
     path: Path, variables: list[Variable], name: str | None, layout: Layout | None, max_bytes: float
 ) -> Loaded:
     """It empties `variables`, since a table's matrix is not needed beside its rearranged copy."""
-    try:
-        chosen, axes = _chosen_with_axes(path, variables, name, layout)
-    except InputError:
-        axes = []
-        if name is None and layout and variables and variables[-1].is_fallback:
-            with suppress(InputError):
-                chosen, axes = variables[-1], resolve(layout, variables[-1])
-        if not axes:
-            raise
-    check_size(chosen, math.prod(chosen.shape) * chosen.complex_dtype.itemsize, max_bytes)
-    stored, dtype = chosen.read(), chosen.complex_dtype
+    chosen, axes = _chosen_with_axes(path, variables, name, layout)
+    dtype = chosen.complex_dtype
+    check_size(chosen, math.prod(chosen.shape) * dtype.itemsize, max_bytes)
+    stored = chosen.read()
+
     doubts = cautions.about_axes(chosen, layout, axes)
     doubts += cautions.about_paths(path, chosen, [one.name for one in variables], stored, axes)
-    lengths = ", ".join(
-        f"{axis.name} ({axis.size}{'' if axis.index is None else f', taking index {axis.index}'})" for axis in axes
-    )
-    origin = f"Read {chosen if chosen.name else f'the array {chosen.shape}'} as {lengths}"
+    origin = _origin(chosen, axes)
     variables.clear()
     del chosen
     return Loaded(arrange(stored, axes, dtype), axes, origin, doubts)
@@ -132,7 +147,8 @@ def opened(
     """The path, the format's title, the variables and the limit in bytes. Errors inside get the file's name."""
     if not isinstance(path, str | os.PathLike) or not isinstance(variable, str | None):
         raise InputError(f"path and variable must be text, got {checks.show(path)} and {checks.show(variable)}.")
-    max_bytes, file = checks.number("max_gib", max_gib, 0.0, 1e6) * GIB, Path(path).expanduser()
+    max_bytes = checks.number("max_gib", max_gib, 0.0, 1e6) * GIB
+    file = Path(path).expanduser()
     with _naming(path):
         file_format = format_of(file)
         with file_format.open(file, max_bytes, variable) as variables:
@@ -166,7 +182,8 @@ def load(
         if normalize:
             _normalize(loaded.channels)
     loaded.origin += f": {summary(*loaded.channels.shape)}."
-    if dropped := stored - len(loaded.channels):
+    dropped = stored - len(loaded.channels)
+    if dropped:
         loaded.origin += f" Dropped for NaN: {counted(dropped, 'sample')}."
     for caution in loaded.cautions:
         warnings.warn(f"{path}: {caution}", stacklevel=3)
@@ -187,8 +204,8 @@ def load_channels(
 ) -> Array:
     """Read complex channels, shaped (samples, users, antennas), with their values as stored.
 
-    It takes .npy, .npz, MATLAB v4 to v7.3, Octave text, HDF5, NetCDF, CSV and TSV, and raises `InputError` rather
-    than guess. `inspect_file` shows what a file holds.
+    It takes .npy, .npz, MATLAB v4 to v7.3, Octave text, HDF5, NetCDF, CSV, TSV and .xlsx, and raises `InputError`
+    rather than guess. `inspect_file` shows what a file holds.
 
     Args:
         variable: which array, such as "H", "data.H", "cells{2}", "group/H", or "H_re,H_im" for two parts.

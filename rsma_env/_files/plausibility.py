@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from rsma_env._files.axes import Axis, preset_of, shape_of
+from rsma_env._files.axes import ROLES, Axis, preset_of, shape_of
 from rsma_env._files.hints import SavedSize
 from rsma_env._files.uplink import sign_of_uplink
 from rsma_env._files.variables import Variable
@@ -131,7 +131,7 @@ def oddness(axes: Sequence[Axis], variable: Variable) -> float:
 def _has_role(axis: Axis, role: str) -> bool:
     if role in ("user", "antenna"):
         return axis.name == role
-    return axis.name not in ("user", "antenna", "reim")
+    return axis.name not in ROLES
 
 
 def matching_sizes(axes: Sequence[Axis], sizes: Sequence[SavedSize]) -> list[SavedSize]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from rsma_env._checks import InputError
-from rsma_env._files.axes import Axis, declared_names, parse_axes, preset_of, resolve, shape_of
+from rsma_env._files.axes import ROLES, Axis, declared_names, parse_axes, preset_of, resolve, shape_of
 from rsma_env._files.hints import SavedSize, roles_of_axes, sizes_for
 from rsma_env._files.plausibility import is_common_layout, matching_sizes, oddness, support
 from rsma_env._files.presets import PRESETS
@@ -158,7 +158,7 @@ def _grouped(found: Sequence[Reading]) -> list[Reading]:
     groups: dict[object, Reading] = {}
     for reading in found:
         long_axes = [axis for axis in reading.axes if axis.size != 1]
-        key = tuple((axis.size, axis.name if axis.name in ("user", "antenna", "reim") else "") for axis in long_axes)
+        key = tuple((axis.size, axis.name if axis.name in ROLES else "") for axis in long_axes)
         first = groups.setdefault(key, reading)
         if preset_of(reading.axes) and not preset_of(first.axes) and not first.same_as_preset:
             is_near = reading.cost < first.cost + _CLOSE

@@ -1,6 +1,7 @@
 """Cells, struct arrays and lists of variables, read whole: their members stack on a new last axis."""
 
 import re
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -10,7 +11,7 @@ import numpy as np
 from rsma_env._files.variables import Variable
 from rsma_env._types import Array
 
-_INDEX = re.compile(r"(?<=[{(])\d{1,12}(?=[})])")
+_INDEX = re.compile(r"(?<=[{(])\d{1,12}(?=[})])")  # the 2 of H{2} or runs(2)
 _COLON = re.compile(r"(?<=[{(]):(?=[})])")
 
 
@@ -25,7 +26,8 @@ def whole_name(name: str) -> str:
 
 def _read(members: Sequence[Variable], shape: tuple[int, ...], dtype: np.dtype) -> Array:
     whole = np.empty(shape, dtype, order="F")
-    if read_all := all(member.read_all for member in members) and members[0].read_all:
+    read_all = members[0].read_all
+    if read_all and all(member.read_all for member in members):
         read_all(members, whole)
     else:
         for i, member in enumerate(members):
@@ -33,23 +35,43 @@ def _read(members: Sequence[Variable], shape: tuple[int, ...], dtype: np.dtype) 
     return whole
 
 
+def _first_misfit(name: str, labels: Sequence[str], members: Sequence[Variable | None], model: Variable) -> str:
+    for label, member in zip(labels, members, strict=True):
+        if member is None or member.shape != model.shape:
+            found = f"has the shape {member.shape}" if member else "is empty or not numeric"
+            return (
+                f"Cannot stack {name!r}: {label!r} {found}, where {model.name!r} has {model.shape}. "
+                "Name one of them, or those that match as '[a,b]'."
+            )
+    return ""
+
+
 def stack(name: str, labels: Sequence[str], members: Sequence[Variable | None]) -> Variable:
     """At least one member must be an array. If the others are not like it, the stack's `flaw` says so."""
     arrays = [member for member in members if member]
-    usual = Counter(member.shape for member in arrays).most_common(1)[0][0]
-    model = next(member for member in arrays if member.shape == usual)
-    flaw = next((member.flaw for member in arrays if member.flaw), "")
-    for label, member in zip(labels, members, strict=True):
-        if not flaw and (member is None or member.shape != usual):
-            found = f"has the shape {member.shape}" if member else "is empty or not numeric"
-            flaw = (
-                f"Cannot stack {name!r}: {label!r} {found}, where {model.name!r} has {usual}. "
-                "Name one of them, or those that match as '[a,b]'."
-            )
-    shape, dtype = (*usual, len(members)), np.result_type(*{member.dtype for member in arrays})
-    names = model.axis_names and (*model.axis_names, None)
+    usual_shape = statistics.mode(member.shape for member in arrays)
+    model = next(member for member in arrays if member.shape == usual_shape)
+    inner_flaw = next((member.flaw for member in arrays if member.flaw), "")
+    flaw = inner_flaw or _first_misfit(name, labels, members, model)
+
+    shape = (*usual_shape, len(members))
+    dtype = np.result_type(*{member.dtype for member in arrays})
+    axis_names = (*model.axis_names, None) if model.axis_names else None
     read = partial(_read, arrays, shape, dtype)
-    return Variable(name, shape, dtype, read, names, source=model.source, is_stack=True, flaw=flaw)
+    return Variable(name, shape, dtype, read, axis_names, source=model.source, is_stack=True, flaw=flaw)
+
+
+def _lengths_of_cells(variables: Sequence[Variable]) -> dict[str, int]:
+    """By the name up to its opening bracket: {"runs(": 3, "runs(1).H{": 2}."""
+    lengths: dict[str, int] = {}
+    for variable in variables:
+        if not variable.from_matlab:
+            continue
+        for index in _INDEX.finditer(variable.name):
+            owner = variable.name[: index.start()]
+            length = min(int(index[0]), len(variables))  # a damaged file's index could be any number
+            lengths[owner] = max(lengths.get(owner, 0), length)
+    return lengths
 
 
 class Catalogue:
@@ -57,18 +79,18 @@ class Catalogue:
 
     def __init__(self, variables: Sequence[Variable]) -> None:
         self.arrays = {variable.name: variable for variable in variables if variable.is_numeric}
-        self._lengths: dict[str, int] = {}  # by the name up to its opening bracket
-        for variable in variables:
-            for index in _INDEX.finditer(variable.name) if variable.from_matlab else ():
-                owner = variable.name[: index.start()]
-                self._lengths[owner] = min(max(self._lengths.get(owner, 0), int(index[0])), len(variables))
+        self._lengths = _lengths_of_cells(variables)
 
     def find(self, name: str) -> Variable | None:
-        if found := self.arrays.get(name) or self.arrays.get(name.lstrip("/")):
+        found = self.arrays.get(name) or self.arrays.get(name.lstrip("/"))
+        if found:
             return found
-        if not (colon := _COLON.search(name)):
+        colon = _COLON.search(name)
+        if not colon:
             return self.arrays.get(self._without_lone_structs(name))
-        owner, rest = name[: colon.start()], name[colon.end() :]
+
+        owner = name[: colon.start()]
+        rest = name[colon.end() :]
         length = self._lengths.get(self._without_lone_structs(owner), 1)
         labels = [f"{owner}{i}{rest}" for i in range(1, length + 1)]
         members = [self.find(label) for label in labels]
@@ -78,18 +100,22 @@ class Catalogue:
         """A struct array of one is listed as a plain struct."""
         plain, *pieces = name.split("(1).")
         for piece in pieces:
-            plain += ("(1)." if f"{plain}(" in self._lengths else ".") + piece
+            is_struct_array = f"{plain}(" in self._lengths
+            plain += ("(1)." if is_struct_array else ".") + piece
         return plain
 
+    def _name_of_stack(self, name: str) -> str | None:
+        """`name` with a colon for its innermost index that has several values, if it has one."""
+        for index in reversed(list(_INDEX.finditer(name))):
+            owner = name[: index.start()]
+            if self._lengths.get(owner, 0) > 1:
+                return f"{owner}:{name[index.end() :]}"
+        return None
+
     def stacks(self) -> list[Variable]:
-        """Those in which two or more members are alike, over the innermost index that has several values."""
-        alike = Counter[tuple[str, tuple[int, ...]]]()
-        for name, variable in self.arrays.items():
-            several = [at for at in _INDEX.finditer(name) if self._lengths.get(name[: at.start()], 0) > 1]
-            if several:
-                alike[f"{name[: several[-1].start()]}:{name[several[-1].end() :]}", variable.shape] += 1
-        names = dict.fromkeys(name for (name, _), count in alike.items() if count > 1)
-        nested = Counter(whole_name(name) for name in names)
-        return [
-            found for name in [*names, *(name for name, n in nested.items() if n > 1)] if (found := self.find(name))
-        ]
+        """Those in which two or more members have one shape, and the stacks of several such stacks."""
+        alike = Counter((self._name_of_stack(name), variable.shape) for name, variable in self.arrays.items())
+        inner = dict.fromkeys(name for (name, _), count in alike.items() if name and count > 1)
+        outer = [name for name, count in Counter(map(whole_name, inner)).items() if count > 1]
+        found = [self.find(name) for name in [*inner, *outer]]
+        return [variable for variable in found if variable]
