@@ -141,7 +141,8 @@ def _only_candidate(catalogue: Catalogue, fits: Callable[[Variable], bool]) -> V
     offered = _offered(catalogue)
     tables = [variable for variable in offered if is_table(variable)]
     fitting = [variable for variable in tables if fits(variable)]
-    candidates = _without_cells_of_stacks(fitting or tables or offered)
+    vectors = [variable for variable in offered if math.prod(variable.shape) > 1]
+    candidates = _without_cells_of_stacks(fitting or tables or vectors or offered)
     if len(candidates) > 1:
         hint = _hint_of_stack(candidates, offered)
         raise UndecidedError(

@@ -108,3 +108,14 @@ def test_a_scale_that_cannot_be_meant_is_named(tmp_path, scale, message):
     write_version_4(tmp_path / "h.nc", {"h": case("i2", [1, 2, 3, 4], [NAN] * 4, scale_factor=scale)})
     with pytest.raises(InputError, match=f"'h'.*scale_factor.*{message}"):
         load_channels(tmp_path / "h.nc", axes="user,antenna")
+
+
+def test_single_numbers_are_listed_so_that_saved_sizes_can_be_used(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file["Nt"] = 4
+        file["h"] = [1j, 2, 3, 4]
+    with scipy.io.netcdf_file(tmp_path / "h.nc", "w") as file:
+        file.createVariable("Nt", "i4", ())[...] = 4
+    for name in "h.h5", "h.nc":
+        assert read_all(tmp_path / name)["Nt"].item() == 4
+    assert load_channels(tmp_path / "h.h5", axes="antenna").ravel().tolist() == [1j, 2, 3, 4]

@@ -91,7 +91,7 @@ class Hdf5File:
         """MATLAB and Octave store their axes in reverse, which this undoes."""
         dtype = self.dtype_of(dataset)
         shape = dataset.shape
-        if source == "octave" and shape == ():
+        if shape == ():  # a single number, such as a saved size
             shape = (1, 1)
         if dtype.kind not in "fiuc" or not shape or _is_stored_elsewhere(dataset):
             return Entry(name)
