@@ -61,6 +61,8 @@ def count_numbers(cells: list[str]) -> int:
 def is_data(cells: list[str]) -> bool:
     """Mostly numbers. A row with one bad cell is then reported, not skipped as a title."""
     filled = [cell for cell in cells if not is_missing(cell)]
+    if not filled:  # a sample that is missing as a whole
+        return True
     if 2 * count_numbers(filled) > len(filled):
         return True
     return len(filled) == 2 and parse_number(filled[0]) is not None

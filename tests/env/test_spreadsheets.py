@@ -88,6 +88,12 @@ def test_a_first_row_of_mostly_missing_values_is_no_header(table):
         load_channels(path, **PACKED)
 
 
+def test_a_first_row_of_only_missing_values_is_no_row_of_units(table):
+    header, *rows = wide_rows(H)
+    with pytest.raises(InputError, match="1 of 8 samples hold NaN"):
+        load_channels(table([header, ["NA"] * 12, *rows]))
+
+
 def test_full_width_digits(tmp_path):
     (tmp_path / "h.csv").write_text("－１．５,２＋３ｉ\n", encoding="utf-8")
     assert load_channels(tmp_path / "h.csv", **PACKED).ravel().tolist() == [-1.5, 2 + 3j]
