@@ -32,6 +32,7 @@ _SHARED = ("jit.py", "geometry.py", "rates.py", "shortcuts/lean_compiler.py")
 # The subjects whose code a subject's kernels call, beside the shared files.
 _BUILDS_ON = {
     "beamforming": ("power_split",),
+    "dirty_paper": ("multi_user",),
     "imperfect_csit": ("power_split", "beamforming"),
     "structured": ("multi_user",),
     "sequential": ("power_split", "beamforming"),

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsma_env import _checks as checks
+from rsma_env._kernels.dirty_paper.bound import bounds
 from rsma_env._kernels.jit import over_rows
-from rsma_env._kernels.multi_user.dirty_paper import bounds
 from rsma_env._model.objective import MAX_FAST_USERS, Objective, checked_problem
 from rsma_env._types import Array
 

@@ -1,0 +1,1 @@
+"""The dirty-paper bound, which no precoder and no scheme exceeds. `bound.py` gives the method."""
