@@ -44,9 +44,9 @@ class Objective:
 
     def figures(self, rates: Array) -> dict[str, Array]:
         """An env's info for stream rates (n, users + 1). The first row's terms hold for all."""
-        figures = np.empty((4, len(rates)))
-        summarise(rates, self.weights[0], self.minima[0], self.sum_rate, figures)
-        return {"value": figures[0], "mmf_rate": figures[2], "sum_rate": figures[3], "shortfall": figures[1]}
+        values, shortfalls, lowest, totals = np.empty((4, len(rates)))
+        summarise(rates, self.weights[0], self.minima[0], self.sum_rate, values, shortfalls, lowest, totals)
+        return {"value": values, "mmf_rate": lowest, "sum_rate": totals, "shortfall": shortfalls}
 
     def sum_rate_shares(self, rates: Array) -> Array:
         """Each user gets what it lacks of its minimum, and the first user of the highest weight gets the rest."""

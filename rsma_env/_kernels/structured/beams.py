@@ -1,49 +1,139 @@
 """From the structured action to precoders and rates. docs/multi-user.md gives the formulas.
 
 With unit channels U, the private beams (I + UΛUᴴ)⁻¹U have the directions of U(UᴴU + Λ⁻¹)⁻¹, so one matrix of the
-users' size is inverted, whatever the number of antennas.
+users' size is inverted, whatever the number of antennas. The common beam is a weighted sum of the unit channels.
+The work is done on blocks of slots, which `lanes.py` describes.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from rsma_env._kernels.geometry import from_db
+from rsma_env._kernels.geometry import abs2, from_db
 from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._kernels.rates import capacity, user_sinrs
 from rsma_env._kernels.structured.gram import rank_users
-from rsma_env._kernels.structured.lanes import ENTRY, LANES, at, combine, inner_products, invert, load
+from rsma_env._kernels.structured.lanes import ENTRY, LANES, at, combine, inner_products, invert, load, read, write
 from rsma_env._types import Array
 
-LOADING_RANGE, POWER_RANGE = 3.0, 4.0  # in nepers, from the centre of the box to its edge
+# In nepers, from the centre of the box to its edge.
+LOADING_RANGE = 3.0
+POWER_RANGE = 4.0
 COMMON_CENTRE = 0.3
 SMALLEST_GAIN = 1e-12  # stands in for less where gains divide
 LOADING_LIMIT = 1e8  # keeps the inverse accurate when the users outnumber the antennas
 
+# An action is t, and then these numbers for each user.
+_LOADING, _POWER, _COMMON_REAL, _COMMON_IMAGINARY = range(4)
+_NUMBERS_A_USER = 4
+
+
+class Design(NamedTuple):
+    """Blocks of what the actions ask for."""
+
+    matrix: Array  # UᴴU + Λ⁻¹, and then its inverse
+    common_weights: Array  # of each user's unit channel in the common beam
+    shares: Array  # of the power budget, for each stream
+
 
 @scalar
-def _write_design(
-    gains: Array, errors: Array, actions: Array, i: int, balanced: bool, order: Array, lane: int, design: Array
+def _add_action(
+    gains: Array, errors: Array, action: Array, balanced: bool, order: Array, lane: int, design: Design
 ) -> None:
-    """The rows of `design`, as entries for each user: 1/λ with the private power, then the common weight."""
-    users, total_inverse, total_power = len(order), 0.0, 0.0
+    """Complete one lane of `design`, whose matrix holds UᴴU so far."""
+    users = len(order)
+    total_weakness = 0.0
     for k in range(users):
-        total_inverse += (1.0 + errors[i, k]) / max(gains[i, k], SMALLEST_GAIN)
+        total_weakness += (1.0 + errors[k]) / max(gains[k], SMALLEST_GAIN)
+
+    total_power = 0.0
     for place in range(users):
-        k, numbers = order[place], 1 + 4 * place
-        inverse = (1.0 + errors[i, k]) / max(gains[i, k], SMALLEST_GAIN)
-        damping, power = (total_inverse, inverse) if balanced else (users * inverse, 1.0)
-        real, imaginary = COMMON_CENTRE, 0.0
-        if actions.shape[1] > 1:
-            damping *= math.exp(-LOADING_RANGE * (2.0 * actions[i, numbers] - 1.0))
-            power *= math.exp(POWER_RANGE * (2.0 * actions[i, numbers + 1] - 1.0))
-            real, imaginary = real + 2.0 * actions[i, numbers + 2] - 1.0, 2.0 * actions[i, numbers + 3] - 1.0
-        weight = math.sqrt(inverse / total_inverse)
-        design[at(k, lane)], design[at(k, lane + LANES)] = damping + 1.0 / LOADING_LIMIT, power
-        design[at(users + k, lane)], design[at(users + k, lane + LANES)] = weight * real, weight * imaginary
+        k = order[place]
+        weakness = (1.0 + errors[k]) / max(gains[k], SMALLEST_GAIN)
+        damping = total_weakness if balanced else users * weakness  # 1/λ
+        power = weakness if balanced else 1.0
+        real = COMMON_CENTRE
+        imaginary = 0.0
+        if len(action) > 1:
+            own = 1 + _NUMBERS_A_USER * place
+            damping *= math.exp(-LOADING_RANGE * (2.0 * action[own + _LOADING] - 1.0))
+            power *= math.exp(POWER_RANGE * (2.0 * action[own + _POWER] - 1.0))
+            real = COMMON_CENTRE + 2.0 * action[own + _COMMON_REAL] - 1.0
+            imaginary = 2.0 * action[own + _COMMON_IMAGINARY] - 1.0
+        weight = math.sqrt(weakness / total_weakness)
+        design.matrix[at(k * users + k, lane)] += damping + 1.0 / LOADING_LIMIT
+        write(design.common_weights, k, lane, complex(weight * real, weight * imaginary))
+        design.shares[at(k, lane)] = power
         total_power += power
+
+    t = action[0]
     for k in range(users):
-        design[at(k, lane + LANES)] *= actions[i, 0] / total_power
+        design.shares[at(k, lane)] *= t / total_power
+    design.shares[at(users, lane)] = 1.0 - t
+
+
+@scalar
+def _weigh_channels(design: Design, scales: Array, users: int, weights: Array) -> None:
+    """Fill `weights` (streams, users) with each channel's part in each beam. `scales` make the channels unit ones."""
+    for j in range(users):
+        for stream in range(users):
+            for lane in range(LANES):
+                weight = read(design.matrix, j * users + stream, lane) * read(scales, j, lane)
+                write(weights, stream * users + j, lane, weight)
+        for lane in range(LANES):
+            write(weights, users * users + j, lane, read(design.common_weights, j, lane) * read(scales, j, lane))
+
+
+@scalar
+def _find_boosts(beams: Array, streams: int, antennas: int, shares: Array, budgets: Array, boosts: Array) -> None:
+    """Fill `boosts` with the factor on each beam's squared norm that gives it its share of the budget."""
+    for stream in range(streams):
+        for lane in range(LANES):
+            boosts[at(stream, lane)] = 0.0
+        for a in range(antennas):
+            for lane in range(LANES):
+                boosts[at(stream, lane)] += abs2(read(beams, stream * antennas + a, lane))
+        for lane in range(LANES):
+            squared_norm = boosts[at(stream, lane)]
+            power = shares[at(stream, lane)] * budgets[lane]
+            boosts[at(stream, lane)] = power / squared_norm if squared_norm > 0.0 else 0.0
+
+
+@scalar
+def _amplitudes_to_powers(heard: Array, users: int, boosts: Array) -> None:
+    """In place. `heard` is (users, streams)."""
+    streams = users + 1
+    for k in range(users):
+        for stream in range(streams):
+            entry = k * streams + stream
+            for lane in range(LANES):
+                heard[at(entry, lane)] = abs2(read(heard, entry, lane)) * boosts[at(stream, lane)]
+
+
+@scalar
+def _write_rates(heard: Array, lane: int, rates: Array) -> None:
+    streams = len(rates)
+    users = streams - 1
+    common_sinr = math.inf
+    for k in range(users):
+        interference = 0.0
+        for stream in range(users):
+            interference += heard[at(k * streams + stream, lane)] if stream != k else 0.0
+        own = heard[at(k * streams + k, lane)]
+        common = heard[at(k * streams + users, lane)]
+        private_sinr, decoding_sinr = user_sinrs((own, interference, common))
+        rates[k] = capacity(private_sinr)
+        common_sinr = min(common_sinr, decoding_sinr)
+    rates[users] = capacity(common_sinr)
+
+
+@scalar
+def _write_precoders(beams: Array, boosts: Array, lane: int, precoders: Array) -> None:
+    streams, antennas = precoders.shape
+    for stream in range(streams):
+        for a in range(antennas):
+            precoders[stream, a] = read(beams, stream * antennas + a, lane) * math.sqrt(boosts[at(stream, lane)])
 
 
 @kernel
@@ -65,66 +155,43 @@ def structured_rates(
     the centre of the box. `precoders` (n, users + 1, antennas) is filled too, unless it has no antennas.
     """
     count, users, antennas = channels.shape
-    streams, size, order = users + 1, users * antennas, np.empty(users, np.int64)
-    seen, true = known.reshape(count, size), channels.reshape(count, size)
-    block, beams = np.zeros(size * ENTRY), np.zeros(streams * antennas * ENTRY)
-    matrix, weights = np.ones(users * users * ENTRY), np.zeros(streams * users * ENTRY)
-    factors, design, spare = np.zeros(users * ENTRY), np.ones(2 * users * ENTRY), np.zeros(streams * ENTRY)
-    powers, heard = np.zeros(streams * ENTRY), np.zeros(users * streams * ENTRY)
+    streams = users + 1
+    known_rows = known.reshape(count, users * antennas)
+    true_rows = channels.reshape(count, users * antennas)
+    is_estimate = known.ctypes.data != channels.ctypes.data
+
+    order = np.empty(users, np.int64)
+    budgets = np.zeros(LANES)
+    design = Design(np.ones(users * users * ENTRY), np.zeros(users * ENTRY), np.zeros(streams * ENTRY))
+    pivot_factor = np.zeros(ENTRY)
+    pivot_row = np.zeros(users * ENTRY)
+    scale_block = np.zeros(users * ENTRY)
+    channel_block = np.zeros(users * antennas * ENTRY)
+    weights = np.zeros(streams * users * ENTRY)
+    beams = np.zeros(streams * antennas * ENTRY)
+    boosts = np.zeros(streams * ENTRY)
+    heard = np.zeros(users * streams * ENTRY)
+
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
-        load(grams, first, matrix)
-        load(scales, first, factors)
+        load(grams, first, design.matrix)
+        load(scales, first, scale_block)
+        load(known_rows, first, channel_block)
         for lane in range(lanes):
-            rank_users(gains, first + lane, by_gain, order)
-            _write_design(gains, errors, actions, first + lane, balanced, order, lane, design)
-            powers[at(users, lane)] = 1.0 - actions[first + lane, 0]
-            powers[at(users, lane + LANES)] = from_db(snr_db[first + lane])
-        for k in range(users):
-            for lane in range(LANES):
-                matrix[at(k * users + k, lane)] += design[at(k, lane)]
-                powers[at(k, lane)] = design[at(k, lane + LANES)]
-        invert(matrix, users, spare)
-        for stream in range(streams):
-            for j in range(users):
-                source, entry = (matrix, j * users + stream) if stream < users else (design, users + j)
-                for lane in range(LANES):
-                    a, b = source[at(entry, lane)], source[at(entry, lane + LANES)]
-                    c, d = factors[at(j, lane)], factors[at(j, lane + LANES)]
-                    weights[at(stream * users + j, lane)] = a * c - b * d
-                    weights[at(stream * users + j, lane + LANES)] = a * d + b * c
-        load(seen, first, block)
-        combine(weights, streams, block, users, antennas, beams)
-        for stream in range(streams):  # from each stream's share of the power to the factor on its beam's square
-            for lane in range(LANES):
-                spare[at(0, lane)] = 0.0
-            for entry in range(stream * antennas, (stream + 1) * antennas):
-                for lane in range(LANES):
-                    spare[at(0, lane)] += beams[at(entry, lane)] ** 2 + beams[at(entry, lane + LANES)] ** 2
-            for lane in range(LANES):
-                square, budget = spare[at(0, lane)], powers[at(users, lane + LANES)]
-                powers[at(stream, lane)] = powers[at(stream, lane)] * budget / square if square > 0.0 else 0.0
-        if known.ctypes.data != channels.ctypes.data:
-            load(true, first, block)
-        inner_products(block, users, beams, streams, antennas, heard)
-        for k in range(users):
-            for stream in range(streams):
-                entry = k * streams + stream
-                for lane in range(LANES):
-                    square = heard[at(entry, lane)] ** 2 + heard[at(entry, lane + LANES)] ** 2
-                    heard[at(entry, lane)] = square * powers[at(stream, lane)]
+            i = first + lane
+            rank_users(gains, i, by_gain, order)
+            _add_action(gains[i], errors[i], actions[i], balanced, order, lane, design)
+            budgets[lane] = from_db(snr_db[i])
+
+        invert(design.matrix, users, pivot_factor, pivot_row)
+        _weigh_channels(design, scale_block, users, weights)
+        combine(weights, streams, channel_block, users, antennas, beams)
+        _find_boosts(beams, streams, antennas, design.shares, budgets, boosts)
+
+        if is_estimate:
+            load(true_rows, first, channel_block)
+        inner_products(channel_block, users, beams, streams, antennas, heard)
+        _amplitudes_to_powers(heard, users, boosts)
         for lane in range(lanes):
-            common = math.inf
-            for k in range(users):
-                interference = 0.0
-                for stream in range(users):
-                    interference += heard[at(k * streams + stream, lane)] if stream != k else 0.0
-                own, shared = heard[at(k * streams + k, lane)], heard[at(k * streams + users, lane)]
-                private, decoding = user_sinrs((own, interference, shared))
-                rates[first + lane, k], common = capacity(private), min(common, decoding)
-            rates[first + lane, users] = capacity(common)
-            for stream in range(streams if precoders.shape[2] else 0):
-                for a in range(antennas):
-                    entry = stream * antennas + a
-                    beam = complex(beams[at(entry, lane)], beams[at(entry, lane + LANES)])
-                    precoders[first + lane, stream, a] = beam * math.sqrt(powers[at(stream, lane)])
+            _write_rates(heard, lane, rates[first + lane])
+            _write_precoders(beams, boosts, lane, precoders[first + lane])

@@ -1,18 +1,37 @@
-"""What is left of the channels once a rotation of the antennas and each user's phase are taken out."""
+"""What is left of the channels once a rotation of the antennas and each user's phase are taken out.
+
+The work is done on blocks of slots, which `lanes.py` describes.
+"""
 
 import math
 
 import numpy as np
 
-from rsma_env._kernels.geometry import MAX_GAIN, from_db
+from rsma_env._kernels.geometry import MAX_GAIN, abs2, from_db
 from rsma_env._kernels.jit import kernel, scalar
-from rsma_env._kernels.structured.lanes import ENTRY, LANES, at, inner_products, load
+from rsma_env._kernels.multi_user.linear import scaled
+from rsma_env._kernels.structured.lanes import ENTRY, LANES, at, inner_products, load, read, write
 from rsma_env._types import Array
 
-POWER_STEPS = 6  # an even number
+POWER_STEPS = 6  # of the power iteration. Another number would change the observations
 FEATURE_BOUND = 12.0
 GAIN_CENTRE = 1.5  # near the mean of log₁₀ P‖h‖² on the default distribution
+_TINY = 1e-100  # stands in for a zero under a logarithm
 _DECADES_PER_NAT = 1.0 / math.log(10.0)
+
+
+@scalar
+def _normalise(gram: Array, users: int, inverse_norms: Array) -> None:
+    """Turn the channels' Gram matrix into that of the unit channels. An all-zero user stays zero."""
+    for k in range(users):
+        for lane in range(LANES):
+            squared_norm = gram[at(k * users + k, lane)]
+            inverse_norms[at(k, lane)] = 1.0 / math.sqrt(squared_norm) if squared_norm > 0.0 else 0.0
+    for i in range(users):
+        for j in range(users):
+            for lane in range(LANES):
+                factor = inverse_norms[at(i, lane)] * inverse_norms[at(j, lane)]
+                write(gram, i * users + j, lane, scaled(read(gram, i * users + j, lane), factor))
 
 
 @scalar
@@ -21,15 +40,52 @@ def _start_vector(gram: Array, users: int, vector: Array) -> None:
     so the result has both symmetries exactly, however far it is from the eigenvector.
     """
     for lane in range(LANES):
-        best, most = 0, -1.0
+        best = 0
+        most = -1.0
         for k in range(users):
-            total = 0.0
+            overlap = 0.0
             for j in range(users):
-                total += gram[at(k * users + j, lane)] ** 2 + gram[at(k * users + j, lane + LANES)] ** 2
-            best, most = (k, total) if total > most else (best, most)
+                overlap += abs2(read(gram, k * users + j, lane))
+            if overlap > most:
+                best = k
+                most = overlap
         for j in range(users):
-            vector[at(j, lane)] = gram[at(best * users + j, lane)]
-            vector[at(j, lane + LANES)] = -gram[at(best * users + j, lane + LANES)]
+            write(vector, j, lane, read(gram, best * users + j, lane).conjugate())
+
+
+@scalar
+def _multiply(gram: Array, users: int, vector: Array, product: Array) -> None:
+    """product = gram · vector, which spoils `vector`."""
+    for k in range(users):  # since inner_products conjugates its left side
+        for lane in range(LANES):
+            write(vector, k, lane, read(vector, k, lane).conjugate())
+    inner_products(vector, 1, gram, users, users, product)
+
+
+@scalar
+def _keep_phases(vector: Array, users: int) -> None:
+    """Give each entry the size 1. A zero becomes 1."""
+    for k in range(users):
+        for lane in range(LANES):
+            entry = read(vector, k, lane)
+            size = math.sqrt(abs2(entry))
+            factor = 1.0 / size if size > 0.0 else 0.0
+            real = entry.real * factor if size > 0.0 else 1.0
+            write(vector, k, lane, complex(real, entry.imag * factor))
+
+
+@scalar
+def _write_turned(gram: Array, phases: Array, inverse_norms: Array, lane: int, scales: Array, turned: Array) -> None:
+    """One slot's scales and Gram matrix, with each user turned by its phase."""
+    users = len(scales)
+    for i in range(users):
+        phase = read(phases, i, lane)
+        scales[i] = phase * inverse_norms[at(i, lane)]
+        turned[i * users + i] = 1.0
+        for j in range(i):
+            entry = read(gram, i * users + j, lane) * (phase.conjugate() * read(phases, j, lane))
+            turned[i * users + j] = entry
+            turned[j * users + i] = entry.conjugate()
 
 
 @kernel
@@ -40,51 +96,32 @@ def measure_gram(channels: Array, snr_db: Array, gains: Array, scales: Array, gr
     False if a gain is NaN or too large.
     """
     count, users, antennas = channels.shape
-    flat, usable = channels.reshape(count, users * antennas), True
-    block, gram = np.zeros(users * antennas * ENTRY), np.zeros(users * users * ENTRY)
-    inverse_norms, vector, following = np.zeros(users * ENTRY), np.zeros(users * ENTRY), np.zeros(users * ENTRY)
+    rows = channels.reshape(count, users * antennas)
+    channel_block = np.zeros(users * antennas * ENTRY)
+    gram = np.zeros(users * users * ENTRY)
+    inverse_norms = np.zeros(users * ENTRY)
+    vector = np.zeros(users * ENTRY)
+    next_vector = np.zeros(users * ENTRY)
+
+    usable = True
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
-        load(flat, first, block)
-        inner_products(block, users, block, users, antennas, gram)
+        load(rows, first, channel_block)
+        inner_products(channel_block, users, channel_block, users, antennas, gram)
         for lane in range(lanes):
             power = from_db(snr_db[first + lane])
             for k in range(users):
                 gains[first + lane, k] = power * gram[at(k * users + k, lane)]
                 usable &= gains[first + lane, k] <= MAX_GAIN
-        for k in range(users):
-            for lane in range(LANES):
-                square = gram[at(k * users + k, lane)]
-                inverse_norms[at(k, lane)] = 1.0 / math.sqrt(square) if square > 0.0 else 0.0
-        for i in range(users):
-            for j in range(users):
-                for lane in range(LANES):
-                    factor = inverse_norms[at(i, lane)] * inverse_norms[at(j, lane)]
-                    gram[at(i * users + j, lane)] *= factor
-                    gram[at(i * users + j, lane + LANES)] *= factor
+        _normalise(gram, users, inverse_norms)
+
         _start_vector(gram, users, vector)
-        for _ in range(POWER_STEPS // 2):
-            for source, into in ((vector, following), (following, vector)):
-                for k in range(users):  # since inner_products conjugates its left side
-                    for lane in range(LANES):
-                        source[at(k, lane + LANES)] = -source[at(k, lane + LANES)]
-                inner_products(source, 1, gram, users, users, into)
-        for k in range(users):
-            for lane in range(LANES):
-                size = math.sqrt(vector[at(k, lane)] ** 2 + vector[at(k, lane + LANES)] ** 2)
-                factor = 1.0 / size if size > 0.0 else 0.0
-                vector[at(k, lane)] = vector[at(k, lane)] * factor if size > 0.0 else 1.0
-                vector[at(k, lane + LANES)] *= factor
+        for _ in range(POWER_STEPS):
+            _multiply(gram, users, vector, next_vector)
+            vector, next_vector = next_vector, vector
+        _keep_phases(vector, users)
         for lane in range(lanes):
-            row = np.uint64(first + lane)
-            for i in range(users):
-                phase = complex(vector[at(i, lane)], vector[at(i, lane + LANES)])
-                scales[row, i] = phase * inverse_norms[at(i, lane)]
-                grams[row, i * users + i] = 1.0
-                for j in range(i):
-                    entry = complex(gram[at(i * users + j, lane)], gram[at(i * users + j, lane + LANES)])
-                    entry *= phase.conjugate() * complex(vector[at(j, lane)], vector[at(j, lane + LANES)])
-                    grams[row, i * users + j], grams[row, j * users + i] = entry, entry.conjugate()
+            _write_turned(gram, vector, inverse_norms, lane, scales[first + lane], grams[first + lane])
     return usable
 
 
@@ -108,9 +145,10 @@ def write_gram_features(gains: Array, grams: Array, observations: Array, by_gain
         rank_users(gains, i, by_gain, order)
         column = users
         for k in range(users):
-            decades = math.log(max(gains[i, order[k]], 1e-100)) * _DECADES_PER_NAT - GAIN_CENTRE
+            decades = math.log(max(gains[i, order[k]], _TINY)) * _DECADES_PER_NAT - GAIN_CENTRE
             observations[i, k] = min(max(decades, -FEATURE_BOUND), FEATURE_BOUND)
             for j in range(k + 1, users):
                 entry = grams[i, np.uint64(order[k] * users + order[j])]
-                observations[i, np.uint64(column)], observations[i, np.uint64(column + 1)] = entry.real, entry.imag
+                observations[i, np.uint64(column)] = entry.real
+                observations[i, np.uint64(column + 1)] = entry.imag
                 column += 2

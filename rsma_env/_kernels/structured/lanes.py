@@ -1,31 +1,43 @@
 """Small complex matrices of many slots at once, laid out so that the compiler works on several slots together.
 
-A *block* is flat. Each entry of its matrix takes ENTRY numbers: the real parts of LANES slots, then their imaginary
-parts. Offsets are unsigned, since the check for a negative index would keep a loop from being vectorised.
+A *block* is a flat array that holds one matrix, row by row, for each of LANES slots. A slot's place in the block is its
+*lane*. Each entry of the matrix takes ENTRY numbers: the real parts of all lanes, then their imaginary parts. A block
+of real numbers leaves the second half unused.
 """
 
 import numpy as np
 
 from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.multi_user.linear import scaled
 from rsma_env._types import Array
 
-LANES = 32
+LANES = 32  # more share each loop's overhead, but a single slot pays for them all
 ENTRY = 2 * LANES
 
 
 @scalar
 def at(entry: int, lane: int) -> np.uint64:
-    """The real part's place. That of the imaginary part is `at(entry, lane + LANES)`."""
+    """The real part's place. Unsigned, since the check for a negative index would keep a loop from being vectorised."""
     return np.uint64(entry * ENTRY + lane)
 
 
-@subroutine
+@scalar
+def read(block: Array, entry: int, lane: int) -> complex:
+    return complex(block[at(entry, lane)], block[at(entry, lane + LANES)])
+
+
+@scalar
+def write(block: Array, entry: int, lane: int, value: complex) -> None:
+    block[at(entry, lane)] = value.real
+    block[at(entry, lane + LANES)] = value.imag
+
+
+@scalar
 def load(matrices: Array, first: int, block: Array) -> None:
     """From `matrices` (count, entries). Lanes past the end of the batch keep what they held."""
     for lane in range(min(LANES, len(matrices) - first)):
         for entry in range(matrices.shape[1]):
-            value = matrices[np.uint64(first + lane), np.uint64(entry)]
-            block[at(entry, lane)], block[at(entry, lane + LANES)] = value.real, value.imag
+            write(block, entry, lane, matrices[np.uint64(first + lane), np.uint64(entry)])
 
 
 @scalar
@@ -38,10 +50,9 @@ def clear(block: Array, entry: int) -> None:
 def add_product(into: Array, i: int, left: Array, j: int, right: Array, k: int, sign: float) -> None:
     """into[i] += left[j]·right[k], with left[j] conjugated if `sign` is −1."""
     for lane in range(LANES):
-        a, b = left[at(j, lane)], sign * left[at(j, lane + LANES)]
-        c, d = right[at(k, lane)], right[at(k, lane + LANES)]
-        into[at(i, lane)] += a * c - b * d
-        into[at(i, lane + LANES)] += a * d + b * c
+        factor = read(left, j, lane)
+        product = complex(factor.real, sign * factor.imag) * read(right, k, lane)
+        write(into, i, lane, read(into, i, lane) + product)
 
 
 @subroutine
@@ -65,23 +76,21 @@ def combine(weights: Array, rows: int, vectors: Array, count: int, length: int, 
 
 
 @subroutine
-def invert(matrix: Array, size: int, spare: Array) -> None:
-    """A positive definite matrix, in place, by Gauss and Jordan. `spare` holds 1 + size entries."""
+def invert(matrix: Array, size: int, factor: Array, pivot_row: Array) -> None:
+    """A positive definite matrix, in place, by Gauss and Jordan. `factor` and `pivot_row` are scratch blocks."""
     for pivot in range(size):
         row = pivot * size
         for lane in range(LANES):
-            spare[at(0, lane)] = 1.0 / matrix[at(row + pivot, lane)]
-            matrix[at(row + pivot, lane)], matrix[at(row + pivot, lane + LANES)] = 1.0, 0.0
+            factor[at(0, lane)] = 1.0 / matrix[at(row + pivot, lane)]
+            write(matrix, row + pivot, lane, 1.0 + 0j)
         for j in range(size):
             for lane in range(LANES):
-                spare[at(1 + j, lane)] = matrix[at(row + j, lane)] * spare[at(0, lane)]
-                spare[at(1 + j, lane + LANES)] = matrix[at(row + j, lane + LANES)] * spare[at(0, lane)]
-            for lane in range(ENTRY):
-                matrix[at(row + j, lane)] = spare[at(1 + j, lane)]
+                write(pivot_row, j, lane, scaled(read(matrix, row + j, lane), factor[at(0, lane)]))
+                write(matrix, row + j, lane, read(pivot_row, j, lane))
         for i in range(size):
             if i != pivot:
                 for lane in range(ENTRY):
-                    spare[at(0, lane)] = -matrix[at(i * size + pivot, lane)]
+                    factor[at(0, lane)] = -matrix[at(i * size + pivot, lane)]
                 clear(matrix, i * size + pivot)
                 for j in range(size):
-                    add_product(matrix, i * size + j, spare, 0, spare, 1 + j, 1.0)
+                    add_product(matrix, i * size + j, factor, 0, pivot_row, j, 1.0)

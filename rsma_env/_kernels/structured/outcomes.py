@@ -9,41 +9,102 @@ from rsma_env._kernels.multi_user.objectives import value_and_shortfall
 from rsma_env._kernels.rates import capacity, user_sinrs
 from rsma_env._types import Array
 
-_GRID_POINTS = 96
-_REFINEMENTS = 48
+_GRID_POINTS = 96  # fewer are quicker, but may step over a narrow peak
+_REFINEMENTS = 48  # each narrows a peak's bracket to about 0.62 of its width
 _GOLDEN = 0.5 * (3.0 - math.sqrt(5.0))
 
-
-@kernel
-def summarise(rates: Array, weights: Array, minima: Array, sum_rate: bool, figures: Array) -> None:
-    """Fill the rows of `figures` with the value, the shortfall, the lowest user rate and the sum of them."""
-    users, favourite = len(weights), weights.argmax()
-    for i in range(len(rates)):
-        common = rates[i, users]
-        value, figures[1, i] = value_and_shortfall(rates[i], common, weights, minima, sum_rate)
-        total, lacking, lowest = common, 0.0, math.inf
-        for k in range(users):
-            total, lacking = total + rates[i, k], lacking + max(minima[k] - rates[i, k], 0.0)
-        for k in range(users if sum_rate else 0):
-            share = max(minima[k] - rates[i, k], 0.0) * (common / lacking if lacking > common else 1.0)
-            lowest = min(lowest, rates[i, k] + share + max(common - lacking, 0.0) * (k == favourite))
-        figures[0, i], figures[2, i], figures[3, i] = value, lowest if sum_rate else value, total
+_OWN, _INTERFERING, _COMMON = range(3)  # the last axis of `heard`
 
 
 @scalar
-def _point(tiny: float, place: float) -> float:
-    """From 0 to 1 as `place` is: evenly where t is tiny, and geometrically above."""
+def _lowest_user_rate(rates: Array, minima: Array, favourite: int) -> float:
+    """If the common rate first makes up what users lack of their minima, and the rest goes to `favourite`."""
+    users = len(minima)
+    common = rates[users]
+    lacking = 0.0
+    for k in range(users):
+        lacking += max(minima[k] - rates[k], 0.0)
+    covered = common / lacking if lacking > common else 1.0
+
+    lowest = math.inf
+    for k in range(users):
+        rate = rates[k] + max(minima[k] - rates[k], 0.0) * covered
+        if k == favourite:
+            rate += max(common - lacking, 0.0)
+        lowest = min(lowest, rate)
+    return lowest
+
+
+@kernel
+def summarise(
+    rates: Array,
+    weights: Array,
+    minima: Array,
+    sum_rate: bool,
+    values: Array,
+    shortfalls: Array,
+    lowest_rates: Array,
+    total_rates: Array,
+) -> None:
+    """Fill the last four arrays from `rates` (n, users + 1). The same `weights` and `minima` hold for all rows."""
+    users = len(weights)
+    favourite = int(weights.argmax())
+    for i in range(len(rates)):
+        common = rates[i, users]
+        values[i], shortfalls[i] = value_and_shortfall(rates[i], common, weights, minima, sum_rate)
+        lowest_rates[i] = _lowest_user_rate(rates[i], minima, favourite) if sum_rate else values[i]
+        total = common
+        for k in range(users):
+            total += rates[i, k]
+        total_rates[i] = total
+
+
+@scalar
+def _grid_t(tiny: float, point: int) -> float:
+    """From 0 at the first point to 1 at the last: evenly where t is tiny, and geometrically above."""
+    place = point / (_GRID_POINTS - 1)
     return min(tiny * math.expm1(math.log1p(1.0 / tiny) * place), 1.0)
 
 
 @subroutine
-def _merit(heard: Array, t: float, weights: Array, minima: Array, sum_rate: bool, private: Array) -> float:
-    common = math.inf
-    for k in range(len(private)):
-        own, decoding = user_sinrs((t * heard[k, 0], t * heard[k, 1], (1.0 - t) * heard[k, 2]))
-        private[k], common = capacity(own), min(common, decoding)
-    value, shortfall = value_and_shortfall(private, capacity(common), weights, minima, sum_rate)
+def _merit(heard: Array, t: float, weights: Array, minima: Array, sum_rate: bool, private_rates: Array) -> float:
+    """The objective's value, or minus the shortfall if there is one. `private_rates` is scratch."""
+    common_sinr = math.inf
+    for k in range(len(private_rates)):
+        received = (t * heard[k, _OWN], t * heard[k, _INTERFERING], (1.0 - t) * heard[k, _COMMON])
+        private_sinr, decoding_sinr = user_sinrs(received)
+        private_rates[k] = capacity(private_sinr)
+        common_sinr = min(common_sinr, decoding_sinr)
+    value, shortfall = value_and_shortfall(private_rates, capacity(common_sinr), weights, minima, sum_rate)
     return -shortfall if shortfall > 0.0 else value
+
+
+@scalar
+def _golden_section(
+    heard: Array,
+    weights: Array,
+    minima: Array,
+    sum_rate: bool,
+    private_rates: Array,
+    bracket: tuple[float, float, float],
+    peak: float,
+) -> tuple[float, float]:
+    """The best t and its merit, from a `bracket` (low, t, high) whose t has the merit `peak`."""
+    low, t, high = bracket
+    for _ in range(_REFINEMENTS):
+        far_end = high if high - t > t - low else low
+        trial = t + _GOLDEN * (far_end - t)
+        merit = _merit(heard, trial, weights, minima, sum_rate, private_rates)
+        worse = trial
+        if merit > peak:
+            worse = t
+            t = trial
+            peak = merit
+        if worse < t:
+            low = worse
+        else:
+            high = worse
+    return t, peak
 
 
 @kernel
@@ -52,26 +113,25 @@ def best_shares(heard: Array, t: Array, weights: Array, minima: Array, sum_rate:
 
     `heard` (n, users, 3) is each user's own, interfering and common power if that kind of stream had the budget.
     """
-    private, merits, last = np.empty(len(weights)), np.empty(_GRID_POINTS), _GRID_POINTS - 1
+    private_rates = np.empty(len(weights))
+    merits = np.empty(_GRID_POINTS)
     for i in range(len(heard)):
         strongest = 0.0
         for k in range(len(weights)):
-            strongest = max(strongest, heard[i, k, 0] + heard[i, k, 1])
-        tiny, best = 1.0 / (1.0 + 4.0 * strongest), -math.inf
+            strongest = max(strongest, heard[i, k, _OWN] + heard[i, k, _INTERFERING])
+        tiny = 1.0 / (1.0 + 4.0 * strongest)  # below this t, the private streams are lost in the noise
         for point in range(_GRID_POINTS):
-            merits[point] = _merit(heard[i], _point(tiny, point / last), weights, minima, sum_rate, private)
+            merits[point] = _merit(heard[i], _grid_t(tiny, point), weights, minima, sum_rate, private_rates)
+
         t[i] = 0.0
+        best = -math.inf
         for point in range(_GRID_POINTS):
-            before, after = max(point - 1, 0), min(point + 1, last)
+            before = max(point - 1, 0)
+            after = min(point + 1, _GRID_POINTS - 1)
             if merits[point] < merits[after] or (point > 0 and merits[point] <= merits[before]):
                 continue
-            low, high = _point(tiny, before / last), _point(tiny, after / last)
-            at, peak = _point(tiny, point / last), merits[point]
-            for _ in range(_REFINEMENTS):
-                trial = at + _GOLDEN * (high - at if high - at > at - low else low - at)
-                merit = _merit(heard[i], trial, weights, minima, sum_rate, private)
-                if merit > peak:
-                    trial, at, peak = at, trial, merit
-                low, high = (trial, high) if trial < at else (low, trial)
+            bracket = (_grid_t(tiny, before), _grid_t(tiny, point), _grid_t(tiny, after))
+            peak_t, peak = _golden_section(heard[i], weights, minima, sum_rate, private_rates, bracket, merits[point])
             if peak > best:
-                t[i], best = at, peak
+                t[i] = peak_t
+                best = peak
