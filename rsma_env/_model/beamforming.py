@@ -25,14 +25,9 @@ class PlaneAllocation(Allocation):
 
     _designs: Array
 
-    def __init__(self, batch: Batch, geometry: Array | None) -> None:
+    def __init__(self, batch: Batch, geometry: Array) -> None:
         self._batch = batch
-        if geometry is not None:
-            self._geometry = geometry
-
-    @cached_property
-    def _geometry(self) -> Array:
-        return self._batch.geometry()
+        self._geometry = geometry
 
     @cached_property
     def _weak(self) -> Array:

@@ -11,7 +11,7 @@ from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, split_designs
 from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.power_split.rates import best_splits, noma_splits, split_rates, split_streams
 from rsma_env._model.allocation import Allocation
-from rsma_env._model.batch import Batch, SweptBatch
+from rsma_env._model.batch import Batch
 from rsma_env._model.beamforming import PlaneAllocation
 from rsma_env._types import Array
 
@@ -41,7 +41,7 @@ def designs_of_splits(geometry: Array, t: Array) -> Array:
 
 
 class SplitAllocation(PlaneAllocation):
-    def __init__(self, batch: Batch, geometry: Array | None, t: Array, rates: Array, paper: bool) -> None:
+    def __init__(self, batch: Batch, geometry: Array, t: Array, rates: Array, paper: bool) -> None:
         super().__init__(batch, geometry)
         self._t, self._paper = t, paper
         self.mmf_rate = batch.restore(rates)
@@ -87,9 +87,9 @@ def _is_paper(rule: str) -> bool:
     return checks.choice("rule", rule, ("exact", "paper")) == "paper"
 
 
-def _batch_and_splits(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike) -> tuple[SweptBatch, Array]:
+def _batch_and_splits(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike) -> tuple[Batch, Array]:
     splits = checks.bounded_array("t", t, 0.0, 1.0)
-    batch = SweptBatch(channels, snr_db, t=splits.shape)
+    batch = Batch(channels, snr_db, t=splits.shape)
     return batch, batch.flatten(splits)
 
 
@@ -100,7 +100,8 @@ def allocate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "
     """
     paper = _is_paper(rule)
     batch, splits = _batch_and_splits(channels, t, snr_db)
-    return SplitAllocation(batch, None, *batch.score_splits(splits, paper), paper)
+    geometry = batch.geometry()
+    return SplitAllocation(batch, geometry, splits, rates_of_splits(geometry, splits, paper), paper)
 
 
 def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Any:
@@ -115,7 +116,7 @@ def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "
     """
     paper = _is_paper(rule)
     batch, splits = _batch_and_splits(channels, t, snr_db)
-    return batch.restore(batch.score_splits(splits, paper, is_last_use=True)[1])
+    return batch.restore(rates_of_splits(batch.geometry(), splits, paper))
 
 
 def oracle(channels: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Allocation:
@@ -124,5 +125,7 @@ def oracle(channels: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Alloc
     The arguments are those of `mmf_rate`.
     """
     paper = _is_paper(rule)
-    batch = SweptBatch(channels, snr_db)
-    return SplitAllocation(batch, None, *batch.score_splits(None, paper), paper)
+    batch = Batch(channels, snr_db)
+    geometry = batch.geometry()
+    t, rates = best_t_and_rates(geometry, paper)
+    return SplitAllocation(batch, geometry, t, rates, paper)

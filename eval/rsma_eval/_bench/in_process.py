@@ -1,11 +1,8 @@
 """The envs, the oracle, the solvers and training."""
 
-import hashlib
-import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -18,7 +15,6 @@ from rsma_env._types import Array
 from rsma_eval._bench.measure import Comparison, medians, threads
 
 _ENV_ID, _ENVS, _CHANNELS = "RSMA-PowerSplit-v0", 4096, 100_000
-_SCALING_TARGETS = {"oracle, 100× the channels": 110, "oracle on 1,000,000": 1.6}
 
 
 def _vector_step(env_id: str, count: int = _ENVS, **keywords: Any) -> Callable[[], object]:
@@ -66,7 +62,7 @@ def envs() -> Iterator[Comparison]:
         yield Comparison(f"the same, {name}", seconds / _ENVS, "the power split", native / _ENVS, target)
 
     batched, draw = medians(_oracle_rates(_channels(_CHANNELS)), partial(rng.standard_normal, (_CHANNELS, 8)))
-    yield Comparison(f"oracle on {_CHANNELS:,} channels", batched, "NumPy drawing them", draw, 0.3)
+    yield Comparison(f"oracle on {_CHANNELS:,} channels", batched, "NumPy drawing them", draw)
 
 
 def solvers() -> Iterator[Comparison]:
@@ -118,33 +114,17 @@ def scaling() -> Iterator[Comparison]:
     for name, job_at in families.items():
         usual, *larger = medians(job_at(1), job_at(10), job_at(100), rounds=5)
         for factor, seconds in zip((10, 100), larger, strict=True):
-            what = name.format(factor)
-            yield Comparison(what, seconds, "the usual size", usual, _SCALING_TARGETS.get(what))
+            yield Comparison(name.format(factor), seconds, "the usual size", usual)
 
-    yield from _second_thread()
-
-
-def _hashing(blocks: int) -> Callable[[], object]:
-    """A job that threads share perfectly. It shows whether the machine has a second core ready for so short a time."""
-    block = bytes(2**20)
-
-    def job() -> None:
-        with ThreadPoolExecutor(int(os.environ["RSMA_THREADS"])) as pool:
-            pool.map(hashlib.sha256, [block] * blocks)
-
-    return job
+    yield _second_thread()
 
 
-def _second_thread() -> Iterator[Comparison]:
-    def on_threads(count: int, job: Callable[[], object]) -> None:
-        with threads(count):
-            job()
+def _second_thread() -> Comparison:
+    channels = _channels(5000)
 
-    large: dict[str, Callable[[], object]] = {
-        "oracle on 1,000,000": _oracle_rates(_channels(10**6)),
-        "SHA-256 of 40 MiB, as a control": _hashing(40),
-        "fast solver on 5,000": partial(solve, _channels(5000), 10.0),
-    }
-    for name, job in large.items():
-        one, two = medians(partial(on_threads, 1, job), partial(on_threads, 2, job), rounds=9)
-        yield Comparison(f"{name}, two threads", two, "one thread", one, _SCALING_TARGETS.get(name), is_speedup=True)
+    def solve_on(thread_count: int) -> None:
+        with threads(thread_count):
+            solve(channels, 10.0)
+
+    one, two = medians(partial(solve_on, 1), partial(solve_on, 2), rounds=9)
+    return Comparison("fast solver on 5,000, two threads", two, "one thread", one, is_speedup=True)
