@@ -176,7 +176,7 @@ class Battery(PlannedTask):
         supply, law = self.supply, Law.of(self.source, CHANNELS * refinement, pins)
         income = self.episode_length * max(supply.harvest_means) * (1.0 + supply.harvest_spread)
         reach = min(self.initial_battery + income, supply.capacity) or supply.capacity
-        return solve_battery(law, supply, self.stage_count, energy_levels(reach, CELLS * refinement))
+        return solve_battery(law, supply, self.stage_count, energy_levels(law, supply, reach, CELLS * refinement))
 
     def optimum(self, pins: Pins = (), refinement: int = 1) -> Policy:
         program = self.program(pins, refinement)

@@ -1,5 +1,6 @@
 """The battery's causal optimum, by dynamic programming over the slot, the weather and the battery."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,6 +15,7 @@ from rsma_env._types import Array, Slots
 
 CELLS, CHANNELS = 160, 256
 _HARVEST_POINTS = 64
+_JOINT = 0.1  # the share of the quadratic grid's cells that may be too coarse. The next one is 13% wide
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,31 @@ class BatteryProgram:
         return shares
 
 
-def energy_levels(most: float, cells: int = CELLS) -> tuple[float, ...]:
-    """Closer together near empty, where the rate is steepest."""
-    return tuple(most * np.linspace(0.0, 1.0, cells + 1) ** 2)
+def _geometric(low: float, high: float, cells: int) -> Array:
+    """From `low` to `high`, in the steps that the quadratic grid has at the joint. Only `high`, if that is nearer."""
+    relative_step = 2.0 / (_JOINT * cells)
+    count = max(round(math.log(high / low) / relative_step), 0)
+    return np.geomspace(high, low, count + 1)[::-1]
+
+
+def energy_levels(law: Law, supply: Supply, reach: float, cells: int = CELLS) -> tuple[float, ...]:
+    """Closer together near empty, where the rate is steepest. `reach` is the most that an episode can gather.
+
+    The grid is quadratic. Where a battery can live for long in its first cells, geometric levels are put in there.
+    They go down to the poorer harvest, or to the energy below which every rate is nearly linear.
+    """
+    quadratic = np.linspace(0.0, 1.0, cells + 1) ** 2
+    joint = round(_JOINT * cells)
+    upper = reach * quadratic[joint:]
+
+    highest_gain = float(law.groups[..., :2].min(-1).max())
+    linear_below = 1.0 / highest_gain if highest_gain > 0.0 else reach
+    scarce = min(max(min(supply.harvest_means), linear_below), upper[0])
+    middle = _geometric(scarce, upper[0], cells)
+    lower = reach * quadratic[:joint] * (middle[0] / upper[0])
+
+    beyond = _geometric(reach, supply.capacity, cells)[1:]  # only the reset option "battery" leads there
+    return tuple(np.concatenate([lower, middle[:-1], upper, beyond]))
 
 
 def _rates_at(geometry: Array, levels: Array) -> Array:
