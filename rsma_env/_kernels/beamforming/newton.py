@@ -23,6 +23,10 @@ _PATIENCE = 8
 _DIFFERENCE = 2e-5
 _TOLERANCE = 1e-9
 _FADED = 5.0  # a stream this far down in logit is better left to the face without it
+# Above this received SNR the rate has long plateaus, which a climb must cross. That takes twice the time.
+_HIGH_SNR = 1e5
+_HIGH_SNR_DIFFERENCE = 1e-4  # the plateaus' curvature would be lost in rounding
+_HIGH_SNR_TOLERANCE = 1e-12
 
 Factor = tuple[float, ...]  # of L·D·Lᵀ: the six entries of L below its diagonal, then the inverse of D
 
@@ -136,6 +140,9 @@ def climb(pair: Pair, face: int, start: Point, to_beat: float, work: Array) -> t
     level = min(here[2], here[3])
     weight, damping = 0.5, 0.01  # the multiplier of the first rate, and Levenberg-Marquardt's factor
     milestone, least_tilt = 0.0, 1.0 / math.sqrt(pair[0])
+    is_high = pair[0] > _HIGH_SNR
+    difference = _HIGH_SNR_DIFFERENCE if is_high else _DIFFERENCE
+    tolerance = _HIGH_SNR_TOLERANCE if is_high else _TOLERANCE
     for step in range(_MAX_STEPS):
         x, terms, first, second = here
         if step % _PATIENCE == 0:
@@ -146,7 +153,7 @@ def climb(pair: Pair, face: int, start: Point, to_beat: float, work: Array) -> t
             break
         # At high SNR the rate turns within a tiny tilt, where the leak meets the noise.
         tilt_1, tilt_2 = min(abs(x[1]) + least_tilt, 1.0), min(abs(x[2]) + least_tilt, 1.0)
-        spacing = _DIFFERENCE, _DIFFERENCE * tilt_1, _DIFFERENCE * tilt_2, _DIFFERENCE
+        spacing = difference, difference * tilt_1, difference * tilt_2, difference
         _probe(pair, face, terms, spacing, work)
         slopes = _slopes(work, _COUNT)
         gap_slopes = _plus(_slopes(work, 0), -1.0, slopes)
@@ -175,9 +182,9 @@ def climb(pair: Pair, face: int, start: Point, to_beat: float, work: Array) -> t
         if not gain > 0.0:
             break
         here, level, weight = trial, reached, trial_weight
-        if gain < _TOLERANCE * level:
+        if gain < tolerance * level:
             break
-        if face <= LEVEL and max(here[0][0], here[0][3]) > _FADED and gain < 1e-5 * level:
+        if not is_high and face <= LEVEL and max(here[0][0], here[0][3]) > _FADED and gain < 1e-5 * level:
             break
         damping *= 0.1
     return here[0], here[1]

@@ -13,7 +13,14 @@ from rsma_env._kernels.beamforming.common_beam import (
     logit,
     outcome,
 )
-from rsma_env._kernels.beamforming.designs import DESIGN_SIZE, design_reception, private_beam, separation, split_design
+from rsma_env._kernels.beamforming.designs import (
+    DESIGN_SIZE,
+    Design,
+    design_reception,
+    private_beam,
+    separation,
+    split_design,
+)
 from rsma_env._kernels.beamforming.newton import climb
 from rsma_env._kernels.geometry import Pair, ordered
 from rsma_env._kernels.jit import borrowing_kernel, scalar
@@ -33,8 +40,37 @@ def _part_of(angle: float, whole: float) -> float:
 
 @scalar
 def _lean(tilt: float, phi: float) -> float:
-    """A beam's sign does not matter, so tilts repeat every π."""
-    return _part_of(tilt - math.pi * np.floor(tilt / math.pi + 0.25), 0.5 * math.pi - phi)
+    """A tilt as a design holds it: from 0 for zero-forcing to 1 for the matched filter."""
+    return _part_of(tilt, 0.5 * math.pi - phi)
+
+
+@scalar
+def _useful_beam(pair: Pair, phi: float, tilt: float, power: float) -> tuple[float, float]:
+    """The lean and the power of a beam that serves its user as well as this one, and leaks no more."""
+    matched = 0.5 * math.pi - phi
+    if 0.0 <= tilt <= matched:
+        return _lean(tilt, phi), power
+    # A beam's sign does not matter, so tilts repeat every π. Its mirror image about zero-forcing leaks as much.
+    useful = min(abs(tilt - math.pi * np.floor(tilt / math.pi + 0.5)), matched)
+    before = abs(private_beam(pair, tilt)[0])
+    after = private_beam(pair, useful)[0]
+    shrink = before / after if before < after else 1.0
+    return _lean(useful, phi), power * shrink * shrink
+
+
+@scalar
+def _useful_design(pair: Pair, phi: float, t: float, share: float, tilt_1: float, tilt_2: float) -> Design:
+    """A climb can end on a wasteful tilt that no design holds, since at high SNR the waste costs next to nothing."""
+    lean_1, power_1 = _useful_beam(pair, phi, tilt_1, t * share)
+    lean_2, power_2 = _useful_beam(pair, phi, tilt_2, t * (1.0 - share))
+    t = min(power_1 + power_2, 1.0)
+    share = power_1 / (power_1 + power_2) if t > 0.0 else 1.0
+
+    first, second = design_reception(pair, phi, (t, share, lean_1, lean_2, 0.0))
+    reach_1 = user_sinrs((first[0], first[1], pair[0]))[1]
+    reach_2 = user_sinrs((second[0], second[1], pair[1]))[1]
+    _, along_u, along_v = common_beam(pair, reach_1, reach_2)
+    return t, share, lean_1, lean_2, _part_of(math.atan2(along_v, along_u), phi)
 
 
 @scalar
@@ -90,12 +126,11 @@ def best_designs_and_rates(geometry: Array, designs: Array, rates: Array, scheme
                 elif candidate == _FROM_SDMA:
                     start = 2.0, tilt, tilt, logit(sdma_share, 1.0 - sdma_share)
                 start, terms = climb(pair, face, start, to_beat, work)
-                _, _, share, edges, along_u, along_v = outcome(pair, face, terms)
+                _, _, share, edges, _, _ = outcome(pair, face, terms)
                 if face == LEVEL:  # it only leads to the next start, where the weak user's beam must have some power
                     start = start[0], start[1], start[2], logit(share * edges, 1.0 - share) if share < 1.0 else 2.0
                     continue
-                turn = _part_of(math.atan2(along_v, along_u), phi)
-                design = terms[0] / (1.0 + terms[0]), share, _lean(start[1], phi), _lean(start[2], phi), turn
+                design = _useful_design(pair, phi, terms[0] / (1.0 + terms[0]), share, start[1], start[2])
             merit = closed_form_merit
             if candidate != _CLOSED_FORM:
                 first, second = design_reception(pair, phi, design)
