@@ -3,13 +3,13 @@
 import threading
 import warnings
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from rsma_env._checks import MissingExtraError
 from rsma_env._model.objective import Objective
-from rsma_env._solvers.iteration import CONVERGED, Stopping, scheme_outcome, streams_of, usual_start
+from rsma_env._solvers.iteration import CONVERGED, Stopping, best_of_starts, scheme_outcome, streams_of
 from rsma_env._types import Array
 
 try:
@@ -121,14 +121,11 @@ def _subproblem(thread: int, method: str, scheme: str, aim: str, sent: tuple[boo
     return _Subproblem(method, scheme, aim, sent, antennas)
 
 
-def solve_convex(
-    method: str, channels: Array, objective: Objective, scheme: str, stopping: Stopping
+def _iterate(
+    method: str, channels: Array, objective: Objective, scheme: str, stopping: Stopping, precoders: Array
 ) -> tuple[Array, str]:
     """While there is a shortfall the steps reduce it. After that they raise the value and keep the minima."""
     sent = streams_of(channels, scheme)
-    if objective.sum_rate:
-        objective = replace(objective, weights=objective.weights / objective.weights.max())
-    precoders = usual_start(channels, scheme)
     value, shortfall = scheme_outcome(channels, precoders, scheme, objective)
     for iteration in range(1, stopping.max_iterations + 1):
         aim = "shortfall" if shortfall > 0.0 else "sum_rate" if objective.sum_rate else "max_min"
@@ -151,3 +148,12 @@ def solve_convex(
             return precoders, f"failed at iteration {iteration}: an inaccurate step lowered the rate"
         precoders = following
     return precoders, stopping.exhausted
+
+
+def solve_convex(
+    method: str, channels: Array, objective: Objective, scheme: str, stopping: Stopping
+) -> tuple[Array, str]:
+    if objective.sum_rate:
+        objective = replace(objective, weights=objective.weights / objective.weights.max())
+    iterate = partial(_iterate, method, channels, objective, scheme, stopping)
+    return best_of_starts(iterate, channels, scheme, objective)

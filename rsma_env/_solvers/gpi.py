@@ -1,9 +1,12 @@
 """Generalised power iteration, after Kim, Choi, Park and Kim."""
 
+from functools import partial
+
 import numpy as np
 
 from rsma_env._model.allocation import fair_shares
-from rsma_env._solvers.iteration import CONVERGED, Stopping, scheme_rate, usual_start
+from rsma_env._model.objective import Objective
+from rsma_env._solvers.iteration import CONVERGED, Stopping, best_of_starts, scheme_rate
 from rsma_env._types import Array
 
 _TEMPERATURE = 0.1
@@ -57,11 +60,11 @@ def _normalised(precoders: Array) -> Array:
     return precoders / np.linalg.norm(precoders, axis=(1, 2), keepdims=True)
 
 
-def solve_gpi(channels: Array, stopping: Stopping) -> tuple[Array, str]:
+def _iterate(channels: Array, stopping: Stopping, start: Array) -> tuple[Array, str]:
     """Iterates for all multipliers at once, and keeps the best precoders that any of them passed."""
     # The multiplier of the common rate is 1/users when all users share it, and at most 1.
     multipliers = np.linspace(0.8 / len(channels), 1.0, _MULTIPLIERS)
-    precoders = np.repeat(usual_start(channels, "rsma")[None], _MULTIPLIERS, axis=0)
+    precoders = np.repeat(start[None], _MULTIPLIERS, axis=0)
     rates = scheme_rate(channels, precoders, "rsma")
     best, best_rate, winner = precoders[0], rates[0], 0
     settled = np.zeros(_MULTIPLIERS, dtype=bool)
@@ -84,3 +87,8 @@ def solve_gpi(channels: Array, stopping: Stopping) -> tuple[Array, str]:
         if settled.all() and steady[winner]:
             break
     return best, CONVERGED if settled[winner] else stopping.exhausted
+
+
+def solve_gpi(channels: Array, stopping: Stopping) -> tuple[Array, str]:
+    max_min = Objective.repeated("max_min", 1, len(channels))
+    return best_of_starts(partial(_iterate, channels, stopping), channels, "rsma", max_min)

@@ -1,5 +1,6 @@
 """What the iterative methods share. They see one channel at a time, scaled so that the power budget is 1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,17 @@ from rsma_env._types import Array
 
 CONVERGED = "converged"
 _DEAF = 1e-3
+
+# Which channels get further starts. Wider limits find a few better optima, and slow down ordinary channels.
+_TWIN_OVERLAP = 0.98  # |h̄₁ᴴh̄₂|², together with
+_TWIN_GAINS = 0.8  # the weaker gain over the stronger
+_EQUAL_GAINS = 0.999
+_NEARLY_REAL = 1e-3  # radians
+
+_UNEVEN_STARTS = 3
+_QUIET = 0.1  # the amplitude that is left of a private stream that such a start turns down
+_JITTER = 0.3  # of each beam's length
+_TIE = 1e-3  # a start that converged goes before one that did not and is better by less than this share
 
 
 @dataclass(frozen=True)
@@ -61,3 +73,60 @@ def usual_start(channels: Array, scheme: str) -> Array:
     sent = streams_of(channels, scheme)
     powers = sent * np.append(np.full(len(channels), 1.0 / max(sent[:-1].sum(), 1)), 1.0)
     return np.vstack([matched, common / np.linalg.norm(common)]) * np.sqrt(powers / powers.sum())[:, None]
+
+
+def _is_real(gram: Array) -> bool:
+    """Whether three or more users in two or more dimensions have real channels, apart from a phase for each."""
+    cycles = gram[0, :, None] * gram * gram[:, 0]
+    is_real = (np.abs(cycles.imag) <= _NEARLY_REAL * np.abs(cycles)).all()
+    return bool(is_real and len(gram) > 2 and np.linalg.matrix_rank(gram) > 1)
+
+
+def _look_alikes(gram: Array) -> tuple[Array, Array]:
+    """Masks of the users that have a stronger twin, and of those that have an equally strong user before them."""
+    gains = gram.diagonal().real
+    order = np.argsort(-gains, kind="stable")
+    rank = np.argsort(order)
+    is_behind = rank[:, None] > rank
+    is_parallel = np.abs(gram) ** 2 > _TWIN_OVERLAP * np.outer(gains, gains)
+    is_twin = is_behind & is_parallel & (gains[:, None] > _TWIN_GAINS * gains)
+    is_equal = is_behind & (gains[:, None] > _EQUAL_GAINS * gains)
+    return is_twin.any(1), is_equal.any(1)
+
+
+def starts(channels: Array, scheme: str) -> list[Array]:
+    """The usual start, and for channels with a symmetry some that break it.
+
+    An iteration keeps every symmetry of its start, so it would end on a saddle: twins would keep equal private
+    streams that drown each other, and real channels real beams.
+    """
+    usual = usual_start(channels, scheme)
+    gram = channels.conj() @ channels.T
+    is_twin, is_equal = _look_alikes(gram)
+    if not (is_twin.any() or is_equal.any() or _is_real(gram)):
+        return [usual]
+
+    found = [usual]
+    rng = np.random.default_rng(0)  # fixed, so that the result is a function of the channels
+    is_quiet = is_twin
+    for _ in range(_UNEVEN_STARTS):
+        noise = rng.normal(size=usual.shape) + 1j * rng.normal(size=usual.shape)
+        noise /= np.linalg.norm(noise, axis=1, keepdims=True)
+        start = usual + _JITTER * np.linalg.norm(usual, axis=1, keepdims=True) * noise
+        start[:-1][is_quiet] *= _QUIET
+        found.append(start / np.linalg.norm(start))
+        is_quiet = is_twin | (rng.random(len(channels)) < 0.5)
+    return found
+
+
+def best_of_starts(
+    iterate: Callable[[Array], tuple[Array, str]], channels: Array, scheme: str, objective: Objective
+) -> tuple[Array, str]:
+    """The precoders and the status that `iterate` reaches from its best start. The least shortfall goes first."""
+
+    def merit(result: tuple[Array, str]) -> tuple[float, float]:
+        precoders, status = result
+        value, shortfall = scheme_outcome(channels, precoders, scheme, objective)
+        return -shortfall, value * (1.0 + _TIE) if status == CONVERGED else value
+
+    return max(map(iterate, starts(channels, scheme)), key=merit)
