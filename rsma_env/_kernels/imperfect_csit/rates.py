@@ -11,7 +11,7 @@ import numpy as np
 from rsma_env._kernels.beamforming.designs import split_directions
 from rsma_env._kernels.geometry import Pair, abs2, from_db, ordered, plane_basis, strong_user
 from rsma_env._kernels.jit import kernel, scalar, subroutine
-from rsma_env._kernels.power_split.rates import beam_gains, water_fill
+from rsma_env._kernels.power_split.rates import beam_gains, best_split, water_fill
 from rsma_env._kernels.rates import rate_of_merit, received_merit
 from rsma_env._types import Array
 
@@ -133,4 +133,6 @@ def best_expected_splits(geometry: Array, error_gains: Array, t: Array, errors: 
             if rates[k] >= max(rates[before], rates[after]) and rates[k] > 0.0:
                 peak = _golden_section(draws, merits, gap, grid[before], grid[after], (grid[k], rates[k]))
                 best = peak if peak[1] > best[1] else best
-        t[i] = best[0]
+        # With next to no error the peak is a kink, which the closed form has exactly and a search only nearly.
+        trusting = best_split(beam_gains(pair), False)[0]
+        t[i] = trusting if _expected_rate(draws, merits, gap, trusting) > best[1] else best[0]
