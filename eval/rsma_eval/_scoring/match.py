@@ -13,6 +13,7 @@ import numpy as np
 from rsma_agents._storage import to_json
 from rsma_env import Slots
 from rsma_eval._printable import Result
+from rsma_eval._scoring.counting.beaten import beaten_notes
 from rsma_eval._scoring.counting.counter import Counter
 from rsma_eval._scoring.counting.details import Details
 from rsma_eval._scoring.counting.slots_file import SlotsFile
@@ -150,11 +151,13 @@ def score_policies(
     about = {"gap_from": floor.name, "events": dict(task.events), "remarks": list(task.remarks)}
     if failed:
         about["failed"] = failed
+    rows = [row for row in tally.rows() if row["policy"] in seconds]
+    beaten = beaten_notes(kept, rows, task.measure)
     return Result(
         setting=json.loads(to_json(setting.record() | about)),
         policies=json.loads(to_json([_describe(policy) for policy in kept])),
-        rows=[row for row in tally.rows() if row["policy"] in seconds],
-        notes=[*setting.notes, *_notes(kept), *warned, *tally.gap_notes(), *tally.cautions()],
+        rows=rows,
+        notes=[*setting.notes, *_notes(kept), *warned, *beaten, *tally.gap_notes(), *tally.cautions()],
         microseconds={name: 1e6 * value for name, value in seconds.items()},
         figure_data=json.loads(to_json(details.as_plain())),
     )

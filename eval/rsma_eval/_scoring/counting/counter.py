@@ -40,11 +40,13 @@ class Counter:
 
     def _require_bounds(self, values: Array) -> None:
         policies = self._policies
-        firsts = {one.name: values[:, own.start] for one, own in zip(policies, self._tally.columns, strict=True)}
+        best_seed = np.max if self._task.measure.more_is_better else np.min
+        columns = zip(policies, self._tally.columns, strict=True)
+        best = {one.name: best_seed(values[:, own], axis=1) for one, own in columns}
         for policy in policies:
             if policy.is_bound:
-                limited = {other.name: firsts[other.name] for other in policies if policy.limits(other)}
-                self._task.require_bound(policy.name, firsts[policy.name], limited)
+                limited = {other.name: best[other.name] for other in policies if policy.limits(other)}
+                self._task.require_bound(policy.name, best[policy.name], limited)
 
     def _count(self, step: Step, values: Array, shares: dict[str, Array]) -> None:
         self._require_bounds(values)

@@ -1,0 +1,97 @@
+"""Which policies beat a yardstick by more than the noise, as sentences."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rsma_env import Measure
+from rsma_eval._scoring.players.player import Policy
+
+Row = Mapping[str, Any]
+
+_ROUNDING = 1e-6  # of the yardstick's mean: solvers that end on one optimum differ by this much
+
+
+def _is_causal(policy: Policy) -> bool:
+    reference = policy.players[0].reference
+    return reference.is_causal and not reference.foresee
+
+
+def _watched(policies: list[Policy], overall: Mapping[str, Row], sign: float) -> list[Policy]:
+    """The main yardstick, and the best that is no bound and knows no more than an agent. The rest are there to beat."""
+    main = policies[0]
+    fair = [one for one in policies if one.kind == "reference" and not one.is_bound and _is_causal(one)]
+    if not fair or fair[0] is main:
+        return [main]
+    return [main, max(fair, key=lambda one: sign * overall[one.name]["mean_value"])]
+
+
+def _is_news(yardstick: Policy, rival: Policy, is_main: bool) -> bool:
+    """A bound is ahead by design, and so is a reference that knows more, or that a bound does not hold for."""
+    if rival is yardstick or rival.is_bound:
+        return False
+    if rival.kind == "agent":
+        return True
+    if yardstick.is_bound:
+        return yardstick.limits(rival)
+    if not is_main and yardstick.players[0].reference.act and rival.players[0].reference.value:
+        return False  # this yardstick claims only the action space, and the rival plays outside it
+    return _is_causal(rival) or not _is_causal(yardstick)
+
+
+def _is_ahead(row: Row, yardstick: Policy, yardstick_mean: float, is_main: bool, sign: float) -> bool:
+    """Whether the row's whole 95% interval is on the better side of the yardstick."""
+    if is_main:  # a regret exists even where the mean is 0 or below, and a ratio does not
+        regret = row["regret_high"]
+        return regret is not None and bool(regret < -_ROUNDING * abs(yardstick_mean))
+    ratio = row[f"ratio_to_{yardstick.key}_{'low' if sign > 0.0 else 'high'}"]
+    return ratio is not None and bool(sign * (ratio - 1.0) > _ROUNDING)
+
+
+def _lead(row: Row, yardstick_mean: float, unit: str) -> str:
+    difference = abs(row["mean_value"] - yardstick_mean)
+    if yardstick_mean > 0.0:
+        return f"{100.0 * difference / yardstick_mean:.3g}%"
+    return f"{difference:.3g} {unit}".rstrip()
+
+
+def _place(row: Row) -> str:
+    if row["group"] == "all":
+        return "overall"
+    low, high = row["snr_db_low"], row["snr_db_high"]
+    return f"at {low:g} dB" if low == high else f"at {low:.4g} to {high:.4g} dB"
+
+
+def _leads(own: list[Row], theirs: list[Row], yardstick: Policy, is_main: bool, measure: Measure) -> list[str]:
+    """By how much and where. A lead overall goes without its SNR rows."""
+    leads = []
+    for row, their_row in zip(own, theirs, strict=True):
+        mean = their_row["mean_value"]
+        if _is_ahead(row, yardstick, mean, is_main, measure.sign):
+            leads.append(f"{_lead(row, mean, measure.unit)} {_place(row)}")
+            if row["group"] == "all":
+                break
+    return leads
+
+
+def beaten_notes(policies: list[Policy], rows: Sequence[Row], measure: Measure) -> list[str]:
+    """`policies` start with the main yardstick, and each one's `rows` with that for all slots."""
+    shown = [row for row in rows if row["group"] in ("all", "snr")]
+    rows_of = {policy.name: [row for row in shown if row["policy"] == policy.name] for policy in policies}
+    overall = {name: own[0] for name, own in rows_of.items()}
+
+    notes = []
+    for yardstick in _watched(policies, overall, measure.sign):
+        is_main = yardstick is policies[0]
+        winners = []
+        for rival in policies:
+            if _is_news(yardstick, rival, is_main):
+                leads = _leads(rows_of[rival.name], rows_of[yardstick.name], yardstick, is_main, measure)
+                if leads:
+                    winners.append(f"{rival.name} by {', '.join(leads)}")
+        if winners:
+            meaning = "It bounds only its own kind of action" if yardstick.is_bound else "It is not the best possible"
+            notes.append(
+                f"The {yardstick.name} is beaten by more than the noise: {'; '.join(winners)}. "
+                f"{meaning}, so ratios to it flatter every policy."
+            )
+    return notes
