@@ -10,9 +10,8 @@ _PURPOSES = ("train", "validation", "test", "fit", "policy")
 
 def _sequence(seed: int, purpose: str, index: int) -> np.random.SeedSequence:
     entropy = checks.integer("seed", seed, 0, checks.MAX_SEED)
-    return np.random.SeedSequence(
-        entropy, spawn_key=(_PURPOSES.index(checks.choice("purpose", purpose, _PURPOSES)), index)
-    )
+    position = _PURPOSES.index(checks.choice("purpose", purpose, _PURPOSES))
+    return np.random.SeedSequence(entropy, spawn_key=(position, index))
 
 
 def random_stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:

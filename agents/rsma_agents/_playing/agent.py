@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rsma_env import Reference
 from rsma_env import _checks as checks
@@ -23,11 +24,12 @@ class Agent(ABC):
     reference: Reference | None = None
 
     def __init__(self, env_id: str, env_keywords: dict[str, Any], observation_size: int | None) -> None:
-        self.env_id, self.env_keywords = env_id, env_keywords
+        self.env_id = env_id
+        self.env_keywords = env_keywords
         self.observation_size = observation_size
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self, observation: ArrayLike, state: object = None, episode_start: object = None, deterministic: bool = True
     ) -> tuple[Array, None]:
         """The float32 action for one observation, or the actions for a batch. Agents keep no state."""
         given = checks.numeric_array("The observation", observation)
@@ -40,7 +42,9 @@ class Agent(ABC):
             raise checks.InputError(f"The observation must be finite, got {given[~np.isfinite(given)][0]}.")
         batch = given.astype(np.float32, copy=False).reshape(-1, given.shape[-1])
         actions = self._act(batch, deterministic).astype(np.float32, copy=False)
-        return (actions[0] if given.ndim == 1 else actions), None
+        if given.ndim == 1:
+            return actions[0], None
+        return actions, None
 
     @abstractmethod
     def _act(self, observations: Array, deterministic: bool) -> Array:

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from rsma_agents._playing.agent import Agent
+from rsma_agents._playing.layers import AnyEnv
 from rsma_agents._playing.wrappers import Wrappers
 from rsma_agents._streams import random_stream
-from rsma_env import Reference, Slots, Task, best_constant, find_task, make_task
+from rsma_env import Reference, RsmaEnv, RsmaVectorEnv, Slots, Task, best_constant, find_task, make_task
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 
-_BLIND = ("constant", "random")
+_BLIND = ("constant", "random")  # the baselines that look at nothing
+
+OurEnv = RsmaEnv | RsmaVectorEnv
 
 
 class Baseline(Agent):
@@ -22,10 +25,12 @@ class Baseline(Agent):
     reference: Reference
 
     def __init__(
-        self, env_id: str, env_keywords: dict[str, Any], task: Task, name: str, seed: int, envs: list[Any]
+        self, env_id: str, env_keywords: dict[str, Any], task: Task, name: str, seed: int, envs: list[OurEnv]
     ) -> None:
         super().__init__(env_id, env_keywords, task.observation_space().shape[0])
-        self._task, self._envs, self._is_blind = task, envs, name in _BLIND
+        self._task = task
+        self._envs = envs
+        self._is_blind = name in _BLIND
         if name == "constant":
             self.reference = best_constant(task, random_stream(seed, "fit"))
         elif name == "random":
@@ -49,32 +54,46 @@ class Baseline(Agent):
                     raise checks.InputError(f"{error} Give the baseline its env: baseline(name, env).") from None
             else:
                 return act(slots)
-        shown = np.concatenate([env.task.observe(env.waiting) for env in self._envs])
-        rows = {observation.tobytes(): row for row, observation in enumerate(shown)}
-        if any(observation.tobytes() not in rows for observation in observations):
-            raise checks.InputError("This baseline reads its env, so it takes only the observations that wait there.")
-        actions = np.concatenate([self._in_env(env) for env in self._envs])
-        return (
-            actions if np.array_equal(shown, observations) else actions[[rows[one.tobytes()] for one in observations]]
-        )
+        return self._decide_in_envs(observations)
 
-    def _in_env(self, env: Any) -> Array:
+    def _decide_in_envs(self, observations: Array) -> Array:
+        """Look the observations up among those that wait in the envs, and act on the slots behind them."""
+        waiting = np.concatenate([env.task.observe(env.waiting) for env in self._envs])
+        row_of = {observation.tobytes(): row for row, observation in enumerate(waiting)}
+        if any(observation.tobytes() not in row_of for observation in observations):
+            raise checks.InputError("This baseline reads its env, so it takes only the observations that wait there.")
+        actions = np.concatenate([self._actions_in(env) for env in self._envs])
+        if np.array_equal(waiting, observations):  # equal observations may stand for different slots
+            return actions
+        rows = [row_of[observation.tobytes()] for observation in observations]
+        return actions[rows]
+
+    def _actions_in(self, env: OurEnv) -> Array:
         if self.reference.foresee is None:
             assert self.reference.act is not None
             return self.reference.act(env.waiting)
-        episode: list[Slots] = [env.waiting]
-        rng, task = copy.deepcopy(env.np_random), env.task
-        left = episode[0]["slots_left"]
-        if np.ptp(left):
+        if np.ptp(env.waiting["slots_left"]):
             raise checks.InputError(f"{self.reference.label} can foresee only envs whose episodes end together.")
-        while len(episode) < left[0]:
-            episode.append(task.advance(rng, episode[-1], np.tile(task.box.mean(0), (len(left), 1))))
-        if (actions := self.reference.foresee(episode)[1]) is None:
+        _, actions_by_slot = self.reference.foresee(_rest_of_episode(env))
+        if actions_by_slot is None:
             raise checks.InputError(f"{self.reference.label} has a value but no actions, so it cannot play.")
-        return actions[0]
+        return actions_by_slot[0]
 
 
-def _settings_of(env: Any) -> tuple[str, dict[str, Any], list[Any]]:
+def _rest_of_episode(env: OurEnv) -> list[Slots]:
+    """The slots that the env is going to draw, from a copy of its generator, under the action at the box's centre."""
+    task = env.task
+    rng = copy.deepcopy(env.np_random)
+    slots_left = env.waiting["slots_left"]
+    episode = [env.waiting]
+    while len(episode) < slots_left[0]:
+        central_actions = np.tile(task.box.mean(0), (len(slots_left), 1))
+        episode.append(task.advance(rng, episode[-1], central_actions))
+    return episode
+
+
+def _settings_of(env: AnyEnv) -> tuple[str, dict[str, Any], list[OurEnv]]:
+    """The id and the keywords of the envs inside, and those envs."""
     wrappers = Wrappers(env)
     if wrappers.changing:
         raise checks.InputError(
@@ -92,7 +111,24 @@ def _settings_of(env: Any) -> tuple[str, dict[str, Any], list[Any]]:
     return env_id, keywords, wrappers.our_envs
 
 
-def baseline(name: str, env_id: Any = "RSMA-PowerSplit-v0", *, seed: int = 0, **env_keywords: Any) -> Agent:
+def _require_playable(name: str, task: Task, env_id: str, has_env: bool) -> None:
+    references = task.all_references
+    playable = [key for key, reference in references.items() if reference.act or reference.foresee]
+    if isinstance(name, str) and name in references and name not in playable:
+        raise checks.InputError(f"{name!r} lies outside the action space of {env_id}. It is in every evaluation.")
+    checks.choice("The baseline", name, [*playable, *_BLIND])
+    if name in _BLIND or has_env:
+        return
+    reference = references[name]
+    if reference.foresee or not reference.is_causal:
+        needed = "the future" if reference.foresee else "the true channel"
+        raise checks.InputError(
+            f"{name!r} needs {needed}, which the observations of {env_id} lack. "
+            f"Give it the env to look into: baseline({name!r}, env). It is in every evaluation."
+        )
+
+
+def baseline(name: str, env_id: str | AnyEnv = "RSMA-PowerSplit-v0", *, seed: int = 0, **env_keywords: Any) -> Agent:
     """A baseline for an env, whose settings it takes.
 
     Args:
@@ -102,21 +138,13 @@ def baseline(name: str, env_id: Any = "RSMA-PowerSplit-v0", *, seed: int = 0, **
             `gym.make(env_id, **env_keywords)` gives. A reference that knows more than the observation needs the env.
         seed: for "constant" and "random".
     """
-    env_id, envs = env_keywords.pop("env", env_id), list[Any]()
+    env_id = env_keywords.pop("env", env_id)
+    envs: list[OurEnv] = []
     if not isinstance(env_id, str):
         if env_keywords:
             raise checks.InputError(f"Give either an env or keywords such as {next(iter(env_keywords))}, not both.")
         env_id, env_keywords, envs = _settings_of(env_id)
     env_id = find_task(env_id)
     task = envs[0].next_task if envs else make_task(env_id, **env_keywords)
-    playable = [key for key, one in task.all_references.items() if one.act or one.foresee]
-    if isinstance(name, str) and name in task.all_references and name not in playable:
-        raise checks.InputError(f"{name!r} lies outside the action space of {env_id}. It is in every evaluation.")
-    if checks.choice("The baseline", name, [*playable, *_BLIND]) not in _BLIND:
-        reference = task.all_references[name]
-        if (reference.foresee or not reference.is_causal) and not envs:
-            raise checks.InputError(
-                f"{name!r} needs {'the future' if reference.foresee else 'the true channel'}, which the observations "
-                f"of {env_id} lack. Give it the env to look into: baseline({name!r}, env). It is in every evaluation."
-            )
+    _require_playable(name, task, env_id, has_env=bool(envs))
     return Baseline(env_id, env_keywords, task, name, seed, envs)

@@ -5,7 +5,8 @@ from contextlib import suppress
 from types import CellType, FunctionType
 from typing import Any
 
-from rsma_agents._playing.wrappers import RECORDERS, Wrappers, inner_envs, library_name
+from rsma_agents._playing.layers import RECORDERS, AnyEnv, inner_envs, library_name
+from rsma_agents._playing.wrappers import Wrappers
 
 
 class StackCopy:
@@ -19,9 +20,10 @@ class StackCopy:
         shared: the attributes that could not be copied, as "Wrapper.name".
     """
 
-    def __init__(self, wrappers: Wrappers, replacements: dict[int, Any]) -> None:
+    def __init__(self, wrappers: Wrappers, replacements: dict[int, AnyEnv]) -> None:
         self.shared: list[str] = []
-        self._twins = dict(replacements)
+        self._twins = dict(replacements)  # by the `id` of an original
+        # All twins exist, still empty, before any is filled, since an attribute may point to any layer.
         to_fill = []
         for layer in reversed(wrappers.layers):
             if id(layer) in self._twins:
@@ -31,12 +33,12 @@ class StackCopy:
             else:
                 self._twins[id(layer)] = object.__new__(type(layer))
                 to_fill.append(layer)
-        self._memo = dict(self._twins)
+        self._memo = dict(self._twins)  # deepcopy's record of what it has copied
         for layer in to_fill:
             self._fill(layer)
         self.env = self._twins[id(wrappers.env)]
 
-    def _fill(self, layer: Any) -> None:
+    def _fill(self, layer: AnyEnv) -> None:
         attributes = vars(self._twins[id(layer)])
         for name, value in vars(layer).items():
             if name == "results_writer":  # a Monitor's file
@@ -65,15 +67,24 @@ class StackCopy:
         """A lambda that reads the user's env, or keeps a history, must have the copy's instead."""
         if id(function) in self._memo:
             return self._memo[id(function)]
-        scope = function.__globals__
-        envs = {name: self._twins[id(scope[name])] for name in scope if id(scope[name]) in self._twins}
-        cells = tuple(CellType() for _ in function.__closure__ or ())
-        twin = FunctionType(function.__code__, scope | envs if envs else scope, function.__name__, closure=cells)
-        self._memo[id(function)] = twin
+        original_cells = function.__closure__ or ()
+        cells = tuple(CellType() for _ in original_cells)
+        twin = FunctionType(function.__code__, self._globals_for(function), function.__name__, closure=cells)
+        self._memo[id(function)] = twin  # before the cells are filled, since one may hold the function itself
+
         vars(twin).update(vars(function))
-        twin.__defaults__ = function.__defaults__ and tuple(map(self._copied, function.__defaults__))
+        if function.__defaults__:
+            twin.__defaults__ = tuple(self._copied(value) for value in function.__defaults__)
         twin.__kwdefaults__ = function.__kwdefaults__
-        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+        for cell, original in zip(cells, original_cells, strict=True):
             with suppress(ValueError):  # a variable that has no value yet
                 cell.cell_contents = self._copied(original.cell_contents)
         return twin
+
+    def _globals_for(self, function: FunctionType) -> dict[str, Any]:
+        """Its module's variables, with twins in the place of the stack's envs."""
+        variables = function.__globals__
+        twins = {name: self._twins[id(value)] for name, value in variables.items() if id(value) in self._twins}
+        if not twins:
+            return variables
+        return variables | twins

@@ -3,13 +3,14 @@
 import copy
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import gymnasium
 
 from rsma_agents._playing.copying import StackCopy
-from rsma_agents._playing.wrappers import (
-    Wrappers,
+from rsma_agents._playing.layers import (
+    AnyEnv,
+    Spaces,
     has_empty_statistics,
     inner_envs,
     is_normaliser,
@@ -17,14 +18,18 @@ from rsma_agents._playing.wrappers import (
     spaces_of,
     statistics_switch,
 )
+from rsma_agents._playing.wrappers import Wrappers
 from rsma_env import EpisodeServer, RsmaVectorEnv
 from rsma_env._checks import InputError, show
 
-Wrap = Callable[[gymnasium.Env[Any, Any]], Any]
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+Wrap = Callable[[gymnasium.Env], AnyEnv]
 
 
 class Rewrapped(NamedTuple):
-    envs: Any  # an SB3 VecEnv
+    envs: "VecEnv"
     shared: list[str]  # attributes of the user's wrappers that could not be copied
 
 
@@ -32,19 +37,19 @@ class SpacesDifferError(InputError):
     """The wrappers were made for an env with other spaces."""
 
 
-def _as_vector(envs: list[Any]) -> Any:
-    from stable_baselines3.common.vec_env import DummyVecEnv
+def _as_vector(envs: list[gymnasium.Env]) -> "VecEnv":
+    from stable_baselines3.common.vec_env import DummyVecEnv  # here, since it loads torch
 
     return DummyVecEnv([lambda env=env: env for env in envs])  # type: ignore[misc]
 
 
-def _require_same_spaces(original: Any, replacement: Any) -> None:
-    for kind, theirs, ours in zip(("observation", "action"), spaces_of(original), spaces_of(replacement), strict=True):
+def _require_same_spaces(original: AnyEnv, replacement: AnyEnv) -> None:
+    for kind, theirs, ours in zip(Spaces._fields, spaces_of(original), spaces_of(replacement), strict=True):
         if theirs != ours:
             raise SpacesDifferError(f"has the {kind} space {theirs}, but the env has {ours} here")
 
 
-def _stand_in(core: Any, server: EpisodeServer) -> Any:
+def _stand_in(core: AnyEnv, server: EpisodeServer) -> AnyEnv:
     if isinstance(core, RsmaVectorEnv):
         return server.vector_env(core.num_envs)
     if is_sb3_vector(core):
@@ -59,12 +64,14 @@ def _around_our_envs(wrappers: Wrappers, server: EpisodeServer) -> Rewrapped:
             "single env, as wrap=lambda env: ..."
         )
     replacements = {id(core): _stand_in(core, server) for core in wrappers.cores}
-    _require_same_spaces(wrappers.cores[0], replacements[id(wrappers.cores[0])])
+    first_core = wrappers.cores[0]
+    _require_same_spaces(first_core, replacements[id(first_core)])
     stack = StackCopy(wrappers, replacements)
-    return Rewrapped(stack.env if is_sb3_vector(stack.env) else _as_vector([stack.env]), stack.shared)
+    envs = stack.env if is_sb3_vector(stack.env) else _as_vector([stack.env])
+    return Rewrapped(envs, stack.shared)
 
 
-def _wrapped(wrap: Wrap, server: EpisodeServer) -> Any:
+def _wrapped(wrap: Wrap, server: EpisodeServer) -> AnyEnv:
     ours = server.env()
     try:
         env = wrap(ours)
@@ -72,7 +79,8 @@ def _wrapped(wrap: Wrap, server: EpisodeServer) -> Any:
         raise SpacesDifferError(f"has a wrap= that raised {error!r}") from error
     if not isinstance(env, gymnasium.Env) and not is_sb3_vector(env):
         raise InputError(f"wrap= must return a Gymnasium env or an SB3 VecEnv, got {show(env)}.")
-    if [id(core) for core in Wrappers(env).cores] != [id(ours)]:
+    cores = Wrappers(env).cores
+    if len(cores) != 1 or cores[0] is not ours:
         raise InputError("wrap= must return wrappers around the one env that it is given, in this process.")
     return env
 
@@ -86,32 +94,48 @@ def _by_function(wrappers: Wrappers, wrap: Wrap, server: EpisodeServer) -> Rewra
     if not vectors:
         return Rewrapped(_as_vector([first]), [])
     innermost = vectors[-1]
-    replacement = _as_vector([first, *(_wrapped(wrap, server) for _ in range(innermost.num_envs - 1))])
+    others = [_wrapped(wrap, server) for _ in range(innermost.num_envs - 1)]
+    replacement = _as_vector([first, *others])
     _require_same_spaces(innermost, replacement)
-    replaced = Wrappers(innermost)
-    gone = {id(one): first for one in (*replaced.layers, *replaced.cores)}
-    stack = StackCopy(wrappers, gone | {id(innermost): replacement})
+
+    # An outer wrapper may point to anything inside the vector env that is replaced.
+    inside = Wrappers(innermost)
+    replacements = {id(one): first for one in (*inside.layers, *inside.cores)}
+    replacements[id(innermost)] = replacement
+    stack = StackCopy(wrappers, replacements)
     return Rewrapped(stack.env, stack.shared)
 
 
-def _with_statistics(envs: Any, statistics: Any) -> Any:
+def _normaliser_around(envs: "VecEnv", statistics: "VecNormalize") -> "VecNormalize":
+    """A shallow copy of `statistics`. `copy.copy` would go through SB3's pickling, which drops attributes."""
+    twin = object.__new__(type(statistics))
+    vars(twin).update(vars(statistics), venv=None, ret_rms=copy.deepcopy(statistics.ret_rms))
+    twin.set_venv(envs)
+    return twin
+
+
+def _with_statistics(envs: "VecEnv", statistics: "VecNormalize") -> "VecEnv":
     """In the place of the stack's own `VecNormalize`, or else as far out as their shape allows."""
-    stack = [envs]
+    stack: list[AnyEnv] = [envs]  # the outermost first
     while "venv" in vars(stack[-1]):
         stack.append(inner_envs(stack[-1])[0])
     shape = statistics.observation_space.shape
-    places = [i for i, layer in enumerate(stack) if layer.observation_space.shape == shape]
+    places = [place for place, layer in enumerate(stack) if layer.observation_space.shape == shape]
     if not places:
         raise SpacesDifferError(
             f"has statistics for observations of shape {shape}, but its env gives {envs.observation_space.shape}"
         )
-    place = next((i for i in places if is_normaliser(stack[i])), places[0])
-    twin = object.__new__(type(statistics))
-    vars(twin).update(vars(statistics), venv=None, ret_rms=copy.deepcopy(statistics.ret_rms))
-    twin.set_venv(stack[place].venv if is_normaliser(stack[place]) else stack[place])
+
+    places_of_normalisers = [place for place in places if is_normaliser(stack[place])]
+    if places_of_normalisers:
+        place = places_of_normalisers[0]
+        normaliser = _normaliser_around(stack[place].venv, statistics)
+    else:
+        place = places[0]
+        normaliser = _normaliser_around(stack[place], statistics)
     if place == 0:
-        return twin
-    stack[place - 1].venv = twin
+        return normaliser
+    stack[place - 1].venv = normaliser
     return envs
 
 
@@ -131,7 +155,9 @@ def freeze(wrappers: Wrappers, unless_empty: bool = False) -> None:
             setattr(layer, switch, False)
 
 
-def rewrap(wrappers: Wrappers, server: EpisodeServer, wrap: Wrap | None = None, statistics: Any = None) -> Rewrapped:
+def rewrap(
+    wrappers: Wrappers, server: EpisodeServer, wrap: Wrap | None = None, statistics: "VecNormalize | None" = None
+) -> Rewrapped:
     """A copy of `wrappers`, or what `wrap` makes, around envs of `server`. Running statistics are frozen.
 
     Args:
@@ -142,7 +168,8 @@ def rewrap(wrappers: Wrappers, server: EpisodeServer, wrap: Wrap | None = None, 
     elif wrappers.env is not None:
         envs, shared = _around_our_envs(wrappers, server)
     else:
-        envs, shared = _as_vector([server.env()]), []
+        envs = _as_vector([server.env()])
+        shared = []
     if statistics is not None:
         envs = _with_statistics(envs, statistics)
     freeze(Wrappers(envs), unless_empty=wrap is not None)

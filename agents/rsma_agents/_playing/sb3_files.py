@@ -7,9 +7,12 @@ import pickle
 import re
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rsma_env._checks import InputError
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
 # Algorithms that share a class of policy differ in a setting that only one of them saves.
 _MARKS = {"PPO": "clip_range", "TRPO": "cg_max_steps"}
@@ -24,23 +27,30 @@ def _require_trust(path: Path, allow_pickle: bool) -> None:
         )
 
 
-def _algorithms() -> list[Any]:
-    """PPO comes before A2C, and TD3 before DDPG, as the likelier of two that fit."""
-    names = ["stable_baselines3", *([_CONTRIB] if importlib.util.find_spec(_CONTRIB) else [])]
-    libraries = [importlib.import_module(name) for name in names]
-    exported = [getattr(library, name) for library in libraries for name in sorted(library.__all__, reverse=True)]
-    return [one for one in exported if hasattr(one, "policy_aliases")]
+def _algorithms() -> list[type["BaseAlgorithm"]]:
+    libraries = [importlib.import_module("stable_baselines3")]
+    if importlib.util.find_spec(_CONTRIB):
+        libraries.append(importlib.import_module(_CONTRIB))
+    algorithms = []
+    for library in libraries:
+        # Backwards, so that PPO comes before A2C, and TD3 before DDPG, as the likelier of two that fit.
+        for name in sorted(library.__all__, reverse=True):
+            exported = getattr(library, name)
+            if hasattr(exported, "policy_aliases"):
+                algorithms.append(exported)
+    return algorithms
 
 
-def _algorithm_of(policy_class: type, saved: dict[str, Any]) -> Any:
+def _algorithm_of(policy_class: type, saved: dict[str, Any]) -> type["BaseAlgorithm"] | None:
     """A zip does not name its algorithm, but its policy's nearest known ancestor belongs to few."""
     algorithms = _algorithms()
     for ancestor in policy_class.__mro__:
         fitting = [one for one in algorithms if ancestor in one.policy_aliases.values()]
-        marked = [one for one in fitting if _MARKS.get(one.__name__) in saved]
-        unmarked = [one for one in fitting if one.__name__ not in _MARKS]
         if fitting:
-            return (marked or unmarked or fitting)[0]
+            marked = [one for one in fitting if _MARKS.get(one.__name__) in saved]
+            unmarked = [one for one in fitting if one.__name__ not in _MARKS]
+            likeliest = marked or unmarked or fitting
+            return likeliest[0]
     return None
 
 
@@ -48,15 +58,15 @@ def _saved_settings(path: Path) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(path) as archive:
             saved = json.loads(archive.read("data"))
-        saved["policy_class"]["__module__"]
+        saved["policy_class"]["__module__"]  # raises unless it is there
     except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
         raise InputError(f"{path} is not a zip that an SB3 model's save() wrote, or it is damaged.") from None
     return dict(saved)
 
 
-def load_zip(path: Path, allow_pickle: bool) -> Any:
+def load_zip(path: Path, allow_pickle: bool) -> "BaseAlgorithm":
     _require_trust(path, allow_pickle)
-    from stable_baselines3.common.save_util import json_to_data
+    from stable_baselines3.common.save_util import json_to_data  # here, since it loads torch
 
     saved = _saved_settings(path)
     module = str(saved["policy_class"]["__module__"])
@@ -65,7 +75,7 @@ def load_zip(path: Path, allow_pickle: bool) -> Any:
     try:
         policy_class = json_to_data(json.dumps({"policy_class": saved["policy_class"]}))["policy_class"]
         algorithm = _algorithm_of(policy_class, saved)
-        model = algorithm and algorithm.load(path, device="cpu")
+        model = None if algorithm is None else algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise InputError(
             f"{path} holds a policy from {module} that does not load here ({error}). Load it yourself, with the "
@@ -79,7 +89,8 @@ def load_zip(path: Path, allow_pickle: bool) -> Any:
     return model
 
 
-def load_statistics(path: Path, allow_pickle: bool) -> Any:
+def load_statistics(path: Path, allow_pickle: bool) -> object:
+    """Whatever the file holds, which the caller has to check."""
     _require_trust(path, allow_pickle)
     try:
         return pickle.loads(path.read_bytes())
@@ -92,10 +103,12 @@ def statistics_beside(path: Path) -> Path | None:
     places = [path.with_suffix("") / "vecnormalize.pkl"]
     checkpoint = re.fullmatch(r"(.+)_(\d+_steps)", path.stem)
     if checkpoint:
-        places.insert(0, path.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl"))
+        prefix, steps = checkpoint.groups()
+        places.insert(0, path.with_name(f"{prefix}_vecnormalize_{steps}.pkl"))
     if checkpoint or path.stem == "best_model":
         in_folders = list(path.parent.glob("*/vecnormalize.pkl"))
-        places += in_folders if len(in_folders) == 1 else []
+        if len(in_folders) == 1:
+            places += in_folders
     return next((place for place in places if place.is_file()), None)
 
 

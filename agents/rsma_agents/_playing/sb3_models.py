@@ -5,19 +5,43 @@ import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rsma_agents._playing import sb3_files
 from rsma_agents._playing.copying import StackCopy
+from rsma_agents._playing.layers import MAPPING_KINDS, AnyEnv, Spaces, inner_envs, is_normaliser, only_maps, spaces_of
 from rsma_agents._playing.normalisation import had_normaliser, seems_normalised
 from rsma_agents._playing.rewrapping import freeze
-from rsma_agents._playing.wrappers import Wrappers, inner_envs, is_normaliser, only_maps
+from rsma_agents._playing.wrappers import Wrappers
 from rsma_env import Task
 from rsma_env._checks import InputError, show
 from rsma_env._types import Array
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.vec_env import VecNormalize
+
+
+def _frozen_layers(wrappers: Wrappers) -> list[AnyEnv]:
+    """Frozen copies of the first sub-env's wrappers, the outermost first."""
+    if not wrappers.layers:
+        return []
+    same_cores = {id(core): core for core in wrappers.cores}
+    layer = StackCopy(wrappers, same_cores).env
+    freeze(Wrappers(layer))
+    layers = []
+    while inner_envs(layer):
+        layers.append(layer)
+        layer = inner_envs(layer)[0]
+    return layers
+
+
+def _works_without_stepping(layer: AnyEnv) -> bool:
+    return is_normaliser(layer) or any(only_maps(layer, kind) for kind in MAPPING_KINDS)
 
 
 @dataclass(frozen=True)
@@ -30,42 +54,45 @@ class Sb3Model:
         file: the zip that it was loaded from.
     """
 
-    model: Any
+    model: "BaseAlgorithm"
     wrappers: Wrappers
-    statistics: Any = None
+    statistics: "VecNormalize | None" = None
     origin: str = ""
     file: Path | None = None
 
     @property
-    def _spaces(self) -> tuple[Any, Any]:
+    def _spaces(self) -> Spaces:
+        """Of the plain env, where that can be seen."""
         if self.wrappers.cores:
             return self.wrappers.core_spaces
-        return self.model.observation_space, self.model.action_space
+        return spaces_of(self.model)
 
     @property
-    def observation_space(self) -> Any:
-        return self._spaces[0]
+    def observation_space(self) -> gymnasium.Space:
+        return self._spaces.observation
 
     @property
-    def action_space(self) -> Any:
-        return self._spaces[1]
+    def action_space(self) -> gymnasium.Space:
+        return self._spaces.action
 
     def normalised(self, observations: Array) -> Array:
         """As SB3's `VecNormalize` shows them. This does not move its statistics."""
         if self.statistics is None:
             for normaliser in self.wrappers.normalisers:
-                observations = normaliser.normalize_obs(observations)
+                observations = cast(Array, normaliser.normalize_obs(observations))
             return observations
         if self.statistics.observation_space.shape != observations.shape[1:]:
             raise InputError(
                 f"The statistics in {self.origin} are for observations of shape "
                 f"{self.statistics.observation_space.shape}, but the model takes {observations.shape[1:]}."
             )
-        return self.statistics.normalize_obs(observations)
+        return cast(Array, self.statistics.normalize_obs(observations))
 
     def warn_of_lost_wrappers(self) -> None:
         """For a model whose wrappers cannot be seen: what hints that it had some."""
-        for sentence in sb3_files.zoo_wrapper_warnings(self.file) if self.file else ():
+        if self.file is None:
+            return
+        for sentence in sb3_files.zoo_wrapper_warnings(self.file):
             warnings.warn(sentence, stacklevel=2)
 
     def warn_of_lost_statistics(self, name: str, task: Task, played: Wrappers) -> None:
@@ -88,34 +115,32 @@ class Sb3Model:
             )
 
     @cached_property
-    def _maps(self) -> list[Any]:
-        """Frozen copies of the first sub-env's wrappers, the outermost first."""
+    def _maps(self) -> list[gymnasium.Wrapper]:
+        """Frozen copies of the wrappers that map observations or actions, the outermost first."""
+        hidden = self.wrappers.hidden_changing
+        if hidden:
+            raise InputError(f"The wrapper {hidden[0]} lives in another process, out of reach.")
+        layers = _frozen_layers(self.wrappers)
+        self._check_left_out(layers)
+        return [layer for layer in layers if isinstance(layer, MAPPING_KINDS)]
+
+    def _check_left_out(self, layers: list[AnyEnv]) -> None:
+        """Warn of each wrapper that `predict` cannot run. Refuse one without which the spaces do not fit."""
         wrappers = self.wrappers
-        if wrappers.hidden_changing:
-            raise InputError(f"The wrapper {wrappers.hidden_changing[0]} lives in another process, out of reach.")
-        layers = []
-        if wrappers.layers:
-            layer = StackCopy(wrappers, {id(core): core for core in wrappers.cores}).env
-            freeze(Wrappers(layer))
-            while inner_envs(layer):
-                layers.append(layer)
-                layer = inner_envs(layer)[0]
-        kinds = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
-        maps = [one for one in layers if is_normaliser(one) or any(only_maps(one, kind) for kind in kinds)]
-        applied = [type(one).__name__ for one in maps]
-        lacking = [name for name in wrappers.names + wrappers.hidden_names if name not in applied]
-        refused = [name for name in lacking if name in wrappers.changing]
+        applied = [type(layer).__name__ for layer in layers if _works_without_stepping(layer)]
+        left_out = [name for name in wrappers.names + wrappers.hidden_names if name not in applied]
+        needed = [name for name in left_out if name in wrappers.changing]
         reason = "has a step or a reset of its own, which predict cannot run. rsma_eval.evaluate does run it"
-        if refused and self._spaces != (self.model.observation_space, self.model.action_space):
-            raise InputError(f"The wrapper {refused[0]} {reason}.")
-        for name in lacking:
+        if needed and self._spaces != spaces_of(self.model):
+            raise InputError(f"The wrapper {needed[0]} {reason}.")
+        for name in left_out:
             warnings.warn(
-                f"The wrapper {name} {reason}. If it changes what is played, these actions are off.", stacklevel=4
+                f"The wrapper {name} {reason}. If it changes what is played, these actions are off.",
+                stacklevel=5,  # the caller of predict
             )
-        return [one for one in layers if isinstance(one, kinds)]
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self, observation: ArrayLike, state: Any = None, episode_start: Array | None = None, deterministic: bool = True
     ) -> tuple[Array, Any]:
         """The plain env's action for its observation, or for a batch. `state` and `episode_start` are as in SB3."""
         observations = np.atleast_2d(observation)
@@ -126,20 +151,32 @@ class Sb3Model:
         for wrapper in self._maps:
             if isinstance(wrapper, gymnasium.ActionWrapper):
                 actions = np.array([wrapper.action(row) for row in actions])
-        return (actions[0] if np.ndim(observation) == 1 else actions), state
+        if np.ndim(observation) == 1:
+            return actions[0], state
+        return actions, state
 
 
-def _opened_statistics(given: Any, allow_pickle: bool) -> tuple[Any, str]:
-    statistics, origin = given, "the given VecNormalize"
+def _opened_statistics(
+    given: "VecNormalize | str | os.PathLike[str]", allow_pickle: bool
+) -> tuple["VecNormalize", str]:
+    """The statistics, and where they came from."""
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
-        statistics, origin = sb3_files.load_statistics(path, allow_pickle), str(path)
+        statistics = sb3_files.load_statistics(path, allow_pickle)
+        origin = str(path)
+    else:
+        statistics = given
+        origin = "the given VecNormalize"
     if not is_normaliser(statistics):
         raise InputError(f"vecnormalize must be a VecNormalize or its file, got {show(statistics)}.")
-    return statistics, origin
+    return cast("VecNormalize", statistics), origin
 
 
-def from_sb3(model: Any, vecnormalize: Any = None, allow_pickle: bool = False) -> Sb3Model:
+def from_sb3(
+    model: "BaseAlgorithm | str | os.PathLike[str]",
+    vecnormalize: "VecNormalize | str | os.PathLike[str] | None" = None,
+    allow_pickle: bool = False,
+) -> Sb3Model:
     """An SB3 model, or its zip, as an agent for the plain env.
 
     Its `predict` applies the model's `VecNormalize` and the wrappers that map observations or actions, frozen.
@@ -155,5 +192,7 @@ def from_sb3(model: Any, vecnormalize: Any = None, allow_pickle: bool = False) -
         model = sb3_files.load_zip(file, allow_pickle)
         if vecnormalize is None:
             vecnormalize = sb3_files.statistics_beside(file)
-    statistics, origin = (None, "") if vecnormalize is None else _opened_statistics(vecnormalize, allow_pickle)
+    if vecnormalize is None:
+        return Sb3Model(model, Wrappers(model.env), file=file)
+    statistics, origin = _opened_statistics(vecnormalize, allow_pickle)
     return Sb3Model(model, Wrappers(model.env), statistics, origin, file)

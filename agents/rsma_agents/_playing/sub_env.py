@@ -1,29 +1,45 @@
 """One row of the native vector env, seen as the single env that SB3's `get_attr` and `env_method` promise."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from rsma_env import RsmaEnv
+from gymnasium.envs.registration import EnvSpec
+
+from rsma_env import RsmaEnv, RsmaVectorEnv
 from rsma_env._checks import InputError
 from rsma_env._types import Array
-
-if TYPE_CHECKING:
-    from rsma_agents._playing.vec_env import NativeVecEnv
 
 _SHARED = ("task", "render_mode", "np_random", "np_random_seed")
 _OF_THE_BATCH = ("num_envs", "vectorization_mode")
 
+ResetResult = tuple[Array, dict[str, Any]]  # an observation and its info
+
+
+class Batch(Protocol):
+    """What a row needs of its owner. It reads `native` by itself, and leaves every change to the owner."""
+
+    native: RsmaVectorEnv
+
+    def set_attr(self, attr_name: str, value: Any, indices: int) -> None: ...
+
+    def set_wrapper_attr_of_rows(self, rows: list[int], name: str, value: Any, *, force: bool) -> list[bool]: ...
+
+    def reset_rows(self, rows: list[int], *, seed: int | None, options: dict[str, Any] | None) -> list[ResetResult]: ...
+
 
 class SubEnv:
-    __slots__ = ("_adapter", "_row")
+    __slots__ = ("_batch", "_row")
+    _batch: Batch
+    _row: int
 
-    def __init__(self, adapter: "NativeVecEnv", row: int) -> None:
-        object.__setattr__(self, "_adapter", adapter)
+    def __init__(self, batch: Batch, row: int) -> None:
+        # A plain assignment would set a keyword of the env.
+        object.__setattr__(self, "_batch", batch)
         object.__setattr__(self, "_row", row)
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_"):
-            envs = self._adapter.native
+            envs = self._batch.native
             if name in envs._keyword_names:
                 return envs._setup_of(self._row).value(name)
             if name in ("observation_space", "action_space"):
@@ -33,10 +49,10 @@ class SubEnv:
         raise AttributeError(f"The env has no attribute {name!r}.")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        self._adapter.set_attr(name, value, self._row)
+        self._batch.set_attr(name, value, self._row)
 
-    def __reduce__(self) -> tuple[type, tuple[Any, int]]:
-        return SubEnv, (self._adapter, self._row)
+    def __reduce__(self) -> tuple[type, tuple[Batch, int]]:
+        return SubEnv, (self._batch, self._row)
 
     @property
     def unwrapped(self) -> "SubEnv":
@@ -47,24 +63,27 @@ class SubEnv:
         return dict(RsmaEnv.metadata)
 
     @property
-    def spec(self) -> Any:
-        envs = self._adapter.native
+    def spec(self) -> EnvSpec | None:
+        envs = self._batch.native
         spec = envs._spec_for(envs._setup_of(self._row))
-        return spec and replace(spec, kwargs={key: v for key, v in spec.kwargs.items() if key not in _OF_THE_BATCH})
+        if spec is None:
+            return None
+        keywords = {name: value for name, value in spec.kwargs.items() if name not in _OF_THE_BATCH}
+        return replace(spec, kwargs=keywords)
 
     @property
-    def slot(self) -> dict[str, Any]:
-        envs = self._adapter.native
+    def slot(self) -> dict[str, Array]:
+        envs = self._batch.native
         return {name: envs.waiting[name][self._row].copy() for name in envs.task.reset_options}
 
-    def reset(self, **arguments: Any) -> tuple[Array, dict[str, Any]]:
-        return self._adapter._reset_rows([self._row], **arguments)[0]
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> ResetResult:
+        return self._batch.reset_rows([self._row], seed=seed, options=options)[0]
 
-    def step(self, action: Any) -> None:
+    def step(self, action: object) -> None:
         raise InputError("The sub-envs are one batch and step together: call the VecEnv's step.")
 
-    def render(self) -> Any:
-        envs = self._adapter.native
+    def render(self) -> Array | str | None:
+        envs = self._batch.native
         return None if envs.render_mode is None else envs._frame(self._row)
 
     def close(self) -> None:
@@ -78,4 +97,4 @@ class SubEnv:
         return getattr(self, name)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        return self._adapter._set_wrapper_attr([self._row], name, value, force=force)[0]
+        return self._batch.set_wrapper_attr_of_rows([self._row], name, value, force=force)[0]

@@ -10,22 +10,32 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from rsma_agents._playing.sub_env import SubEnv
+from rsma_agents._playing.sub_env import ResetResult, SubEnv
 from rsma_agents._streams import random_stream
 from rsma_env import RsmaEnv, RsmaVectorEnv, find_task
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 
-
-def _columns(scores: dict[str, Array], rows: Any) -> dict[str, Any]:
-    chosen = {name: values[rows] for name, values in scores.items() if not name.startswith("_")}
-    return {name: values.tolist() if values.ndim == 1 else values for name, values in chosen.items()}
+Info = dict[str, Any]
+Columns = dict[str, Array | list[Any]]  # for each key of an info, one value for each env
 
 
-def _fill(infos: list[dict[str, Any]], columns: dict[str, Any]) -> None:
+def _columns(scores: dict[str, Array], rows: Array | slice) -> Columns:
+    """Some rows of a Gymnasium vector info, without its masks."""
+    columns: Columns = {}
+    for name, values in scores.items():
+        if not name.startswith("_"):
+            chosen = values[rows]
+            columns[name] = chosen.tolist() if chosen.ndim == 1 else chosen
+    return columns
+
+
+def _fill(infos: list[Info], mask: Array, columns: Columns) -> None:
+    """Hand the columns' values out to the infos that `mask` selects."""
+    chosen = infos if mask.all() else list(compress(infos, mask.tolist()))
     for name, values in columns.items():
-        for entry, value in zip(infos, values, strict=True):
-            entry[name] = value
+        for info, value in zip(chosen, values, strict=True):
+            info[name] = value
 
 
 class NativeVecEnv(VecEnv):
@@ -40,16 +50,20 @@ class NativeVecEnv(VecEnv):
         self._actions = np.empty(0)
 
     def reset(self) -> Array:
-        seed, options = self._seeds[0], self._options
+        seed = self._seeds[0]
+        options_by_row = self._options
         self._reset_seeds()
         self._reset_options()
         if seed is not None:
             self.native.np_random = random_stream(seed, "train")
-        shared = all(given is options[0] for given in options)
-        observations, _ = self.native.reset(options=options[0] if shared else None)
-        for index, given in enumerate([] if shared else options):
-            if given:
-                observations, _ = self.native.reset(options=given | {"reset_mask": self._mask([index])})
+
+        if all(options is options_by_row[0] for options in options_by_row):
+            observations, _ = self.native.reset(options=options_by_row[0])
+        else:
+            observations, _ = self.native.reset()
+            for row, options in enumerate(options_by_row):
+                if options:
+                    observations, _ = self.native.reset(options=options | {"reset_mask": self._mask([row])})
         self._returns[:] = 0.0
         return observations
 
@@ -61,19 +75,23 @@ class NativeVecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self.native.step(self._actions)
         self._returns += rewards
         ended = terminated | truncated
-        all_ended = ended.all()
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
+
+        infos: list[Info] = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
         if "final_info" in info:
-            rows = slice(None) if all_ended else ended
-            seconds = round(time.monotonic() - self._started, 6)
-            columns = _columns(info.pop("final_info"), rows)
-            columns["terminal_observation"] = info.pop("final_obs")[rows]
-            columns["episode"] = [{"r": total, "l": length, "t": seconds} for total in self._returns[rows].tolist()]
-            _fill(infos if all_ended else list(compress(infos, ended.tolist())), columns)
-            self._returns[rows] = 0.0
-        if not all_ended:
-            _fill(list(compress(infos, (~ended).tolist())), _columns(info, ~ended))
+            _fill(infos, ended, self._end_episodes(ended, info, length))
+        if not ended.all():
+            _fill(infos, ~ended, _columns(info, ~ended))
         return observations, rewards.astype(np.float32), ended, infos
+
+    def _end_episodes(self, ended: Array, info: Info, length: int) -> Columns:
+        """What SB3 expects in the infos of the envs that have ended. Their entries are taken out of `info`."""
+        rows = slice(None) if ended.all() else ended  # a slice copies nothing
+        seconds = round(time.monotonic() - self._started, 6)
+        columns = _columns(info.pop("final_info"), rows)
+        columns["terminal_observation"] = info.pop("final_obs")[rows]
+        columns["episode"] = [{"r": total, "l": length, "t": seconds} for total in self._returns[rows].tolist()]
+        self._returns[rows] = 0.0
+        return columns
 
     def close(self) -> None:
         self.native.close()
@@ -89,7 +107,8 @@ class NativeVecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set a keyword of the env, which holds from each sub-env's next reset."""
-        envs, mask = self.native, self._mask(self._rows(indices))
+        envs = self.native
+        mask = self._mask(self._rows(indices))
         checks.known_keys("attribute to set", [attr_name], [*envs._keyword_names, "render_mode", "np_random"])
         if not mask.any():
             return
@@ -99,38 +118,40 @@ class NativeVecEnv(VecEnv):
             raise checks.InputError(f"The envs are one batch and share {attr_name}, so indices={indices} fails.")
         elif attr_name == "render_mode":
             mode = None if value is None else checks.choice("render_mode", value, ("rgb_array", "ansi"))
-            self.render_mode = envs.render_mode = mode
+            self.render_mode = mode
+            envs.render_mode = mode
         else:
             envs.np_random = value
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         rows = self._rows(indices)
         if method_name == "reset":
-            return self._reset_rows(rows, *args, **kwargs)
+            return self.reset_rows(rows, *args, **kwargs)
         if method_name == "set_wrapper_attr":
-            return self._set_wrapper_attr(rows, *args, **kwargs)
+            return self.set_wrapper_attr_of_rows(rows, *args, **kwargs)
         return [getattr(SubEnv(self, row), method_name)(*args, **kwargs) for row in rows]
 
-    def _set_wrapper_attr(self, rows: list[int], name: str, value: Any, *, force: bool = True) -> list[bool]:
+    def set_wrapper_attr_of_rows(self, rows: list[int], name: str, value: Any, *, force: bool = True) -> list[bool]:
         is_set = force or self.has_attr(name)
         if is_set:
             self.set_attr(name, value, rows)
         return [is_set] * len(rows)
 
-    def _reset_rows(
+    def reset_rows(
         self, rows: list[int], *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> list[tuple[Array, dict[str, Any]]]:
+    ) -> list[ResetResult]:
         mask = self._mask(rows)
         if seed is not None and not mask.all():
             raise checks.InputError("The envs draw from one stream, so a seed cannot be for only some of them.")
-        if self.native._slots is None and not mask.all():
+        if self.native._slots is None and not mask.all():  # the other rows need slots too
             self.native.reset()
         observations, _ = self.native.reset(seed=seed, options=(options or {}) | {"reset_mask": mask})
         self._returns[mask] = 0.0
         return [(observations[row], {}) for row in rows]
 
     def _rows(self, indices: VecEnvIndices) -> list[int]:
-        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
+        all_rows = range(self.num_envs)  # indexing it resolves a negative index, and refuses one out of range
+        return [all_rows[index] for index in self._get_indices(indices)]
 
     def _mask(self, rows: list[int]) -> Array:
         mask = np.zeros(self.num_envs, dtype=bool)
@@ -154,7 +175,9 @@ def make_vec_env(
         raise checks.InputError("As in SB3, the number of envs is n_envs here. num_envs is for gymnasium.make_vec.")
     if "autoreset_mode" in env_keywords:
         raise checks.InputError("autoreset_mode cannot be chosen: SB3 always resets in the same step.")
-    envs = gymnasium.make_vec(find_task(env_id), checks.integer("n_envs", n_envs, 1, checks.MAX_ENVS), **env_keywords)
+    env_id = find_task(env_id)
+    n_envs = checks.integer("n_envs", n_envs, 1, checks.MAX_ENVS)
+    envs = gymnasium.make_vec(env_id, n_envs, **env_keywords)
     adapter = NativeVecEnv(cast(RsmaVectorEnv, envs))
     if seed is not None:
         adapter.seed(checks.integer("seed", seed, 0, checks.MAX_SEED))

@@ -1,116 +1,53 @@
 """The wrappers around an env, as far as they can be seen without running them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import gymnasium
-import numpy as np
-from gymnasium import vector
+from gymnasium.envs.registration import EnvSpec
 
+from rsma_agents._playing.layers import (
+    MAPPING_KINDS,
+    PASSIVE,
+    AnyEnv,
+    Spaces,
+    has_empty_statistics,
+    inner_envs,
+    is_changing,
+    is_env,
+    is_frozen,
+    is_normaliser,
+    is_passive,
+    is_sb3_vector,
+    library_name,
+    only_maps,
+    spaces_of,
+)
 from rsma_env import RsmaEnv, RsmaVectorEnv
 from rsma_env._checks import InputError, show
 
-_LIBRARIES = ("gymnasium.", "stable_baselines3.", "rsma_agents.")
-# What the libraries' own classes of these names do is documented. Any other wrapper has to be run.
-HOLDERS = ("DummyVecEnv", "SyncVectorEnv", "NativeVecEnv")
-RECORDERS = ("VecVideoRecorder", "RecordVideo", "HumanRendering", "RenderCollection")
-_PASSIVE = (
-    *HOLDERS,
-    *RECORDERS,
-    "Monitor",
-    "VecMonitor",
-    "VecCheckNan",
-    "RecordEpisodeStatistics",
-    "OrderEnforcing",
-    "PassiveEnvChecker",
-    "TimeLimit",
-    "TransformReward",
-    "ClipReward",
-    "NormalizeReward",
-)
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
+
 _SHELL_KEYWORDS = ("task", "render_mode", "num_envs", "autoreset_mode", "vectorization_mode")
-
-EnvSettings = tuple[str, dict[str, Any]]  # an env id and its keywords
-
-
-def is_sb3_vector(env: Any) -> bool:
-    return hasattr(type(env), "env_method")
+_WRAPPER_NAME = re.compile(r"<(\w+)(?=<)")  # as in "<Monitor<TimeLimit<RsmaEnv<..."
 
 
-def is_env(candidate: Any) -> bool:
-    return isinstance(candidate, gymnasium.Env | vector.VectorEnv) or is_sb3_vector(candidate)
+class EnvSettings(NamedTuple):
+    env_id: str
+    keywords: dict[str, Any]
 
 
-def library_name(layer: Any) -> str | None:
-    """The name of its class, unless that is a user's."""
-    kind = type(layer)
-    return kind.__name__ if kind.__module__.startswith(_LIBRARIES) else None
-
-
-def is_normaliser(layer: Any) -> bool:
-    return hasattr(type(layer), "normalize_obs")
-
-
-def only_maps(layer: Any, kind: type) -> bool:
-    """Whether it is of a kind such as `ObservationWrapper`, and leaves `step` and `reset` to that."""
-    own = type(layer)
-    return issubclass(own, kind) and all(getattr(own, name) is getattr(kind, name) for name in ("step", "reset"))
-
-
-def inner_envs(layer: Any) -> list[Any]:
-    attributes = getattr(layer, "__dict__", {})
-    for name in "env", "venv", "native", "envs":
-        held = attributes.get(name)
-        envs = held if isinstance(held, list) else [held]
-        if envs and all(map(is_env, envs)):
-            return envs
-    return []
-
-
-def _walk(env: Any) -> Iterator[Any]:
+def _walk(env: AnyEnv) -> Iterator[AnyEnv]:
     yield env
     for inner in inner_envs(env):
         yield from _walk(inner)
 
 
-def _is_passive(layer: Any) -> bool:
-    if library_name(layer) == "VecNormalize":
-        return not layer.norm_obs
-    return library_name(layer) in _PASSIVE or only_maps(layer, gymnasium.RewardWrapper)
-
-
-def statistics_switch(layer: Any) -> str | None:
-    """The attribute that says whether its running statistics move, if it has one."""
-    switch = "training" if is_normaliser(layer) else "update_running_mean"
-    return switch if hasattr(type(layer), switch) or switch in vars(layer) else None
-
-
-def has_empty_statistics(layer: Any) -> bool:
-    statistics = vars(layer).get("obs_rms")
-    is_uncounted = getattr(statistics, "count", 1) < 1
-    return is_uncounted and not np.any(getattr(statistics, "mean", 0)) and not _is_passive(layer)
-
-
-def spaces_of(env: Any) -> tuple[Any, Any]:
-    """Of one observation and one action."""
-    if isinstance(env, vector.VectorEnv):
-        return env.single_observation_space, env.single_action_space
-    return env.observation_space, env.action_space
-
-
-def _changes_by_its_kind(layer: Any) -> bool:
-    if is_normaliser(layer):
-        return bool(layer.norm_obs)
-    if isinstance(layer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
-        return True
-    if isinstance(layer, vector.VectorObservationWrapper | vector.VectorActionWrapper):
-        return True
-    return spaces_of(layer) != spaces_of(inner_envs(layer)[0])
-
-
-def _names(layers: list[Any]) -> list[str]:
+def _class_names(layers: Iterable[AnyEnv]) -> list[str]:
+    """Each name once, in their order."""
     return list(dict.fromkeys(type(layer).__name__ for layer in layers))
 
 
@@ -122,7 +59,7 @@ class Wrappers:
         cores: the innermost envs. A vector env whose envs are in other processes counts as one.
     """
 
-    def __init__(self, env: Any = None) -> None:
+    def __init__(self, env: AnyEnv = None) -> None:
         if env is not None and not is_env(env):
             raise InputError(f"Expected one of our env ids, or an env made from one, got {show(env)}.")
         self.env = env
@@ -133,52 +70,53 @@ class Wrappers:
     @property
     def names(self) -> list[str]:
         """Of the wrappers that may change what the agent sees or does."""
-        return _names([layer for layer in self.layers if not _is_passive(layer)])
+        return _class_names(layer for layer in self.layers if not is_passive(layer))
 
     @property
     def changing(self) -> list[str]:
         """Of those that surely do, also in other processes."""
-        return _names([layer for layer in self.layers if _changes_by_its_kind(layer)]) + self.hidden_changing
+        visible = _class_names(layer for layer in self.layers if is_changing(layer))
+        return visible + self.hidden_changing
 
     @property
-    def normalisers(self) -> list[Any]:
+    def normalisers(self) -> list["VecNormalize"]:
         """SB3's `VecNormalize`s, the innermost first."""
         return [layer for layer in reversed(self.layers) if is_normaliser(layer)]
 
     @property
-    def frozen(self) -> list[Any]:
+    def frozen(self) -> list[AnyEnv]:
         """The layers that normalise observations by statistics that stand still."""
-        switches = [(layer, statistics_switch(layer)) for layer in self.layers if not _is_passive(layer)]
-        return [layer for layer, switch in switches if switch and not getattr(layer, switch)]
+        return [layer for layer in self.layers if not is_passive(layer) and is_frozen(layer)]
 
     @property
-    def without_statistics(self) -> list[Any]:
+    def without_statistics(self) -> list[AnyEnv]:
         """The normalisers that have never seen an observation."""
         return [layer for layer in self.layers if has_empty_statistics(layer)]
 
     @property
     def keeps_observations(self) -> bool:
         """Whether the agent surely meets the env's own."""
-        return all(_is_passive(layer) or only_maps(layer, gymnasium.ActionWrapper) for layer in self.layers)
+        return all(is_passive(layer) or only_maps(layer, gymnasium.ActionWrapper) for layer in self.layers)
 
     def shares_envs_with(self, other: "Wrappers") -> bool:
-        return not {id(core) for core in self.cores}.isdisjoint(id(core) for core in other.cores)
+        own = {id(core) for core in self.cores}
+        return any(id(core) in own for core in other.cores)
 
     def must_run(self, episode_length: int) -> bool:
         """False if the agent meets the env's own observations, at most normalised by SB3, and its own episodes."""
         for layer in self.layers:
             if library_name(layer) == "TimeLimit" and getattr(layer, "_max_episode_steps", 0) < episode_length:
                 return True
-            if not _is_passive(layer) and library_name(layer) != "VecNormalize":
+            if not is_passive(layer) and library_name(layer) != "VecNormalize":
                 return True
         return False
 
     @property
-    def our_envs(self) -> list[Any]:
+    def our_envs(self) -> list[RsmaEnv | RsmaVectorEnv]:
         return [core for core in self.cores if isinstance(core, RsmaEnv | RsmaVectorEnv)]
 
     @property
-    def core_spaces(self) -> tuple[Any, Any]:
+    def core_spaces(self) -> Spaces:
         return spaces_of(self.cores[0])
 
     # Other processes
@@ -188,20 +126,24 @@ class Wrappers:
         return any(hasattr(core, "processes") for core in self.cores)
 
     @property
-    def _open_remote(self) -> Any:
+    def _open_remote(self) -> "SubprocVecEnv | None":
         """The `SubprocVecEnv` inside, if it can be asked now."""
         if not self.is_remote:
             return None
         core = self.cores[0]
-        return core if is_sb3_vector(core) and not core.closed and not core.waiting else None
+        if is_sb3_vector(core) and not core.closed and not core.waiting:
+            return core
+        return None
 
     def _ask_remote(self, method: str) -> list[Any]:
         """Each env's answer from its process, if all have the method. To ask for one that is missing kills them."""
-        if self._open_remote:
-            return list(self._open_remote.env_method(method)) if self._open_remote.has_attr(method) else []
+        remote = self._open_remote
+        if remote is not None:
+            return list(remote.env_method(method)) if remote.has_attr(method) else []
         core = self.cores[0] if self.cores else None
-        if isinstance(core, vector.AsyncVectorEnv) and not core.closed and all(core.call("has_wrapper_attr", method)):
-            return list(core.call(method))
+        if isinstance(core, gymnasium.vector.AsyncVectorEnv) and not core.closed:
+            all_have_it = all(core.call("has_wrapper_attr", method))
+            return list(core.call(method)) if all_have_it else []
         return []
 
     @property
@@ -212,19 +154,26 @@ class Wrappers:
     @cached_property
     def hidden_names(self) -> list[str]:
         """Like `names`, in other processes. Only text is asked for, since a reply that cannot be pickled kills them."""
-        texts = self._ask_remote("__str__")
-        names = [name for text in texts for name in re.findall(r"<(\w+)(?=<)", text)]
-        return [name for name in dict.fromkeys(names) if name not in (*_PASSIVE, RsmaEnv.__name__)]
+        names = []
+        for text in self._ask_remote("__str__"):
+            names += _WRAPPER_NAME.findall(text)
+        harmless = (*PASSIVE, RsmaEnv.__name__)
+        return [name for name in dict.fromkeys(names) if name not in harmless]
 
     @property
     def hidden_changing(self) -> list[str]:
-        kinds = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
-        is_changed = self._open_remote and any(any(self._open_remote.env_is_wrapped(kind)) for kind in kinds)
-        return self.hidden_names if is_changed else []
+        """All of `hidden_names` if one of them surely changes something, since SB3 does not tell which."""
+        remote = self._open_remote
+        if remote is None:
+            return []
+        for kind in MAPPING_KINDS:
+            if any(remote.env_is_wrapped(kind)):
+                return self.hidden_names
+        return []
 
     # The envs inside
 
-    def _specs(self) -> list[Any]:
+    def _specs(self) -> list[EnvSpec | None]:
         native = [layer for layer in self.layers if library_name(layer) == "NativeVecEnv"]
         if native:
             return list(native[0].get_attr("spec"))  # its rows can differ
@@ -237,10 +186,12 @@ class Wrappers:
         """The id and the keywords of each distinct env of ours inside. Empty if they cannot be seen."""
         distinct: dict[str, EnvSettings] = {}
         for spec in self._specs():
-            if spec is not None and "task" in spec.kwargs:
-                keywords = {name: value for name, value in spec.kwargs.items() if name not in _SHELL_KEYWORDS}
-                text = repr([spec.id, *(f"{name}={show(keywords[name])}" for name in sorted(keywords))])
-                distinct.setdefault(text, (spec.id, keywords))
+            if spec is None or "task" not in spec.kwargs:
+                continue
+            keywords = {name: value for name, value in spec.kwargs.items() if name not in _SHELL_KEYWORDS}
+            # Keywords can be arrays, so they are compared as text.
+            shown = [f"{name}={show(keywords[name])}" for name in sorted(keywords)]
+            distinct.setdefault(repr([spec.id, *shown]), EnvSettings(spec.id, keywords))
         return list(distinct.values())
 
     def required_settings(self) -> list[EnvSettings]:
