@@ -10,27 +10,34 @@ from typing import Any
 from rsma_agents._storage import file_hash
 from rsma_env import ChannelSet, InputError, inspect_file, open_channel
 
-_MOST_TRIED = 20
+_MOST_TRIED = 20  # variables of a file
+
+FileOptions = dict[str, Any]  # the keyword "channel" of a run that was trained on a file
 
 
-def _other_options(channel: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    names = [name for name in inspect_file(channel["file"], max_gib=channel.get("max_gib", 4.0)).variables if name]
-    for name in [] if "variable" in channel else names[:_MOST_TRIED]:
-        yield {"variable": name}
-        yield {"variable": ",".join(f"{part}/value" for part in name.split(","))}  # Octave's dataset, as it is stored
-    if axes := channel.get("axes"):
-        yield {"axes": ",".join((axes.split(",") if isinstance(axes, str) else axes)[::-1])}
+def _changes_to_try(channel: FileOptions) -> Iterator[FileOptions]:
+    variables = inspect_file(channel["file"], max_gib=channel.get("max_gib", 4.0)).variables
+    if "variable" not in channel:
+        names = [name for name in variables if name]
+        for name in names[:_MOST_TRIED]:
+            yield {"variable": name}
+            octave_datasets = [f"{part}/value" for part in name.split(",")]  # as Octave stores them
+            yield {"variable": ",".join(octave_datasets)}
+    axes = channel.get("axes")
+    if axes:
+        axis_names = axes.split(",") if isinstance(axes, str) else axes
+        yield {"axes": ",".join(reversed(axis_names))}
 
 
-def _reopen(channel: Any, data: Mapping[str, Any]) -> ChannelSet:
+def _reopen(channel: FileOptions, data: Mapping[str, Any]) -> ChannelSet:
     samples = open_channel(channel, data.get("users", 2))
     if not isinstance(samples, ChannelSet) or samples.digest() != data["pairs_sha256"]:
         raise InputError(f"{channel['file']} has changed since the run started, so its split no longer holds.")
     return samples
 
 
-def reopen_as_trained(channel: Any, data: Mapping[str, Any], notes: list[str]) -> tuple[ChannelSet, Any]:
-    """The pairs, and the options that read them. The run's hash of its pairs decides, so nothing is guessed."""
+def _reopen_as_saved(channel: FileOptions, data: Mapping[str, Any]) -> ChannelSet | None:
+    """None if the file is unchanged, but these options do not give the run's pairs."""
     try:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
@@ -38,18 +45,30 @@ def reopen_as_trained(channel: Any, data: Mapping[str, Any], notes: list[str]) -
     except InputError:
         if not Path(channel["file"]).is_file() or file_hash(channel["file"]) != data["sha256"]:
             raise
-    else:
-        for warning in raised:  # only now are they known to be about the run's own reading
-            warnings.warn(warning.message, stacklevel=2)
+        return None
+    for warning in raised:  # only now are they known to be about the run's own reading
+        warnings.warn(warning.message, stacklevel=3)
+    return samples
+
+
+def reopen_as_trained(
+    channel: FileOptions, data: Mapping[str, Any], notes: list[str]
+) -> tuple[ChannelSet, FileOptions]:
+    """The pairs, and the options that read them. The run's hash of its pairs decides, so nothing is guessed."""
+    samples = _reopen_as_saved(channel, data)
+    if samples is not None:
         return samples, channel
+
     with suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they would be about readings that are then dropped
-        for change in _other_options(channel):
-            with suppress(InputError):
+        for change in _changes_to_try(channel):
+            try:
                 samples = _reopen(channel | change, data)
-                flags = " ".join(f"--{key} {shlex.quote(value)}" for key, value in change.items())
-                notes.append(f"The run's file is read as in training, which takes {flags}. Check that this was meant.")
-                return samples, channel | change
+            except InputError:
+                continue
+            flags = " ".join(f"--{key} {shlex.quote(value)}" for key, value in change.items())
+            notes.append(f"The run's file is read as in training, which takes {flags}. Check that this was meant.")
+            return samples, channel | change
     raise InputError(
         f"{channel['file']} is unchanged, but the run's options no longer give the pairs that it was trained on. "
         "Pass --channel FILE with the --variable and --axes that `rsma inspect FILE` offers."

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 from rsma_agents._runs.as_trained import reopen_as_trained
 from rsma_agents._runs.data import Overlap, find_overlap
@@ -12,7 +13,8 @@ from rsma_agents._storage import read_versioned, to_json
 from rsma_env import ChannelSet, registered_tasks
 from rsma_env._checks import InputError
 
-RUN_FORMAT, RUN_VERSION = "rsma-run", 1
+RUN_FORMAT = "rsma-run"
+RUN_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,12 @@ class RunConfig:
     @property
     def seen_data(self) -> list[dict[str, Any]]:
         """The `data` of every file that went into the agent."""
-        return [*([self.data] if self.data else []), *(self.parent or {}).get("data", [])]
+        seen = []
+        if self.data:
+            seen.append(self.data)
+        if self.parent:
+            seen += self.parent.get("data", [])
+        return seen
 
     def has_seen(self, samples: ChannelSet) -> bool:
         """Whether `samples` seem to hold channels that the run was trained on."""
@@ -65,11 +72,19 @@ class RunConfig:
         return [overlap for overlap in found if overlap]
 
 
+def _is_of_type(value: object, annotation: Any) -> bool:
+    """`isinstance`, for annotations such as `dict[str, Any] | None` too. A dict's entries are not looked at."""
+    if isinstance(annotation, UnionType):
+        return any(_is_of_type(value, option) for option in get_args(annotation))
+    return isinstance(value, get_origin(annotation) or annotation)
+
+
 def config_from(path: Path) -> RunConfig:
     document = read_versioned(path, RUN_FORMAT, RUN_VERSION)
-    values = {field.name: document.get(field.name, field.default) for field in fields(RunConfig)}
+    values = {}
     for field in fields(RunConfig):
-        kind: Any = dict | None if "dict" in str(field.type) and "None" in str(field.type) else field.type
-        if not isinstance(values[field.name], getattr(kind, "__origin__", kind)):
+        value = document.get(field.name, field.default)
+        if not _is_of_type(value, field.type):
             raise InputError(f"{path} has no valid entry {field.name!r}.")
+        values[field.name] = value
     return RunConfig(**values)

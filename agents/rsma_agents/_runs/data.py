@@ -28,28 +28,36 @@ def find_overlap(samples: ChannelSet, hashes: Mapping[str, Any], data: Mapping[s
     """`hashes` has the "sha256" of the samples' file, or None, and their own as "pairs_sha256"."""
     has_same_entries = hashes["pairs_sha256"] == data["pairs_sha256"]  # which says nothing of their shape
     if has_same_rows(samples, data):
-        return Overlap("same" if has_same_entries else "rescaled", data["split"]["test"][0])
+        test_start, _ = data["split"]["test"]
+        return Overlap("same" if has_same_entries else "rescaled", test_start)
     if has_same_entries or hashes["sha256"] == data["sha256"]:
         return Overlap("file")
-    return Overlap("copy") if holds_seen_samples(samples, data) else None
+    if holds_seen_samples(samples, data):
+        return Overlap("copy")
+    return None
 
 
 def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, Any]:
     """Contiguous blocks, because neighbours in a measured file are near copies of each other."""
     total = len(samples)
     held = max(round(total * holdout / 2.0), 1)
-    if total - 2 * held < 1:
+    validation_start = total - 2 * held
+    test_start = total - held
+    if validation_start < 1:
         raise InputError(
             f"{path} gives {total} {samples.noun} of channels, too few to train on after holdout={holdout:g} "
             "has set aside a validation and a test part."
         )
-    cut = total - 2 * held
     return {
         "sha256": file_hash(path),
         "pairs_sha256": samples.digest(),
         "pairs": total,
         "users": samples.num_users,
         "holdout": holdout,
-        "split": {"train": [0, cut], "validation": [cut, cut + held], "test": [cut + held, total]},
-        **fingerprints(samples, samples.part(0, cut)),
+        "split": {
+            "train": [0, validation_start],
+            "validation": [validation_start, test_start],
+            "test": [test_start, total],
+        },
+        **fingerprints(samples, samples.part(0, validation_start)),
     }

@@ -1,4 +1,11 @@
-"""Small summaries by which a run knows its training data again, in a copy or in another reading."""
+"""Small summaries by which a run knows its training data again, in a copy or in another reading.
+
+A run's `data` holds three:
+
+- "seen_norms": the norms of a few training rows. They find those rows again, unscaled.
+- "seen_users": a signature of each of some training users. They find a copy that is scaled or regrouped.
+- "moments": sums over all entries. They find the whole file with its axes in any order.
+"""
 
 import base64
 from collections.abc import Mapping
@@ -12,14 +19,21 @@ from rsma_env._types import Array
 _PROBED_ROWS = 32
 _PROBED_USERS = 512
 _MATCHES = 3  # several, since one can be chance in a large file
-_SAME = 1e-5
+_SAME = 1e-5  # wide enough for a copy in single precision
 _SAME_MOMENT = 1e-6
 _MOST_CANDIDATES = 64  # for one probe in one chunk; more means that its direction tells nothing
+
+# The columns of a user's signature.
+_DIRECTION = slice(0, 3)
+_SORT_KEY = 0  # one of the direction's
+_LOG_NORM = 3
+_SIGNATURE_SIZE = 4
 
 
 def row_norms(trained: ChannelSet) -> Array:
     """Of the first two users of a few evenly spaced rows."""
-    return np.linalg.norm(trained.rows(trained.spread(_PROBED_ROWS))[:, :2], axis=-1).ravel()
+    rows = trained.rows(trained.spread(_PROBED_ROWS))
+    return np.linalg.norm(rows[:, :2], axis=-1).ravel()
 
 
 def _signatures(users: Array) -> Array:
@@ -57,7 +71,8 @@ def _moments(samples: ChannelSet) -> list[float]:
         entries = chunk / peak
         sizes = np.abs(entries)
         sums += [sizes.sum(), np.abs(entries.real).sum(), np.abs(entries.imag).sum(), np.square(sizes).sum()]
-    return [samples.channels.size, *(sums[1:] / (sums[0] or 1.0)).tolist()]
+    total_size, *others = sums.tolist()
+    return [samples.channels.size, *(other / (total_size or 1.0) for other in others)]
 
 
 def fingerprints(samples: ChannelSet, trained: ChannelSet) -> dict[str, Any]:
@@ -78,45 +93,60 @@ def has_same_rows(samples: ChannelSet, data: Mapping[str, Any]) -> bool:
     return np.allclose(found / (found.sum() or 1.0), recorded / (recorded.sum() or 1.0), rtol=_SAME, atol=0.0)
 
 
+def _is_near(norms: Array, probed: Array) -> Array:
+    return np.abs(norms - probed) < _SAME * probed
+
+
 def _holds_probed_rows(samples: ChannelSet, seen_norms: list[float]) -> bool:
-    probes = np.array(seen_norms).reshape(-1, 1, 2)
-    found = np.zeros(len(probes), dtype=bool)
+    """Whether several of the probed rows are there, by the norms of their first two users."""
+    first_probed, second_probed = np.array(seen_norms).reshape(-1, 2).T
+    is_found = np.zeros(len(first_probed), dtype=bool)
     for chunk in samples.chunks():
         norms = np.linalg.norm(chunk, axis=-1)
-        probe, row = np.nonzero(np.abs(norms[:, 0] - probes[..., 0]) < _SAME * probes[..., 0])
-        found[probe[np.abs(norms[row, 1] - probes[probe, 0, 1]) < _SAME * probes[probe, 0, 1]]] = True
-    return int(np.count_nonzero(found)) >= min(_MATCHES, len(probes))
+        probe, row = np.nonzero(_is_near(norms[:, 0], first_probed[:, None]))
+        second_matches = _is_near(norms[row, 1], second_probed[probe])
+        is_found[probe[second_matches]] = True
+    return int(np.count_nonzero(is_found)) >= min(_MATCHES, len(is_found))
 
 
 def _matching_users(probes: Array, signatures: Array) -> tuple[Array, Array]:
     """For each user with a probe's direction: that probe's number, and the log of the factor between them."""
-    signatures = signatures[signatures[:, 0].argsort()]
-    first = np.searchsorted(signatures[:, 0], probes[:, 0] - _SAME)
-    last = np.searchsorted(signatures[:, 0], probes[:, 0] + _SAME)
-    probe, offset = np.nonzero(np.arange(_MOST_CANDIDATES) < (last - first)[:, None])
+    # Once sorted by one column, each probe's candidates lie side by side.
+    signatures = signatures[signatures[:, _SORT_KEY].argsort()]
+    first = np.searchsorted(signatures[:, _SORT_KEY], probes[:, _SORT_KEY] - _SAME)
+    last = np.searchsorted(signatures[:, _SORT_KEY], probes[:, _SORT_KEY] + _SAME)
+    candidate_counts = last - first
+    probe, offset = np.nonzero(np.arange(_MOST_CANDIDATES) < candidate_counts[:, None])
 
     differences = signatures[first[probe] + offset] - probes[probe]
-    is_match = (np.abs(differences[:, :3]) < _SAME).all(1)
-    return probe[is_match], differences[is_match, 3]
+    is_match = (np.abs(differences[:, _DIRECTION]) < _SAME).all(1)
+    return probe[is_match], differences[is_match, _LOG_NORM]
+
+
+def _most_probes_with_one_factor(probe_numbers: Array, log_factors: Array) -> int:
+    most = 0
+    for shift in 0.0, 0.5:  # two grids, so that equal factors cannot be parted by a cell's edge
+        cells = np.floor(log_factors / (4.0 * _SAME) + shift)
+        distinct_cells, _ = np.unique(np.column_stack([cells, probe_numbers]), axis=0).T  # a probe counts once in each
+        _, probes_in_cell = np.unique(distinct_cells, return_counts=True)
+        most = max(most, int(probes_in_cell.max(initial=0)))
+    return most
 
 
 def _holds_probed_users(samples: ChannelSet, seen_users: str) -> bool:
     """A copy has several of the probes' directions, all scaled by one factor."""
     if samples.num_antennas == 1:  # a phase alone matches by chance
         return False
-    probes = np.frombuffer(base64.b64decode(seen_users), "<f4").reshape(-1, 4).astype(np.float64)
-    matches = [
-        _matching_users(probes, _signatures(chunk.reshape(-1, samples.num_antennas))) for chunk in samples.chunks()
-    ]
-    numbers, factors = map(np.concatenate, zip(*matches, strict=True))
-
-    # Two grids, so that equal factors cannot be parted by a cell's edge.
-    for shift in 0.0, 0.5:
-        cells = np.floor(factors / (4.0 * _SAME) + shift)
-        cells_of_probes = np.unique(np.column_stack([cells, numbers]), axis=0)[:, 0]
-        if np.unique(cells_of_probes, return_counts=True)[1].max(initial=0) >= _MATCHES:
-            return True
-    return False
+    saved = np.frombuffer(base64.b64decode(seen_users), "<f4")
+    probes = saved.reshape(-1, _SIGNATURE_SIZE).astype(np.float64)
+    probe_numbers = []
+    log_factors = []
+    for chunk in samples.chunks():
+        users = chunk.reshape(-1, samples.num_antennas)
+        numbers, factors = _matching_users(probes, _signatures(users))
+        probe_numbers.append(numbers)
+        log_factors.append(factors)
+    return _most_probes_with_one_factor(np.concatenate(probe_numbers), np.concatenate(log_factors)) >= _MATCHES
 
 
 def holds_seen_samples(samples: ChannelSet, data: Mapping[str, Any]) -> bool:
@@ -128,4 +158,7 @@ def holds_seen_samples(samples: ChannelSet, data: Mapping[str, Any]) -> bool:
     if _holds_probed_users(samples, data["seen_users"]):
         return True
     moments = data["moments"]
-    return samples.channels.size == moments[0] and np.allclose(_moments(samples), moments, rtol=_SAME_MOMENT, atol=0.0)
+    entry_count, *_ = moments
+    if samples.channels.size != entry_count:
+        return False
+    return np.allclose(_moments(samples), moments, rtol=_SAME_MOMENT, atol=0.0)
