@@ -4,7 +4,8 @@ import pytest
 import rsma_agents
 from reference import DATA, needs_data
 from rsma_agents import shipped_recipe
-from rsma_agents._training.plan import Request, plan_run, recipe_changes
+from rsma_agents._training.plan import plan_run
+from rsma_agents._training.request import Request, recipe_changes
 from rsma_eval import evaluate
 
 POWER_SPLIT = "RSMA-PowerSplit-v0"

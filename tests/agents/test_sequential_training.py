@@ -9,7 +9,8 @@ from stable_baselines3 import PPO, SAC, TD3
 import rsma_agents
 import rsma_env
 from rsma_agents._training.envs import TrainingEnvs
-from rsma_agents._training.plan import Request, plan_run
+from rsma_agents._training.plan import plan_run
+from rsma_agents._training.request import Request
 from rsma_agents._training.trainer import Trainer
 
 BATTERY, QUEUES = "RSMA-Battery-v0", "RSMA-Queues-v0"

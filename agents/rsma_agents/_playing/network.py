@@ -4,9 +4,10 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,13 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 }
 _MAX_WEIGHT_BYTES = 2**30
 
-Layer = tuple[Array, Array]  # weights (out, in) and biases
+
+class Layer(NamedTuple):
+    weights: Array  # (outputs, inputs)
+    biases: Array
+
+    def apply(self, inputs: Array) -> Array:
+        return inputs @ self.weights.T + self.biases
 
 
 @dataclass(frozen=True)
@@ -38,28 +45,36 @@ class Network:
 
     @property
     def observation_size(self) -> int:
-        return [*self.hidden, self.mean][0][0].shape[1]
+        first = self.hidden[0] if self.hidden else self.mean
+        return first.weights.shape[1]
 
     def __call__(self, observations: Array, rng: np.random.Generator | None = None) -> Array:
         latent = observations
-        for weights, biases in self.hidden:
-            latent = latent @ weights.T
-            latent += biases
+        for layer in self.hidden:
+            latent = latent @ layer.weights.T
+            latent += layer.biases  # in place, since a large batch's hidden arrays are large
             latent = ACTIVATIONS[self.activation](latent)
-        output = latent @ self.mean[0].T + self.mean[1]
+        output = self.mean.apply(latent)
         if rng is not None:
-            log_std = np.clip(latent @ self.log_std[0].T + self.log_std[1], -20.0, 2.0)  # SB3's limits
+            log_std = np.clip(self.log_std.apply(latent), -20.0, 2.0)  # SB3's limits
             output = output + np.exp(log_std) * rng.standard_normal(output.shape)
         if self.squashed:
             output = self.action_low + 0.5 * (np.tanh(output) + 1.0) * (1.0 - self.action_low)
         return np.clip(output, self.action_low, 1.0)
 
     def to_bytes(self) -> bytes:
-        header = {name: getattr(self, name) for name in ("activation", "squashed", "action_low", "steps")}
-        header |= {"format_version": WEIGHTS_VERSION, "depth": len(self.hidden)}
+        header = {
+            "activation": self.activation,
+            "squashed": self.squashed,
+            "action_low": self.action_low,
+            "steps": self.steps,
+            "format_version": WEIGHTS_VERSION,
+            "depth": len(self.hidden),
+        }
         arrays = {"header": np.array(json.dumps(header))}
-        for i, (weights, biases) in enumerate([*self.hidden, self.mean, self.log_std]):
-            arrays |= {f"weights_{i}": weights, f"biases_{i}": biases}
+        for i, layer in enumerate([*self.hidden, self.mean, self.log_std]):
+            arrays[f"weights_{i}"] = layer.weights
+            arrays[f"biases_{i}"] = layer.biases
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)  # type: ignore[arg-type]
         return buffer.getvalue()
@@ -68,20 +83,28 @@ class Network:
 Actor = Network | SharedNetwork
 
 
+def _network_from(header: dict[str, Any], arrays: Mapping[str, Array]) -> Network:
+    if header.pop("format_version") != WEIGHTS_VERSION:
+        raise ValueError("it has a newer format; upgrade rsma-env")
+    depth = header.pop("depth")
+    layers = [Layer(arrays[f"weights_{i}"], arrays[f"biases_{i}"]) for i in range(depth + 2)]
+    *hidden, mean, log_std = layers
+    network = Network(hidden, mean, log_std, **header)
+
+    trial_action = network(np.zeros((1, network.observation_size)))
+    if not np.isfinite(trial_action).all():
+        raise ValueError("its numbers are not finite")
+    return network
+
+
 def read_network(path: Path) -> Actor:
     try:
         with despite_writers(lambda: path.open("rb")) as file, np.load(file, allow_pickle=False) as arrays:
             if sum(entry.file_size for entry in arrays.zip.infolist()) > _MAX_WEIGHT_BYTES:
                 raise ValueError("it declares more than 1 GiB")
             header = json.loads(arrays["header"].item())
-            if (header.get("kind"), header["format_version"]) == (KIND, VERSION):
+            if header.get("kind") == KIND and header["format_version"] == VERSION:
                 return shared_network_from(header, arrays)
-            if header.pop("format_version") != WEIGHTS_VERSION:
-                raise ValueError("it has a newer format; upgrade rsma-env")
-            layers = [(arrays[f"weights_{i}"], arrays[f"biases_{i}"]) for i in range(header.pop("depth") + 2)]
-        network = Network(layers[:-2], layers[-2], layers[-1], **header)
-        if not np.isfinite(network(np.zeros((1, network.observation_size)))).all():
-            raise ValueError("its numbers are not finite")
+            return _network_from(header, arrays)
     except (ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} holds no usable weights: {error}.") from None
-    return network

@@ -5,6 +5,7 @@ import io
 import os
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,28 @@ from rsma_agents._storage import PARTIAL_SUFFIX, REPORT, REPORT_FILES, despite_w
 from rsma_env import read_table
 from rsma_env._checks import InputError
 
-CONFIG, WEIGHTS, SB3_ZIP, CHECKPOINT, CURVE = ("config.json", "weights.npz", "model.zip", "checkpoint.pt", "curve.csv")
-RUN_FILES = (WEIGHTS, SB3_ZIP, CURVE, CHECKPOINT, CONFIG)
-CURVE_COLUMNS = ("steps", "validation_rate", "validation_ratio", "seconds")
+CONFIG = "config.json"
+WEIGHTS = "weights.npz"
+SB3_ZIP = "model.zip"
+CHECKPOINT = "checkpoint.pt"
+CURVE = "curve.csv"
+RESULT_FILES = (WEIGHTS, SB3_ZIP, CURVE, CHECKPOINT)  # in a safe order to write: the checkpoint vouches for the others
+RUN_FILES = (*RESULT_FILES, CONFIG)
 _MAX_CURVE_BYTES = 2**27
 
 PathLike = str | os.PathLike[str]
+
+
+class CurveRow(NamedTuple):
+    """The learning curve at one checkpoint."""
+
+    steps: int
+    validation_rate: float
+    validation_ratio: float
+    seconds: float
+
+
+CURVE_COLUMNS = CurveRow._fields
 
 
 def is_run(folder: Path) -> bool:
@@ -41,8 +58,19 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
         read_config(folder)  # another program's config.json is not ours to replace
     elif seed_folders(folder):
         raise InputError(f"{folder} holds the runs of several seeds. Give --seeds, or choose another --out.")
-    elif folder.exists() and (not folder.is_dir() or any((folder / name).exists() for name in RUN_FILES)):
-        raise InputError(f"{folder} is not a run, and a run there would replace files. Choose another --out.")
+    elif folder.exists():
+        has_run_files = any((folder / name).exists() for name in RUN_FILES)
+        if has_run_files or not folder.is_dir():
+            raise InputError(f"{folder} is not a run, and a run there would replace files. Choose another --out.")
+
+
+def _remove_results(folder: Path) -> None:
+    paths = [folder / name for name in reversed(RESULT_FILES)]
+    paths += [folder / REPORT / name for name in REPORT_FILES]
+    paths += folder.glob("tensorboard/events.*")
+    for path in paths:
+        if path.is_file():
+            remove_file(path)
 
 
 def start_run(folder: Path, config: RunConfig) -> None:
@@ -50,10 +78,7 @@ def start_run(folder: Path, config: RunConfig) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     if is_run(folder):
         # Results of the old run must not pass for the new one's. The config stays until the new one replaces it.
-        stale = [folder / name for name in reversed(RUN_FILES[:-1])]
-        for path in [*stale, *(folder / REPORT / name for name in REPORT_FILES), *folder.glob("tensorboard/events.*")]:
-            if path.is_file():
-                remove_file(path)
+        _remove_results(folder)
     write_atomically(folder / CONFIG, text)
 
 
@@ -63,7 +88,7 @@ def remove_partial_files(folder: Path) -> None:
             remove_file(path)
 
 
-def write_curve(folder: Path, rows: list[list[float]]) -> None:
+def write_curve(folder: Path, rows: list[CurveRow]) -> None:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([CURVE_COLUMNS, *rows])
     try:
@@ -88,8 +113,10 @@ def _read_curve(path: Path) -> dict[str, list[float]]:
         header, matrix, _ = read_table(path, _MAX_CURVE_BYTES, lambda name: name.lower() not in CURVE_COLUMNS)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    columns = dict(zip(map(str.lower, header or ()), matrix.real.T.tolist(), strict=False))
-    if not columns.keys() >= set(CURVE_COLUMNS) or not np.isfinite(matrix).all():
+    names = [name.lower() for name in header or ()]
+    columns = dict(zip(names, matrix.real.T.tolist(), strict=False))
+    is_complete = all(name in columns for name in CURVE_COLUMNS)
+    if not is_complete or not np.isfinite(matrix).all():
         raise InputError(f"{path} must be a table of finite numbers under the header {','.join(CURVE_COLUMNS)}.")
     return {name: columns[name] for name in CURVE_COLUMNS}
 
@@ -105,5 +132,10 @@ def learning_curve(folder: Path) -> dict[str, list[float]]:
 
 
 def seed_folders(folder: Path) -> dict[int, Path]:
-    named = {path.name.removeprefix("seed-"): path for path in folder.glob("seed-*") if is_run(path)}
-    return dict(sorted((int(seed), path) for seed, path in named.items() if seed.isdecimal()))
+    """The runs in `folder`/seed-N, in the order of their seeds."""
+    found = []
+    for path in folder.glob("seed-*"):
+        seed = path.name.removeprefix("seed-")
+        if seed.isdecimal() and is_run(path):
+            found.append((int(seed), path))
+    return dict(sorted(found))

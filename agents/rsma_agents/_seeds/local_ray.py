@@ -19,6 +19,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
@@ -27,7 +28,7 @@ from rsma_env._checks import InputError, MissingExtraError
 HOME_VARIABLE = "USERPROFILE" if os.name == "nt" else "HOME"
 
 
-def import_ray() -> Any:
+def import_ray() -> ModuleType:
     try:
         import ray
     except ImportError:
@@ -96,7 +97,7 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _on_loopback(ray: Any) -> Iterator[None]:
+def _on_loopback(ray: ModuleType) -> Iterator[None]:
     """Ray reads the variable on import: that serves its new processes, and this one needs the constant changed."""
     constants = sys.modules.get("ray._private.ray_constants")
     if not hasattr(constants, "ENABLE_RAY_CLUSTER"):
@@ -106,7 +107,7 @@ def _on_loopback(ray: Any) -> Iterator[None]:
 
 
 @contextmanager
-def _own_token(ray: Any) -> Iterator[None]:
+def _own_token(ray: ModuleType) -> Iterator[None]:
     loader = getattr(ray._raylet, "AuthenticationTokenLoader", None)  # older versions have no tokens
     if loader is None or os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH"):
         yield

@@ -54,18 +54,26 @@ def _train_to_next_checkpoint(files: Files, env_id: str) -> tuple[Files, bool]:
         for name, content in files.items():
             (folder / name).write_bytes(content)
         is_complete = reopen(folder).run(folder, most_checkpoints=1)
-        return _read(folder, run.RUN_FILES[:-1]), is_complete
+        return _read(folder, run.RESULT_FILES), is_complete
 
 
 def train_on_ray(folders: Mapping[int, Path], env_id: str, report: Callable[[], None]) -> dict[int, Exception]:
-    import ray
+    """Finish the run of each seed, one checkpoint to a task. Returns what ended those that failed."""
+    ray = import_ray()
 
     task = ray.remote(num_cpus=1)(_train_to_next_checkpoint)
-    inputs = (run.CONFIG, run.CHECKPOINT)
-    pending = {task.remote(_read(folder, inputs), env_id): seed for seed, folder in folders.items()}
+    pending = {}  # the seed of each task that Ray is working on
     failures: dict[int, Exception] = {}
+
+    def submit(seed: int) -> None:
+        files = _read(folders[seed], (run.CONFIG, run.CHECKPOINT))
+        pending[task.remote(files, env_id)] = seed
+
+    for seed in folders:
+        submit(seed)
     while pending:
-        for finished in ray.wait(list(pending), timeout=1.0)[0]:
+        ready, _ = ray.wait(list(pending), timeout=1.0)
+        for finished in ready:
             seed = pending.pop(finished)
             try:
                 files, is_complete = ray.get(finished)
@@ -75,6 +83,6 @@ def train_on_ray(folders: Mapping[int, Path], env_id: str, report: Callable[[], 
                 failures[seed] = RuntimeError(str(getattr(error, "cause", error)))
                 continue
             if not is_complete:
-                pending[task.remote(_read(folders[seed], inputs), env_id)] = seed
+                submit(seed)
         report()
     return failures

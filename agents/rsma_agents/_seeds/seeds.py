@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,8 @@ from rsma_agents._runs.loading import TrainedAgent, load
 from rsma_agents._seeds.processes import train_locally
 from rsma_agents._seeds.ray_cluster import connected, train_on_ray
 from rsma_agents._training.lineage import refuse_overlap, source_of
-from rsma_agents._training.plan import (
-    DEFAULT_ENV_ID,
-    RecipeChanges,
-    Request,
-    inherit,
-    plan_run,
-    recipe_changes,
-    require_same,
-)
+from rsma_agents._training.plan import DEFAULT_ENV_ID, plan_run, require_same
+from rsma_agents._training.request import RecipeChanges, Request, inherit, recipe_changes
 from rsma_agents._training.tensorboard import require_tensorboard
 from rsma_agents._training.train import finish, mend, prepare, reopen
 from rsma_env import _checks as checks
@@ -33,15 +27,78 @@ Outcomes = dict[int, TrainedAgent | Exception]
 
 
 @dataclass(frozen=True)
-class Placement:
-    jobs: int | None = None
-    ray: str | None = None
+class _Options:
+    """The arguments of `train_seeds` that say how the seeds are trained, and have no part in their results."""
+
+    jobs: int | None
+    ray: str | None
+    resume: bool
+    overwrite: bool
+    tensorboard: bool
+    progress: SeedProgress | None
 
 
-def _task_for_workers(env_id: str | None) -> str:
+def _folders_of(out: Path, seeds: Iterable[int]) -> dict[int, Path]:
+    folders = {}
+    for seed in seeds:
+        number = checks.integer("Each seed", seed, 0, checks.MAX_SEED)
+        folders[number] = out / f"seed-{seed}"
+    checks.integer("The number of seeds", len(folders), 1, MAX_SEEDS)
+    return folders
+
+
+def _refuse_single_run(out: Path) -> None:
+    if run.is_run(out):
+        raise checks.InputError(f"{out} holds a single run. Choose another --out for several seeds.")
+
+
+@contextmanager
+def _locked_for_setting_up(out: Path) -> Iterator[None]:
+    """`out` itself is held only for that, so the jobs of an array can train other seeds into it."""
+
+    def keep_waiting() -> bool:
+        _refuse_single_run(out)  # which would hold the lock for all of its training
+        return True
+
+    with locked(out, wait_while=keep_waiting):
+        _refuse_single_run(out)
+        yield
+
+
+def _shared_request(out: Path, folders: Mapping[int, Path], request: Request, options: _Options) -> Request:
+    """The seeds that stay at `out` must all be the same experiment."""
+    if not options.resume:
+        for folder in folders.values():
+            run.claim_folder(folder, options.overwrite)
+    existing = run.seed_folders(out)
+    replaced = list(folders) if options.overwrite else []
+    staying = [seed for seed in existing if seed not in replaced]
+    if not staying:
+        return request
+
+    seed = staying[0]  # it stands for all, since each has passed this check
+    if options.resume and not request.source:  # with a source, a new seed is planned from that
+        request = inherit(run.read_config(existing[seed]), request)
+    asked = plan_run(replace(request, seed=seed)).config
+    require_same(existing[seed], asked, "The seeds in one folder share their options, so choose another --out.")
+    return request
+
+
+def _env_id_of(request: Request, seeds: Iterable[int]) -> str:
+    if request.source is None:
+        return request.env_id or DEFAULT_ENV_ID
+    parents = [request.source.agent(seed) for seed in seeds]  # refuses a seed that the source lacks
+    if request.env_id is None:
+        for parent in parents:
+            parent.config.require_task()
+    return request.env_id or parents[0].env_id
+
+
+def _task_for_workers(env_id: str) -> str:
     """As "module:Id". The module is the one that this process imported, whatever a saved run says."""
-    env_id = find_task(env_id or DEFAULT_ENV_ID)
-    if (module := registered_tasks()[env_id]) == "__main__":
+    env_id = find_task(env_id)
+    module = registered_tasks()[env_id]
+    if module == "__main__":
         raise checks.InputError(
             f"Seeds train in other processes, which cannot import {env_id} from a script or a notebook. "
             "Call register_task in a module, and import that."
@@ -49,84 +106,64 @@ def _task_for_workers(env_id: str | None) -> str:
     return f"{module}:{env_id}"
 
 
-def _shared_request(out: Path, folders: Mapping[int, Path], request: Request, resume: bool, overwrite: bool) -> Request:
-    """The seeds that stay at `out` must all be the same experiment."""
-    for folder in [] if resume else folders.values():
-        run.claim_folder(folder, overwrite)
-    for seed, sibling in run.seed_folders(out).items():
-        if not (overwrite and seed in folders):
-            if resume and not request.source:  # with a source, a new seed is planned from that
-                request = inherit(run.read_config(sibling), request)
-            remedy = "The seeds in one folder share their options, so choose another --out."
-            require_same(sibling, plan_run(replace(request, seed=seed))[0], remedy)
-            break
-    return request
+def _set_up(
+    folders: Mapping[int, Path], request: Request, options: _Options
+) -> tuple[dict[int, int], dict[int, Exception]]:
+    """Start or mend each seed's run. Returns the total steps of those that can train, and why the others cannot."""
+    total_steps = {}
+    failures: dict[int, Exception] = {}
+    for seed, folder in folders.items():
+        trainer = prepare(folder, replace(request, seed=seed), options.resume, options.overwrite)
+        try:
+            mend(trainer, folder)
+            total_steps[seed] = trainer.total_steps
+        except checks.InputError as error:
+            failures[seed] = RuntimeError(str(error))
+        del trainer  # it holds a file's channels
+    return total_steps, failures
 
 
-def _refuse_single_run(out: Path) -> bool:
-    if run.is_run(out):
-        raise checks.InputError(f"{out} holds a single run. Choose another --out for several seeds.")
-    return True
+def _report(folders: Mapping[int, Path], total_steps: Mapping[int, int], progress: SeedProgress | None) -> None:
+    """The seeds train elsewhere, so their progress is read from their curves."""
+    for seed, total in total_steps.items():
+        try:
+            curve = run.read_curve(folders[seed])
+        except PermissionError:  # another program holds it, which is no reason to end the seeds
+            continue
+        if progress:
+            steps = int(max(curve["steps"], default=0))
+            ratios = curve["validation_ratio"]
+            progress(seed, steps, total, ratios[-1] if ratios else None)
 
 
 @contextmanager
-def _trained_seeds(
-    out: Path,
-    seeds: Iterable[int],
-    request: Request,
-    placement: Placement,
-    resume: bool,
-    overwrite: bool,
-    tensorboard: bool,
-    progress: SeedProgress | None,
-) -> Iterator[Outcomes]:
+def _trained_seeds(out: Path, seeds: Iterable[int], request: Request, options: _Options) -> Iterator[Outcomes]:
     """The seeds' folders stay locked until the block ends."""
-    folders = {checks.integer("Each seed", seed, 0, checks.MAX_SEED): out / f"seed-{seed}" for seed in seeds}
-    checks.integer("The number of seeds", len(folders), 1, MAX_SEEDS)
-    jobs = checks.integer("jobs", usable_cpus() if placement.jobs is None else placement.jobs, 1, MAX_SEEDS)
-    totals, failures = dict[int, int](), dict[int, Exception]()
+    folders = _folders_of(out, seeds)
+    jobs = usable_cpus() if options.jobs is None else options.jobs
+    jobs = checks.integer("jobs", jobs, 1, MAX_SEEDS)
 
-    def report() -> None:
-        for seed, total in totals.items():
-            try:
-                curve = run.read_curve(folders[seed])
-            except PermissionError:  # another program holds it, which is no reason to end the seeds
-                continue
-            if progress:
-                progress(seed, int(max(curve["steps"], default=0)), total, [None, *curve["validation_ratio"]][-1])
+    with ExitStack() as kept_locks, ExitStack() as cluster:
+        # After a refusal the seeds' locks go before that of `out`, so that new and empty folders can all be removed.
+        with _locked_for_setting_up(out), ExitStack() as seed_locks:
+            seed_locks.enter_context(all_locked(folders.values()))
+            request = _shared_request(out, folders, request, options)
+            task = _task_for_workers(_env_id_of(request, folders))
+            cluster.enter_context(connected(options.ray))
+            total_steps, failures = _set_up(folders, request, options)
+            kept_locks.push(seed_locks.pop_all())
 
-    def set_up(seed: int, request: Request) -> None:
-        trainer = prepare(folders[seed], replace(request, seed=seed), resume, overwrite)
-        try:
-            mend(trainer, folders[seed])
-            totals[seed] = trainer.total_steps
-        except checks.InputError as error:
-            failures[seed] = RuntimeError(str(error))
+        sound = {seed: folders[seed] for seed in total_steps}
+        report = partial(_report, folders, total_steps, options.progress)
+        if options.ray:
+            failures |= train_on_ray(sound, task, report)
+        else:
+            failures |= train_locally(sound, task, jobs, options.tensorboard, report)
+        cluster.close()
 
-    with ExitStack() as locks:
-        with ExitStack() as cluster:
-            # `out` itself is held only for setting up, so the jobs of an array can train other seeds into it.
-            with locked(out, wait_while=lambda: _refuse_single_run(out)), ExitStack() as seed_locks:
-                _refuse_single_run(out)
-                seed_locks.enter_context(all_locked(folders.values()))
-                request = _shared_request(out, folders, request, resume, overwrite)
-                parents = [request.source.agent(seed) for seed in folders] if request.source else []
-                for parent in parents if request.env_id is None else ():
-                    parent.config.require_task()
-                task = _task_for_workers(request.env_id or (parents[0].env_id if parents else None))
-                cluster.enter_context(connected(placement.ray))
-                for seed in folders:
-                    set_up(seed, request)
-                locks.push(seed_locks.pop_all())
-            sound = {seed: folders[seed] for seed in totals}
-            failures |= (
-                train_on_ray(sound, task, report)
-                if placement.ray
-                else train_locally(sound, task, jobs, tensorboard, report)
-            )
-        if placement.ray and tensorboard:
+        if options.ray and options.tensorboard:  # Ray's tasks write no events, so the whole curves are copied now
             for seed in folders.keys() - failures.keys():
-                finish(reopen(folders[seed]), folders[seed], None, tensorboard)
+                finish(reopen(folders[seed]), folders[seed], None, tensorboard=True)
         yield {seed: failures.get(seed) or load(folder) for seed, folder in folders.items()}
 
 
@@ -163,11 +200,13 @@ def train_seeds(
     """
     if tensorboard:
         require_tensorboard()
-    changes, source = recipe_changes(recipe, steps, env_keywords), source_of(start_from, extend)
+    changes = recipe_changes(recipe, steps, env_keywords)
+    source = source_of(start_from, extend)
     request = Request(env_id, algorithm, None, holdout, changes, command, source=source)
-    folder, placement = Path(out).expanduser(), Placement(jobs, ray)
+    options = _Options(jobs, ray, resume, overwrite, tensorboard, progress)
+    folder = Path(out).expanduser()
     refuse_overlap(source, folder)
-    with _trained_seeds(folder, seeds, request, placement, resume, overwrite, tensorboard, progress) as outcomes:
+    with _trained_seeds(folder, seeds, request, options) as outcomes:
         if then:
             then(outcomes)
         return outcomes

@@ -32,7 +32,7 @@ class Learner(Protocol):
     def state(self) -> dict[str, Any]:
         """All that it needs to go on, as tensors and plain values."""
 
-    def adopt(self, network: Any, state: dict[str, Any] | None) -> None:
+    def adopt(self, network: Actor, state: dict[str, Any] | None) -> None:
         """Start from a saved actor, and from the critics of its run's `state` if that is at hand."""
 
     def restore(self, state: dict[str, Any]) -> None: ...

@@ -1,60 +1,110 @@
 """From what a user asks for to a checked run config."""
 
 import json
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.data import describe_split
 from rsma_agents._storage import library_versions, to_json
 from rsma_agents._training.lineage import EXTEND, Source, checked_lineage, inherited_recipe, warn_of_shared_data
-from rsma_agents._training.recipe import WIDE, changed_recipe, merge, read_toml, shipped_recipe, wide_changes
+from rsma_agents._training.recipe import Recipe, changed_recipe, merge, shipped_recipe, wide_changes
+from rsma_agents._training.request import WIDE_MARK, Request, inherit
 from rsma_env import ChannelSet, Task, describe_channel, find_task, make_task, registered_tasks
 from rsma_env import _checks as checks
 
-DEFAULT_ENV_ID, DEFAULT_ALGORITHM, DEFAULT_HOLDOUT = "RSMA-PowerSplit-v0", "ppo", 0.2
-_WIDE_MARK = "<wide>"
-
-RecipeChanges = run.PathLike | Mapping[str, Any] | Sequence[run.PathLike | Mapping[str, Any]] | None
-
-
-@dataclass(frozen=True)
-class Request:
-    """None means the default, or for a resumed run what it was started with."""
-
-    env_id: str | None = None
-    algorithm: str | None = None
-    seed: int | None = None
-    holdout: float | None = None
-    changes: Mapping[str, Any] = field(default_factory=dict)  # to the recipe, with env keywords under "env"
-    command: str | None = None
-    saved: RunConfig | None = None  # whose recipe is changed, in place of the shipped one, which may be newer
-    source: Source | None = None
+DEFAULT_ENV_ID = "RSMA-PowerSplit-v0"
+DEFAULT_ALGORITHM = "ppo"
+DEFAULT_HOLDOUT = 0.2
 
 
-def _named_or_read(name: run.PathLike) -> dict[str, Any]:
-    """What the wide recipe holds depends on the env, so here it is only marked."""
-    if name != WIDE:
-        return read_toml(name)
-    if Path(WIDE).is_file():
-        raise checks.InputError(f"{WIDE} is both a shipped recipe and a file here. Write ./{WIDE} for the file.")
-    return {_WIDE_MARK: True}
+class Plan(NamedTuple):
+    config: RunConfig
+    samples: ChannelSet | None  # the channels, if they come from a file
 
 
-def recipe_changes(recipe: RecipeChanges, steps: int | None, env_keywords: Mapping[str, Any]) -> dict[str, Any]:
-    layers = [] if recipe is None else [recipe] if isinstance(recipe, Mapping | str | os.PathLike) else recipe
-    changes: dict[str, Any] = {}
-    for layer in *layers, {"env": env_keywords} | ({} if steps is None else {"steps": steps}):
-        changes = merge(changes, layer if isinstance(layer, Mapping) else _named_or_read(layer))
-    return changes
+def plan_run(request: Request) -> Plan:
+    if request.source is not None and request.saved is None:
+        return _plan_from_parent(request.source, request)
+    config, task = _config_and_task(request)
+    return Plan(config, task.source.samples)
+
+
+def _plan_from_parent(source: Source, request: Request) -> Plan:
+    parent = source.agent(request.seed)
+    recipe = inherited_recipe(parent)
+    keywords = recipe.pop("env")
+    start = replace(parent.config, env_keywords=keywords, recipe=recipe)
+    if source.kind != EXTEND:
+        start = replace(start, seed=0)
+        if request.names_channel:
+            start = replace(start, data=None)
+
+    config, task = _config_and_task(inherit(start, request))
+    lineage = checked_lineage(source, parent, config, task)
+    warn_of_shared_data(source, parent, config, task.source.samples)
+    return Plan(replace(config, parent=lineage), task.source.samples)
+
+
+def _config_and_task(request: Request) -> tuple[RunConfig, Task]:
+    env_id = find_task(request.env_id or DEFAULT_ENV_ID)
+    algorithm = request.algorithm or DEFAULT_ALGORITHM
+    seed = checks.integer("seed", request.seed or 0, 0, checks.MAX_SEED)
+    holdout = DEFAULT_HOLDOUT if request.holdout is None else request.holdout
+    holdout = checks.number("holdout", holdout, 0.001, 0.99)
+
+    changes = dict(request.changes)
+    is_wide = changes.pop(WIDE_MARK, False)
+    wide = wide_changes(env_id, algorithm) if is_wide else {}
+    base, task = _base_recipe_and_task(request, env_id, algorithm, wide)
+    keywords = _env_keywords(base, request)
+    recipe = changed_recipe(base, algorithm, changes)
+    del recipe["env"]
+    if not _has_unit_actions(task):
+        keywords["normalize_action"] = True  # networks learn best near unit scale, and their weights file assumes it
+
+    samples = task.source.samples
+    if request.holdout is not None and not samples:
+        raise checks.InputError("holdout is for a channel file. A fading model gives fresh channels for every use.")
+    data = None
+    if samples and "channel" in keywords:
+        data = describe_split(keywords["channel"]["file"], samples, holdout)
+
+    module = registered_tasks()[env_id]
+    config = RunConfig(
+        env_id=env_id,
+        env_keywords=_as_saved(keywords),
+        algorithm=algorithm,
+        seed=seed,
+        recipe=_as_saved(recipe),
+        data=data,
+        versions=library_versions(),
+        command=request.command,
+        task_module=None if module == "rsma_env" else module,
+    )
+    return config, task
+
+
+def _base_recipe_and_task(request: Request, env_id: str, algorithm: str, wide: Recipe) -> tuple[Recipe, Task]:
+    """The recipe that the user's changes go on top of, and the task that is asked for."""
+    saved = request.saved
+    if saved and saved.algorithm == algorithm and saved.env_id == env_id:
+        base = merge(saved.recipe | {"env": saved.env_keywords}, wide)
+        return base, make_task(env_id, **_env_keywords(base, request))
+
+    # Which recipe is shipped depends on the task, so that is built first, with the keywords of the general one.
+    general = merge(shipped_recipe(env_id, algorithm), wide)
+    task = make_task(env_id, **_env_keywords(general, request))
+    base = merge(shipped_recipe(env_id, algorithm, task.has_state, task.observation), wide)
+    return base, task
 
 
 def _env_keywords(recipe: Mapping[str, Any], request: Request) -> dict[str, Any]:
-    keywords = {name: value for name, value in merge(recipe, request.changes)["env"].items() if value is not None}
+    given = merge(recipe, request.changes)["env"]
+    keywords = {name: value for name, value in given.items() if value is not None}
     if "channel" in keywords:
         keywords["channel"] = describe_channel(keywords["channel"])
         if keywords["channel"] is None:
@@ -65,74 +115,41 @@ def _env_keywords(recipe: Mapping[str, Any], request: Request) -> dict[str, Any]
     return keywords
 
 
-def plan_run(request: Request) -> tuple[RunConfig, ChannelSet | None]:
-    """The config, and the channels if they come from a file."""
-    if (source := request.source) is None or request.saved:
-        return _plan(request)[:2]
-    parent = source.agent(request.seed)
-    recipe = inherited_recipe(parent)
-    start = replace(parent.config, env_keywords=recipe.pop("env"), recipe=recipe)
-    if source.kind != EXTEND:
-        start = replace(start, seed=0, data=None if "channel" in request.changes.get("env", {}) else start.data)
-    config, samples, task = _plan(inherit(start, request))
-    lineage = checked_lineage(source, parent, config, task)
-    warn_of_shared_data(source, parent, config, samples)
-    return replace(config, parent=lineage), samples
-
-
-def _plan(request: Request) -> tuple[RunConfig, ChannelSet | None, Task]:
-    env_id, algorithm = find_task(request.env_id or DEFAULT_ENV_ID), request.algorithm or DEFAULT_ALGORITHM
-    seed = checks.integer("seed", request.seed or 0, 0, checks.MAX_SEED)
-    holdout = checks.number("holdout", DEFAULT_HOLDOUT if request.holdout is None else request.holdout, 0.001, 0.99)
-    saved = request.saved if request.saved and request.saved.algorithm == algorithm else None
-    saved = saved if saved and saved.env_id == env_id else None
-    changes = dict(request.changes)
-    wide = wide_changes(env_id, algorithm) if changes.pop(_WIDE_MARK, False) else {}
-    base = saved.recipe | {"env": saved.env_keywords} if saved else shipped_recipe(env_id, algorithm)
-    task = make_task(env_id, **_env_keywords(merge(base, wide), request))
-    if not saved:
-        base = shipped_recipe(env_id, algorithm, task.has_state, task.observation)
-    keywords = _env_keywords(merge(base, wide), request)
-    recipe = changed_recipe(merge(base, wide), algorithm, changes)
-    del recipe["env"]
+def _has_unit_actions(task: Task) -> bool:
+    """Whether all numbers of an action lie in [0, 1], or all in [-1, 1]."""
     space = task.action_space()
-    if (space.high != 1.0).any() or space.low[0] not in (0.0, -1.0) or (space.low != space.low[0]).any():
-        keywords["normalize_action"] = True  # networks learn best near unit scale, and their weights file assumes it
-    samples = task.source.samples
-    if request.holdout is not None and not samples:
-        raise checks.InputError("holdout is for a channel file. A fading model gives fresh channels for every use.")
-    data = describe_split(keywords["channel"]["file"], samples, holdout) if samples and "channel" in keywords else None
-    keywords, recipe = json.loads(to_json([keywords, recipe]))
-    module = registered_tasks()[env_id]
-    origin = library_versions(), request.command, None if module == "rsma_env" else module
-    return RunConfig(env_id, keywords, algorithm, seed, recipe, data, *origin), samples, task
+    has_unit_low = (space.low == 0.0).all() or (space.low == -1.0).all()
+    return bool(has_unit_low and (space.high == 1.0).all())
 
 
-def inherit(saved: RunConfig, request: Request) -> Request:
-    """`request`, with what it leaves open taken from a run."""
-    if request.env_id is None:
-        saved.require_task()
-    return replace(
-        request,
-        env_id=request.env_id or saved.env_id,
-        algorithm=request.algorithm or saved.algorithm,
-        seed=saved.seed if request.seed is None else request.seed,
-        holdout=request.holdout or (saved.data or {}).get("holdout"),
-        saved=saved,
-    )
+def _as_saved(table: dict[str, Any]) -> dict[str, Any]:
+    """As it will come back from config.json, so that a new and a resumed run get the same values."""
+    return json.loads(to_json(table))
 
 
 def _substance(config: RunConfig) -> dict[str, Any]:
     """What decides the result. A file counts by its channels, so it may move."""
     data = {key: value for key, value in (config.data or {}).items() if key in ("pairs_sha256", "split")}
-    keywords = {key: value for key, value in config.env_keywords.items() if not (data and key == "channel")}
-    return {"env": config.env_id, "algorithm": config.algorithm, "seed": config.seed} | keywords | config.recipe | data
+    keywords = dict(config.env_keywords)
+    if data:
+        keywords.pop("channel", None)
+    identity = {"env": config.env_id, "algorithm": config.algorithm, "seed": config.seed}
+    return identity | keywords | config.recipe | data
+
+
+def _shown(substance: Mapping[str, Any], name: str) -> str:
+    return checks.show(substance[name]) if name in substance else "the default"
 
 
 def require_same(folder: Path, asked: RunConfig, remedy: str) -> None:
-    old, new = _substance(run.read_config(folder)), _substance(asked)
+    """Refuse a config that would give another result than the run in `folder`."""
+    old = _substance(run.read_config(folder))
+    new = _substance(asked)
     for name in old | new:
-        if old.get(name) != new.get(name):
-            was, now = (checks.show(one[name]) if name in one else "the default" for one in (old, new))
-            remedy += " To train a finished run on, --extend it into another --out." * (name == "steps")
-            raise checks.InputError(f"{folder} was started with {name}={was}, not {now}. {remedy}")
+        if old.get(name) == new.get(name):
+            continue
+        if name == "steps":
+            remedy += " To train a finished run on, --extend it into another --out."
+        raise checks.InputError(
+            f"{folder} was started with {name}={_shown(old, name)}, not {_shown(new, name)}. {remedy}"
+        )

@@ -1,48 +1,104 @@
-"""SB3's PPO with its gradients written out. On networks this small, autograd and logging cost more than the sums."""
+"""SB3's PPO with its gradients written out. On networks this small, autograd and logging cost more than the sums.
+
+For each minibatch, the gradient of PPO's loss is worked out in NumPy as far as the outputs of the actor and the
+critic. `_Perceptron.backward` carries it on to their weights, and SB3's own optimiser takes the step. A "slope" is the
+loss's gradient with respect to a layer's outputs, with one row for each sample.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
+from gymnasium.spaces import Box
 from stable_baselines3 import PPO
+from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from rsma_agents._training.muon import orthogonalised
 from rsma_env._types import Array
 
+
+class _Activation(NamedTuple):
+    apply: Callable[[Tensor], Tensor]
+    slope_before: Callable[[Tensor, Tensor, Tensor], Tensor]  # from the slope after it, its input and its output
+
+
 _aten = torch.ops.aten
-# The activation, and the gradient before it from the gradient after it, its input and its output.
-_ACTIVATIONS: dict[type, tuple[Callable[[Tensor], Tensor], Callable[[Tensor, Tensor, Tensor], Tensor]]] = {
-    nn.ReLU: (torch.relu_, lambda slope, _, output: _aten.threshold_backward.default(slope, output, 0)),
-    nn.Tanh: (torch.tanh_, lambda slope, _, output: _aten.tanh_backward.default(slope, output)),
-    nn.SiLU: (nn.functional.silu, lambda slope, given, _: _aten.silu_backward.default(slope, given)),
+_ACTIVATIONS: dict[type[nn.Module], _Activation] = {
+    nn.ReLU: _Activation(torch.relu_, lambda slope, _, output: _aten.threshold_backward.default(slope, output, 0)),
+    nn.Tanh: _Activation(torch.tanh_, lambda slope, _, output: _aten.tanh_backward.default(slope, output)),
+    nn.SiLU: _Activation(nn.functional.silu, lambda slope, given, _: _aten.silu_backward.default(slope, given)),
 }
 
 
+def linear_layers(*modules: nn.Module) -> list[nn.Linear]:
+    layers = []
+    for module in modules:
+        layers += [part for part in module.modules() if isinstance(part, nn.Linear)]
+    return layers
+
+
+class _Layer(NamedTuple):
+    """Views of a linear layer's tensors, outside autograd."""
+
+    weights: Tensor
+    biases: Tensor
+    weights_grad: Tensor | None
+    biases_grad: Tensor | None
+
+
 class _Perceptron:
-    def __init__(self, hidden: nn.Module, last: nn.Module, activation: type) -> None:
-        linears = [part for module in (hidden, last) for part in module.modules() if isinstance(part, nn.Linear)]
-        self._layers: list[Any] = [(one.weight.data, one.bias.data, one.weight.grad, one.bias.grad) for one in linears]
-        self.inner_weights: list[Tensor] = [layer[0] for layer in self._layers[1:-1]]
-        self._activate, self._slope_before = _ACTIVATIONS[activation]
-        self._inputs, self._sums = list[Tensor](), list[Tensor]()
+    def __init__(self, hidden: nn.Module, last: nn.Module, activation: type[nn.Module]) -> None:
+        self._layers = [
+            _Layer(linear.weight.data, linear.bias.data, linear.weight.grad, linear.bias.grad)
+            for linear in linear_layers(hidden, last)
+        ]
+        self.inner_weights = [layer.weights for layer in self._layers[1:-1]]
+        self._activation = _ACTIVATIONS[activation]
+        # For each layer in the last `forward`: what went in, and what came out before the activation.
+        self._inputs: list[Tensor] = []
+        self._sums: list[Tensor] = []
 
     def forward(self, observations: Tensor) -> Tensor:
-        self._inputs, self._sums = [], []
-        for weights, biases, *_ in self._layers:
-            self._inputs.append(self._activate(self._sums[-1]) if self._sums else observations)
-            self._sums.append(torch.addmm(biases, self._inputs[-1], weights.T))
+        self._inputs = []
+        self._sums = []
+        for layer in self._layers:
+            inputs = self._activation.apply(self._sums[-1]) if self._sums else observations
+            self._inputs.append(inputs)
+            self._sums.append(torch.addmm(layer.biases, inputs, layer.weights.T))
         return self._sums[-1]
 
     def backward(self, slope: Tensor) -> None:
         """Set the parameters' gradients, from that of the last `forward`'s result."""
         for i in reversed(range(len(self._layers))):
-            weights, _, weights_grad, biases_grad = self._layers[i]
-            torch.mm(slope.T, self._inputs[i], out=weights_grad)
-            torch.sum(slope, 0, out=biases_grad)
-            if i:
-                slope = self._slope_before(slope @ weights, self._sums[i - 1], self._inputs[i])
+            layer = self._layers[i]
+            torch.mm(slope.T, self._inputs[i], out=layer.weights_grad)
+            torch.sum(slope, 0, out=layer.biases_grad)
+            if i > 0:
+                slope = self._activation.slope_before(slope @ layer.weights, self._sums[i - 1], self._inputs[i])
+
+
+class _Samples(NamedTuple):
+    """A rollout or a minibatch. Each array has two axes, and a row for each step."""
+
+    observations: Array
+    actions: Array
+    log_probs: Array  # of the actions, under the policy that chose them
+    advantages: Array
+    returns: Array
+
+    def take(self, rows: Array) -> "_Samples":
+        return _Samples(*(column.take(rows, 0) for column in self))
+
+
+class _Noise:
+    """The policy's Gaussian, which stays the same for a whole round of updates."""
+
+    def __init__(self, log_std: Array) -> None:
+        self.inverse_std = np.exp(-log_std)
+        self.inverse_variance = np.exp(-2 * log_std)
+        self.log_peak = -float(log_std.sum() + 0.5 * np.log(2 * np.pi) * len(log_std))  # the log density at the mean
 
 
 class QuickPPO(PPO):
@@ -51,57 +107,73 @@ class QuickPPO(PPO):
     # Far outside the box all tries are clipped alike, so a mean that has strayed there would never come back.
     boundary_pull = 0.0
 
-    def _outside(self, means: Array) -> Array:
-        box: Any = self.action_space
-        return np.sign(means - means.clip(box.low, box.high))
+    def train(self) -> None:
+        policy = self.policy
+        self._update_learning_rate(policy.optimizer)
+        clip = cast(Schedule, self.clip_range)(self._current_progress_remaining)
+        gradients = self._gradients()  # before the perceptrons, which keep views of them
+        actor = _Perceptron(policy.mlp_extractor.policy_net, policy.action_net, policy.activation_fn)
+        critic = _Perceptron(policy.mlp_extractor.value_net, policy.value_net, policy.activation_fn)
+        noise = _Noise(policy.log_std.detach().numpy())
+        rollout = self._rollout()
 
-    def _update_info_buffer(self, *_: Any, **__: Any) -> None:
-        """The envs give no episode statistics to look for."""
+        for _ in range(self.n_epochs):
+            order = np.random.permutation(len(rollout.actions))  # noqa: NPY002 - the stream that SB3 seeds
+            for start in range(0, len(order), self.batch_size):
+                batch = rollout.take(order[start : start + self.batch_size])
+                observations = torch.from_numpy(batch.observations)
+                with np.errstate(all="ignore"):  # the trainer reports weights that have diverged
+                    means = actor.forward(observations).numpy()
+                    actor.backward(torch.from_numpy(self._actor_slopes(batch, means, noise, clip)))
+                    values = critic.forward(observations).numpy()
+                    critic.backward(torch.from_numpy(self._critic_slopes(batch, values)))
+                gradients *= min(self.max_grad_norm / (float(gradients.norm()) + 1e-6), 1.0)
+                self._step(actor)
+            self._n_updates += 1
 
     def _gradients(self) -> Tensor:
         """One vector, of which each parameter's gradient is a view."""
-        learned = [one for one in self.policy.parameters() if one.requires_grad]
-        flat = torch.empty(sum(sizes := [one.numel() for one in learned]))
-        for one, part in zip(learned, flat.split(sizes), strict=True):
-            one.grad = part.view_as(one)
+        learned = [parameter for parameter in self.policy.parameters() if parameter.requires_grad]
+        sizes = [parameter.numel() for parameter in learned]
+        flat = torch.empty(sum(sizes))
+        for parameter, part in zip(learned, flat.split(sizes), strict=True):
+            parameter.grad = part.view_as(parameter)
         return flat
+
+    def _rollout(self) -> _Samples:
+        buffer = self.rollout_buffer
+        columns = buffer.observations, buffer.actions, buffer.log_probs, buffer.advantages, buffer.returns
+        return _Samples(*(buffer.swap_and_flatten(column) for column in columns))
+
+    def _actor_slopes(self, batch: _Samples, means: Array, noise: _Noise, clip: float) -> Array:
+        """Of the clipped loss, -mean(min(ratio · advantage, clipped ratio · advantage))."""
+        count = len(means)
+        advantages = batch.advantages
+        if self.normalize_advantage and count > 1:
+            advantages = (advantages - advantages.mean()) / (advantages.std(ddof=1) + 1e-8)
+
+        offsets = batch.actions - means
+        log_prob_slopes = offsets * noise.inverse_variance
+        log_probs = noise.log_peak - 0.5 * (offsets * log_prob_slopes).sum(1, keepdims=True)
+        ratios = np.exp(log_probs - batch.log_probs)
+        is_unclipped = np.where(advantages > 0, ratios <= 1 + clip, ratios >= 1 - clip)
+        slopes = np.where(is_unclipped, ratios * advantages / -count, 0) * log_prob_slopes
+
+        if self.boundary_pull:
+            box = cast(Box, self.action_space)
+            side = np.sign(means - means.clip(box.low, box.high))  # 0 inside the box
+            slopes += side * noise.inverse_std * (self.boundary_pull / count)
+        return slopes
+
+    def _critic_slopes(self, batch: _Samples, values: Array) -> Array:
+        """Of vf_coef · mean((value - return)²)."""
+        return (values - batch.returns) * (2 * self.vf_coef / len(values))
 
     def _step(self, actor: _Perceptron) -> None:
         self.policy.optimizer.step()
 
-    def train(self) -> None:
-        policy, buffer = self.policy, self.rollout_buffer
-        self._update_learning_rate(policy.optimizer)
-        clip, gradients = self.clip_range(self._current_progress_remaining), self._gradients()  # type: ignore[operator]
-        actor = _Perceptron(policy.mlp_extractor.policy_net, policy.action_net, policy.activation_fn)
-        critic = _Perceptron(policy.mlp_extractor.value_net, policy.value_net, policy.activation_fn)
-        log_std = policy.log_std.detach().numpy()
-        precision, log_peak = np.exp(-2 * log_std), -float(log_std.sum() + 0.5 * np.log(2 * np.pi) * len(log_std))
-        columns = buffer.observations, buffer.actions, buffer.log_probs, buffer.advantages, buffer.returns
-        rollout = [buffer.swap_and_flatten(column) for column in columns]
-        for _ in range(self.n_epochs):
-            order = np.random.permutation(len(rollout[0]))  # noqa: NPY002 - the stream that SB3 seeds and shuffles with
-            for start in range(0, len(order), self.batch_size):
-                rows = order[start : start + self.batch_size]
-                observations, actions, old_log_probs, advantages, returns = (one.take(rows, 0) for one in rollout)
-                if self.normalize_advantage and len(rows) > 1:
-                    advantages = (advantages - advantages.mean()) / (advantages.std(ddof=1) + 1e-8)
-                inputs = torch.from_numpy(observations)
-                with np.errstate(all="ignore"):  # the trainer reports weights that have diverged
-                    means = actor.forward(inputs).numpy()
-                    offsets = actions - means
-                    pulls = offsets * precision
-                    ratios = np.exp(log_peak - 0.5 * (offsets * pulls).sum(1, keepdims=True) - old_log_probs)
-                    unclipped = np.where(advantages > 0, ratios <= 1 + clip, ratios >= 1 - clip)
-                    slopes = np.where(unclipped, ratios * advantages / -len(rows), 0) * pulls
-                    if self.boundary_pull:
-                        slopes += self._outside(means) * np.exp(-log_std) * (self.boundary_pull / len(rows))
-                    actor.backward(torch.from_numpy(slopes))
-                    errors = critic.forward(inputs).numpy() - returns
-                    critic.backward(torch.from_numpy(errors * (2 * self.vf_coef / len(rows))))
-                gradients *= min(self.max_grad_norm / (float(gradients.norm()) + 1e-6), 1.0)
-                self._step(actor)
-            self._n_updates += 1
+    def _update_info_buffer(self, *_: object, **__: object) -> None:
+        """The envs give no episode statistics to look for."""
 
 
 class OrthogonalPPO(QuickPPO):
@@ -115,5 +187,6 @@ class OrthogonalPPO(QuickPPO):
         super()._step(actor)
         rate = self.policy.optimizer.param_groups[0]["lr"]
         for weights, old in zip(actor.inner_weights, before, strict=True):
-            # Adam's entries are about a fifth of the learning rate.
-            torch.add(old, orthogonalised(weights - old), alpha=0.2 * rate * max(old.shape) ** 0.5, out=weights)
+            direction = orthogonalised(weights - old)
+            length = 0.2 * rate * max(old.shape) ** 0.5  # Adam's entries are about a fifth of the learning rate
+            torch.add(old, direction, alpha=length, out=weights)

@@ -18,7 +18,7 @@ def require_tensorboard() -> None:
 @contextmanager
 def mirrored(folder: Path, progress: Progress | None) -> Iterator[Progress]:
     """`progress`, extended to pass each new row of the curve on."""
-    from torch.utils.tensorboard import SummaryWriter
+    from torch.utils.tensorboard import SummaryWriter  # here, since it needs an extra
 
     written = 0
 
@@ -26,8 +26,9 @@ def mirrored(folder: Path, progress: Progress | None) -> Iterator[Progress]:
         nonlocal written
         curve = learning_curve(folder)
         for row in range(written, len(curve["steps"])):
-            for name in "rate", "ratio":
-                writer.add_scalar(f"validation/{name}", curve[f"validation_{name}"][row], int(curve["steps"][row]))
+            step = int(curve["steps"][row])
+            writer.add_scalar("validation/rate", curve["validation_rate"][row], step)
+            writer.add_scalar("validation/ratio", curve["validation_ratio"][row], step)
         written = len(curve["steps"])
         if progress:
             progress(steps, total, ratio)

@@ -12,15 +12,17 @@ from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.loading import TrainedAgent, load
 from rsma_agents._storage import write_atomically
 from rsma_agents._training.lineage import refuse_overlap, source_of
-from rsma_agents._training.plan import RecipeChanges, Request, inherit, plan_run, recipe_changes, require_same
+from rsma_agents._training.plan import plan_run, require_same
 from rsma_agents._training.repair import repair
+from rsma_agents._training.request import RecipeChanges, Request, inherit, recipe_changes
 from rsma_agents._training.tensorboard import mirrored, require_tensorboard
 from rsma_agents._training.trainer import Progress, Trainer
 from rsma_env import ChannelSet
 from rsma_env._checks import InputError
 
 
-def _reopened(config: RunConfig) -> tuple[ChannelSet, dict[str, Any]]:
+def _reopen_channels(config: RunConfig) -> tuple[ChannelSet, dict[str, Any]]:
+    """The samples of the run's file, and the options that read them."""
     notes: list[str] = []
     found = config.reopen(notes)
     for note in notes:
@@ -37,23 +39,36 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
         raise InputError("Choose either to resume or to overwrite.")
     refuse_overlap(request.source, folder)
     if resume and run.is_run(folder):
-        saved = run.read_config(folder)
-        if request.source and request.source.kind != (saved.parent or {}).get("kind"):
-            raise InputError(f"{folder} was not started with {request.source.flag}, so it cannot resume with it.")
-        request = inherit(saved, request)
-        if saved.data and "channel" not in request.changes.get("env", {}):
-            request = replace(request, changes=recipe_changes(request.changes, None, {"channel": _reopened(saved)[1]}))
-        asked, samples = plan_run(request)
-        require_same(folder, asked, "A run resumes only with the options and the channels that started it.")
-        if asked.env_keywords != saved.env_keywords:  # the channel file has moved
-            saved = replace(saved, env_keywords=asked.env_keywords, data=asked.data)
-            write_atomically(folder / run.CONFIG, saved.to_json())
-        return Trainer(saved, samples)
+        return _prepare_resumed(folder, request)
+    return _prepare_new(folder, request, overwrite)
+
+
+def _prepare_resumed(folder: Path, request: Request) -> Trainer:
+    saved = run.read_config(folder)
+    saved_kind = saved.parent.get("kind") if saved.parent else None
+    if request.source and request.source.kind != saved_kind:
+        raise InputError(f"{folder} was not started with {request.source.flag}, so it cannot resume with it.")
+
+    request = inherit(saved, request)
+    if saved.data and not request.names_channel:
+        _, channel = _reopen_channels(saved)
+        request = replace(request, changes=recipe_changes(request.changes, None, {"channel": channel}))
+    asked, samples = plan_run(request)
+    require_same(folder, asked, "A run resumes only with the options and the channels that started it.")
+
+    if asked.env_keywords != saved.env_keywords:  # the channel file has moved
+        saved = replace(saved, env_keywords=asked.env_keywords, data=asked.data)
+        write_atomically(folder / run.CONFIG, saved.to_json())
+    return Trainer(saved, samples)
+
+
+def _prepare_new(folder: Path, request: Request, overwrite: bool) -> Trainer:
     run.claim_folder(folder, overwrite)
     config, samples = plan_run(request)
     trainer = Trainer(config, samples)
     if request.source:
-        trainer.take_over(request.source.agent(request.seed).folder)
+        parent = request.source.agent(request.seed)
+        trainer.take_over(parent.folder)
     run.start_run(folder, config)
     if request.source:
         trainer.save_start(folder)
@@ -61,16 +76,22 @@ def prepare(folder: Path, request: Request, resume: bool = False, overwrite: boo
 
 
 def reopen(folder: Path) -> Trainer:
+    """The trainer of a run that has been started."""
     config = run.read_config(folder)
     config.require_task()
-    return Trainer(config, _reopened(config)[0] if config.data else None)
+    if not config.data:
+        return Trainer(config)
+    samples, _ = _reopen_channels(config)
+    return Trainer(config, samples)
 
 
 def mend(trainer: Trainer, folder: Path) -> None:
+    """Rebuild the files that are damaged or missing."""
     repair(folder, trainer, lambda: reopen(folder))
 
 
 def finish(trainer: Trainer, folder: Path, progress: Progress | None, tensorboard: bool) -> TrainedAgent:
+    """Train to the end."""
     if tensorboard:
         with mirrored(folder, progress) as mirror:
             trainer.run(folder, mirror)
@@ -120,7 +141,8 @@ def train(
     folder = Path(out).expanduser()
     if tensorboard:
         require_tensorboard()
-    changes, source = recipe_changes(recipe, steps, env_keywords), source_of(start_from, extend)
+    changes = recipe_changes(recipe, steps, env_keywords)
+    source = source_of(start_from, extend)
     request = Request(env_id, algorithm, seed, holdout, changes, command, source=source)
     with locked(folder):
         trainer = prepare(folder, request, resume, overwrite)

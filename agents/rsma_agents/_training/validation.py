@@ -9,9 +9,10 @@ from rsma_agents._streams import random_stream
 from rsma_env import Reference, Slots, Task, best_constant
 from rsma_env._types import Array
 
-_ENTRIES = 2**22
-_SLOTS_WITH_STATE = 2**17
-_CHECKED_EPISODES = 256
+# Limits that keep a validation short beside the training between two of them.
+_MOST_CHANNEL_ENTRIES = 2**22
+_MOST_SLOTS_WITH_STATE = 2**17
+_CHECKED_EPISODES = 256  # on which a bound is checked
 
 
 def ratio_to(yardstick: float, value: float) -> float:
@@ -25,11 +26,13 @@ def ratio_to(yardstick: float, value: float) -> float:
 
 
 def _first_slots(task: Task, episodes: int, rng: np.random.Generator) -> Slots:
-    count = min(episodes, _ENTRIES // (task.source.num_users * task.source.num_antennas))
+    entries_per_slot = task.source.num_users * task.source.num_antennas
+    count = min(episodes, _MOST_CHANNEL_ENTRIES // entries_per_slot)
     if task.test_slots < Task.test_slots:  # its yardstick is slow
         count = min(count, task.test_slots)
     if task.has_state:
-        return task.begin(rng, max(min(count, _SLOTS_WITH_STATE // task.episode_length), 1))
+        count = min(count, _MOST_SLOTS_WITH_STATE // task.episode_length)
+        return task.begin(rng, max(count, 1))
     if task.source.samples:
         rows = task.source.samples.spread(count)
         return task.begin(rng, len(rows), rows=rows)
@@ -47,7 +50,7 @@ class Validation:
             yardstick = task.all_references[task.yardsticks[0]]
         else:
             yardstick = best_constant(task, random_stream(seed, "fit"))
-        self._best = self._mean_worth(yardstick)
+        self._yardstick_worth = self._mean_worth(yardstick)
         self._check_bounds()
 
     def _check_bounds(self) -> None:
@@ -78,11 +81,15 @@ class Validation:
         return float(worths.mean())
 
     def ratio(self, worth: float) -> float:
-        return ratio_to(self._best, worth)
+        return ratio_to(self._yardstick_worth, worth)
 
     def score(self, network: Callable[[Array], Array]) -> tuple[float, float]:
         """The mean `worth`, and its ratio to the yardstick's."""
         task = self.task
-        policy = Reference("", lambda slots: task.from_agent(network(task.observe(slots)), len(slots["snr_db"])))
-        worth = self._mean_worth(policy)
+
+        def act(slots: Slots) -> Array:
+            actions = network(task.observe(slots))
+            return task.from_agent(actions, len(slots["snr_db"]))
+
+        worth = self._mean_worth(Reference("", act))
         return worth, self.ratio(worth)
