@@ -35,7 +35,8 @@ class EnergyEfficiency(rsma_env.Task):
             raise rsma_env.InputError(
                 "max_power_w and circuit_power_w must be above 0, amplifier_efficiency in (0, 1]."
             )
-        self.amplifier_w, self.circuit_w = max_power_w / amplifier_efficiency, circuit_power_w
+        self.amplifier_w = max_power_w / amplifier_efficiency
+        self.circuit_w = circuit_power_w
 
     def info(self, slots: Slots, actions: np.ndarray) -> Slots:
         t, share = actions.T

@@ -24,11 +24,13 @@ class Overheating(rsma_env.Task):
         return np.column_stack([super().observe(slots), slots["heat"]])
 
     def value(self, slots: Slots, actions: np.ndarray) -> np.ndarray:
-        amplitude = np.sqrt(actions[:, 1]) * (1.0 - slots["heat"])
-        return rsma_env.mmf_rate(slots["channels"] * amplitude[:, None, None], actions[:, 0], slots["snr_db"])
+        t, share = actions.T
+        amplitude = np.sqrt(share) * (1.0 - slots["heat"])
+        return rsma_env.mmf_rate(slots["channels"] * amplitude[:, None, None], t, slots["snr_db"])
 
     def transition(self, slots: Slots, actions: np.ndarray) -> Slots:
-        return {"heat": 0.6 * slots["heat"] + 0.4 * actions[:, 1]}
+        _, share = actions.T
+        return {"heat": 0.6 * slots["heat"] + 0.4 * share}
 
 
 rsma_env.register_task("Overheating-v0", Overheating)

@@ -3,6 +3,7 @@
 import sys
 
 import gymnasium as gym
+import numpy as np
 import torch
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.tune import register_env
@@ -32,9 +33,10 @@ with rsma_agents.local_ray(object_store_memory=200_000_000):
     algorithm.stop()
 
 
-def act(observations: object) -> object:
-    mean_and_log_std = module.forward_inference({"obs": torch.as_tensor(observations)})["action_dist_inputs"]
-    return mean_and_log_std.chunk(2, dim=-1)[0].detach().numpy()
+def act(observations: np.ndarray) -> np.ndarray:
+    outputs = module.forward_inference({"obs": torch.as_tensor(observations)})
+    mean, _log_std = outputs["action_dist_inputs"].chunk(2, dim=-1)
+    return mean.detach().numpy()
 
 
 print(rsma_eval.evaluate({"PPO": act}, ENV_ID, normalize_action=True))

@@ -9,5 +9,6 @@ import rsma_eval
 
 ENV_ID = "rsma_env:" + (sys.argv[1] if len(sys.argv) > 1 else "RSMA-PowerSplit-v0")
 
-model = PPO("MlpPolicy", gym.make(ENV_ID), seed=0).learn(50_000)
+model = PPO("MlpPolicy", gym.make(ENV_ID), seed=0)
+model.learn(50_000)
 print(rsma_eval.evaluate(model, ENV_ID))

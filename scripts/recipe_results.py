@@ -16,11 +16,10 @@ import rsma_agents
 import rsma_eval
 from rsma_eval._encoding import let_streams_degrade
 
-POWER_SPLIT, IMPERFECT_CSIT, BEAMFORMING = ENV_IDS = (
-    "RSMA-PowerSplit-v0",
-    "RSMA-ImperfectCSIT-v0",
-    "RSMA-Beamforming-v0",
-)
+POWER_SPLIT = "RSMA-PowerSplit-v0"
+IMPERFECT_CSIT = "RSMA-ImperfectCSIT-v0"
+BEAMFORMING = "RSMA-Beamforming-v0"
+# The env, the policy's name in the table, and the options of `rsma train`.
 RECIPES = [
     (POWER_SPLIT, "PPO", ["--seeds", "0-4"]),
     (POWER_SPLIT, "SAC", ["--seeds", "0-4", "--algorithm", "sac"]),
@@ -41,19 +40,24 @@ MODELS: dict[str, dict[str, Any]] = {
 _ISAC = {"file": "channels/isac_cell.mat", "axes": "antenna,user"}
 FILES: dict[str, dict[str, Any]] = {
     "`intel5300.mat`": {
-        "file": "channels/intel5300.mat", "variable": "csi", "axes": "antenna,subcarrier,packet",
-        "pair_positions": True, "normalize": True,
+        "file": "channels/intel5300.mat",
+        "variable": "csi",
+        "axes": "antenna,subcarrier,packet",
+        "pair_positions": True,
+        "normalize": True,
     },
-    **{f"`isac_cell.mat`, {8 * 2**i} antennas": _ISAC | {"variable": f"H_total{{{i}}}"} for i in (1, 2, 3)},
+    "`isac_cell.mat`, 16 antennas": _ISAC | {"variable": "H_total{1}"},
+    "`isac_cell.mat`, 32 antennas": _ISAC | {"variable": "H_total{2}"},
+    "`isac_cell.mat`, 64 antennas": _ISAC | {"variable": "H_total{3}"},
     "`miso_2cell.mat`": {
-        "file": "channels/miso_2cell.mat", "variable": "channel", "axes": "rx,antenna,user,station=0",
+        "file": "channels/miso_2cell.mat",
+        "variable": "channel",
+        "axes": "rx,antenna,user,station=0",
         "conjugate": True,
     },
-    **{
-        f"`{name}`": {"file": f"luo_mao/{name}", "axes": "antenna,user,sample"}
-        for name in ("channels_1_1.mat", "channels_1_0.3.mat")
-    },
-}  # fmt: skip
+    "`channels_1_1.mat`": {"file": "luo_mao/channels_1_1.mat", "axes": "antenna,user,sample"},
+    "`channels_1_0.3.mat`": {"file": "luo_mao/channels_1_0.3.mat", "axes": "antenna,user,sample"},
+}
 FILE_SNR_DB = range(0, 31)  # a file has few pairs, so each is played at all of these
 FEWEST_FOR_ALL_AGENTS = 1000  # episodes; the others take minutes for a file, however small
 
@@ -66,8 +70,9 @@ def train(env_id: str, name: str, options: list[str]) -> Path:
 
 
 def replace_pretrained() -> None:
-    for env_id in ENV_IDS:
-        out, command = Path("runs", "results", f"{env_id}-wide"), f"rsma train --env {env_id} --recipe wide"
+    for env_id in POWER_SPLIT, IMPERFECT_CSIT, BEAMFORMING:
+        out = Path("runs", "results", f"{env_id}-wide")
+        command = f"rsma train --env {env_id} --recipe wide"
         rsma_agents.train(out, env_id, recipe="wide", overwrite=True, command=command)
         shipped = rsma_agents.load(env_id).folder
         for name in "config.json", "curve.csv", "weights.npz":
@@ -75,48 +80,104 @@ def replace_pretrained() -> None:
 
 
 def cell(row: dict[str, float], name: str, scale: float = 100.0, decimals: int = 3) -> str:
+    """A figure with the longer side of its interval, as a percentage by default."""
     margin = max(row[f"{name}_high"] - row[name], row[name] - row[f"{name}_low"])
     return f"{scale * row[name]:.{decimals}f} ± {scale * margin:.{decimals}f}"
 
 
-def table_line(result: rsma_eval.Result, policy: dict[str, str], label: str) -> str:
-    row = result.row(policy["name"])
-    reachable = cell(row, "ratio_to_best_given_estimate") if "ratio_to_best_given_estimate" in row else ""
-    cells = [cell(row, "mean_rate", 1.0), cell(row, "ratio"), reachable, cell(row, "gap_closed", decimals=2)]
-    return f"| {result.setting['env_id']} | {label} | {' | '.join(cells)} | {100 * row['worst_percentile']:.2f} |"
+def print_line(cells: list[str]) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_header(titles: list[str]) -> None:
+    print_line(titles)
+    print("|" + "---|" * len(titles))
+
+
+def recipe_cells(row: dict[str, float]) -> list[str]:
+    given_estimate = ""
+    if "ratio_to_best_given_estimate" in row:
+        given_estimate = cell(row, "ratio_to_best_given_estimate")
+    return [
+        cell(row, "mean_rate", scale=1.0),
+        cell(row, "ratio"),
+        given_estimate,
+        cell(row, "gap_closed", decimals=2),
+        f"{100 * row['worst_percentile']:.2f}",
+    ]
 
 
 def print_recipes() -> None:
-    by_env: dict[str, dict[str, object]] = {}
+    runs_by_env: dict[str, dict[str, object]] = {}
     for env_id, name, options in RECIPES:
-        by_env.setdefault(env_id, {})[name] = train(env_id, name, options)
-    print("| Env | Policy | Mean rate | % of best | % of best given estimate | % of gap closed | Worst percentile, % |")
-    print("|---|---|---|---|---|---|---|")
-    for env_id, agents in by_env.items():
-        result = rsma_eval.evaluate(agents | {"pretrained": env_id})
+        runs = runs_by_env.setdefault(env_id, {})
+        runs[name] = train(env_id, name, options)
+
+    print_header(
+        [
+            "Env",
+            "Policy",
+            "Mean rate",
+            "% of best",
+            "% of best given estimate",
+            "% of gap closed",
+            "Worst percentile, %",
+        ]
+    )
+    for env_id, runs in runs_by_env.items():
+        result = rsma_eval.evaluate(runs | {"pretrained": env_id})
         for policy in result.policies:
-            if policy["kind"] != "baseline" or policy["key"] == "constant":
-                print(table_line(result, policy, policy["name"] + (", 5 seeds" if policy["seeds"] > 1 else "")))
+            if policy["kind"] == "baseline" and policy["key"] != "constant":
+                continue
+            label = policy["name"]
+            if policy["seeds"] > 1:
+                label += ", 5 seeds"
+            print_line([env_id, label, *recipe_cells(result.row(policy["name"]))])
+
+
+def settings_elsewhere() -> dict[str, dict[str, Any]]:
+    """The keywords of `evaluate` for each row of the second table."""
+    settings = dict(MODELS)
+    data = os.environ.get("RSMA_DATA")
+    if data:
+        for name, options in FILES.items():
+            channel = options | {"file": Path(data, options["file"])}
+            settings[name] = {"channel": channel, "snr_points": FILE_SNR_DB}
+    return settings
+
+
+def other_agents_cells(keywords: dict[str, Any]) -> list[str]:
+    imperfect_csit = rsma_eval.evaluate({"agent": IMPERFECT_CSIT}, **keywords).row("agent")
+    beamforming = rsma_eval.evaluate({"agent": BEAMFORMING}, **keywords).row("agent")
+    return [
+        cell(imperfect_csit, "ratio_to_best_given_estimate", decimals=2),
+        f"{100 * beamforming['ratio']:.2f}",
+        f"{100 * beamforming['gap_closed']:.1f}",
+    ]
 
 
 def print_elsewhere() -> None:
-    settings = dict(MODELS)
-    if data := os.environ.get("RSMA_DATA"):
-        for name, options in FILES.items():
-            settings[name] = {"channel": options | {"file": Path(data, options["file"])}, "snr_points": FILE_SNR_DB}
-    print(
-        "| Channels | Episodes | Power split: % of best | % of gap closed | Imperfect CSIT: % of best given estimate "
-        "| Beamforming: % of best | % of gap closed |\n|---|---|---|---|---|---|---|"
+    print_header(
+        [
+            "Channels",
+            "Episodes",
+            "Power split: % of best",
+            "% of gap closed",
+            "Imperfect CSIT: % of best given estimate",
+            "Beamforming: % of best",
+            "% of gap closed",
+        ]
     )
-    for name, keywords in settings.items():
+    for name, keywords in settings_elsewhere().items():
         result = rsma_eval.evaluate({"agent": POWER_SPLIT}, **keywords)
-        split, episodes, others = result.row("agent"), result.setting["episodes"], ["", "", ""]
+        power_split = result.row("agent")
+        episodes = result.setting["episodes"]
+        cells = [name, f"{episodes:,}", cell(power_split, "ratio"), cell(power_split, "gap_closed", decimals=2)]
         if episodes >= FEWEST_FOR_ALL_AGENTS:
-            estimated, beams = (rsma_eval.evaluate({"agent": one}, **keywords).row("agent") for one in ENV_IDS[1:])
-            others = [cell(estimated, "ratio_to_best_given_estimate", decimals=2)]
-            others += [f"{100 * beams['ratio']:.2f}", f"{100 * beams['gap_closed']:.1f}"]
-        cells = [cell(split, "ratio"), cell(split, "gap_closed", decimals=2), *others]
-        print(f"| {name} | {episodes:,} | {' | '.join(cells)} |", flush=True)
+            cells += other_agents_cells(keywords)
+        else:
+            cells += ["", "", ""]
+        print_line(cells)
 
 
 def main() -> None:
