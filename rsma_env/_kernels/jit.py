@@ -59,6 +59,11 @@ def subroutine(function: Function) -> Function:
     return _callee(function)
 
 
+def borrowing_subroutine(function: Function) -> Function:
+    """A `subroutine` that makes no array. With no references to count, it compiles and runs quicker."""
+    return _callee(function, **_WITHOUT_ARRAYS)
+
+
 def pasted(function: Function) -> Function:
     """For a layer between a kernel and a large subroutine, which each compiled layer would optimise anew."""
     if not _IS_COMPILED:

@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from rsma_env._kernels.jit import over_rows
-from rsma_env._kernels.multi_user.search import improve_mean
+from rsma_env._kernels.multi_user.search import IDEAL_LINK, improve_mean
 from rsma_env._model.allocation import stream_rates
 from rsma_env._model.objective import Objective
 from rsma_env._solvers.multi_user import best_found_precoders
@@ -84,7 +84,7 @@ def _ascend(start: Array, samples: Array, objective: Objective, scheme: str) -> 
     precoders = start.copy()
     streams = samples.shape[2] + (scheme != "sdma")
     rows = (samples, objective.weights, objective.minima, precoders)
-    over_rows(improve_mean, rows, objective.sum_rate, streams, SHORTFALL_PRICE, grain=2)
+    over_rows(improve_mean, rows, objective.sum_rate, streams, SHORTFALL_PRICE, *IDEAL_LINK, grain=2)
     return precoders
 
 

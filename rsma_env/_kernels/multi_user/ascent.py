@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsma_env._kernels.geometry import abs2
 from rsma_env._kernels.jit import scalar, subroutine
 from rsma_env._kernels.multi_user.curvature import LOAD_ROWS, guess_curvature
-from rsma_env._kernels.multi_user.gradient import TABLE_ROWS, Pricing, Reached, entry_at, evaluate
-from rsma_env._kernels.multi_user.linear import copy_rows, scaled
+from rsma_env._kernels.multi_user.gradient import TABLE_ROWS, Pricing, Reached, entry_at, evaluate, unspent_at
+from rsma_env._kernels.multi_user.linear import copy_rows, scaled, squared_norm, total_power
+from rsma_env._kernels.multi_user.link import Link
 from rsma_env._kernels.multi_user.problem import Goal, Problem
 from rsma_env._kernels.multi_user.quasi_newton import (
     QuasiNewton,
@@ -33,7 +35,11 @@ _TOLERANCE = 1e-6  # relative. Each further digit costs about a fifth more steps
 _FIRST_SOFTNESS = 0.6  # softer takes longer steps, but needs more moves of the centres
 _LEAST_SOFTNESS = 1e-9
 _BIAS_SHARE = 0.15  # the centres move once the slope is below this share of the bias
+_LEAST_UNSPENT = 0.01  # at a start, since an amplitude of zero has no gradient
 _WORTH_BEATING = 2e-4  # by less than this share, an ascent has only found its rival's optimum again
+# An ascent ends this near the best so far. A wider reach saves steps, and takes other optima for that one.
+_ALIKE = 0.99  # the beams' squared overlap
+_LIKE_SHARES = 1.5  # the factor between the shares of the power
 
 
 class Workspace(NamedTuple):
@@ -49,12 +55,13 @@ class Summit(NamedTuple):
 
 
 @subroutine
-def new_workspace(samples: int, users: int, size: int, streams: int) -> Workspace:
+def new_workspace(samples: int, users: int, size: int, streams: int, link: Link) -> Workspace:
     centres = np.zeros((samples, 2 * users))
     prices = np.zeros((samples, 2 * users))
     pricing = Pricing(centres, prices, np.zeros((TABLE_ROWS, users)), np.zeros((streams, users), np.complex128))
     loads = np.zeros((LOAD_ROWS, samples * users))
-    return Workspace(new_quasi_newton(2 * size * streams), pricing, loads, np.zeros((size, size), np.complex128))
+    unknowns = 2 * size * streams + (link.idle < 1.0)
+    return Workspace(new_quasi_newton(unknowns), pricing, loads, np.zeros((size, size), np.complex128))
 
 
 @scalar
@@ -65,6 +72,8 @@ def write_point(precoders: Array, goal: Goal, point: Array) -> None:
             at = 2 * ((stream - goal.first) * size + a)
             point[at] = precoders[stream, a].real
             point[at + 1] = precoders[stream, a].imag
+    if goal.link.idle < 1.0:
+        point[unspent_at(goal, size)] = math.sqrt(max(1.0 - total_power(precoders), _LEAST_UNSPENT))
 
 
 @scalar
@@ -74,6 +83,39 @@ def read_point(point: Array, goal: Goal, precoders: Array) -> None:
     for stream in range(goal.first, goal.last):
         for a in range(size):
             precoders[stream, a] = scaled(entry_at(point, (stream - goal.first) * size + a), shrink)
+
+
+@scalar
+def _compare(point: Array, known: Array, goal: Goal, first: int, last: int) -> tuple[bool, float, float]:
+    """Whether these streams are alike but for a factor and their phases, and their power on each side."""
+    size = known.shape[1]
+    overlap = power = known_power = 0.0
+    for stream in range(first, last):
+        product = 0j
+        for a in range(size):
+            entry = entry_at(point, (stream - goal.first) * size + a)
+            product += known[stream, a].conjugate() * entry
+            power += abs2(entry)
+            known_power += abs2(known[stream, a])
+        overlap += math.sqrt(abs2(product))
+    return overlap * overlap > _ALIKE * power * known_power, power, known_power
+
+
+@scalar
+def _is_near(point: Array, known: Array, goal: Goal) -> bool:
+    """Half of all steps would otherwise go to finding the best optimum again."""
+    users = len(known) - 1
+    if goal.first == users:
+        return _compare(point, known, goal, users, users + 1)[0] and total_power(known) == squared_norm(known, users)
+    if goal.last == users:
+        return _compare(point, known, goal, 0, users)[0] and squared_norm(known, users) == 0.0
+
+    is_alike, common, known_common = _compare(point, known, goal, users, users + 1)
+    if not is_alike:
+        return False
+    is_alike, private, known_private = _compare(point, known, goal, 0, users)
+    ratio = private * known_common / (common * known_private)
+    return is_alike and 1.0 / _LIKE_SHARES < ratio < _LIKE_SHARES
 
 
 @scalar
@@ -108,16 +150,18 @@ def next_softness(goal: Goal, softness: float, residual: float, residual_before:
 
 
 @subroutine
-def climb(problem: Problem, goal: Goal, rival: float, precoders: Array, work: Workspace) -> Summit:
-    """Replace `precoders` (users + 1, size), of unit power, by the best that the ascent passes.
+def climb(problem: Problem, goal: Goal, rival: float, known: Array, precoders: Array, work: Workspace) -> Summit:
+    """Replace `precoders` (users + 1, size) by the best that the ascent passes.
 
-    It gives up once it is unlikely to beat the merit `rival`.
+    It gives up once it is unlikely to beat the merit `rival`, or nears the precoders `known` that have it.
     """
     state = work.quasi_newton
     pricing = work.pricing
     forget(state)
     write_point(precoders, goal, state.point)
-    guess_curvature(problem.samples, precoders, goal, work.loads, work.block, state.inverse)
+    guess_curvature(
+        problem.samples.reshape(-1, precoders.shape[1]), precoders, goal, work.loads, work.block, state.inverse
+    )
     first_centres(problem, goal, pricing.centres)
 
     softness = _FIRST_SOFTNESS * goal.scale
@@ -151,6 +195,8 @@ def climb(problem: Problem, goal: Goal, rival: float, precoders: Array, work: Wo
         residual = softness * math.sqrt(reached.distance)
         is_settled = is_unbiased(goal, reached, best, residual)
         if is_hopeless(goal, moves, smooth, max(slope, pace), rival) or (is_settled and is_flat(smooth, slope, pace)):
+            return Summit(best, True)
+        if best <= rival and _is_near(state.point, known, goal):
             return Summit(best, True)
         if needs_new_centres(reached, slope, softness, is_settled):
             copy_rows(pricing.prices, pricing.centres)

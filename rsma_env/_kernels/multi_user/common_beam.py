@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.jit import borrowing_subroutine, scalar, subroutine
 from rsma_env._kernels.multi_user.linear import clear_row, inner, scaled, set_power, squared_norm
 from rsma_env._types import Array
 
@@ -75,12 +75,17 @@ def _try_phases(attempt: int, gram: Array, mix: Array, heard: Array) -> None:
             gain = gram[k, k].real
             if not gain > 0.0:
                 continue
+            per_gain = 1.0 / gain
             others = heard[k] - scaled(mix[k], gain)
             if sweep == 0 or others == 0.0:
                 drawn = complex(fixed_draw(attempt, k) - 0.5, fixed_draw(attempt, users + k) - 0.5)
-                wanted = scaled(drawn, 2.0 / gain)
-            else:  # in phase with what the others' parts deliver, and no more than it takes to reach 1
-                wanted = scaled(others, max(1.0 / math.sqrt(abs2(others)) - 1.0, 0.0) / gain)
+                wanted = scaled(drawn, 2.0 * per_gain)
+            elif abs2(others) < 1.0:  # in phase with what the others' parts deliver, and just enough to reach 1
+                wanted = scaled(others, (1.0 / math.sqrt(abs2(others)) - 1.0) * per_gain)
+            elif mix[k] == 0.0:
+                continue
+            else:
+                wanted = 0j
             change = wanted - mix[k]
             mix[k] = wanted
             for j in range(users):
@@ -104,7 +109,7 @@ def _overlap(mix: Array, amplitudes: Array) -> complex:
     return total
 
 
-@subroutine
+@borrowing_subroutine
 def common_beam(
     channels: Array, seed: int, tries: int, elsewhere: bool, power: float, precoders: Array, work: Mixing
 ) -> float:

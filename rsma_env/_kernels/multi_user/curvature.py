@@ -4,12 +4,15 @@ For each stream it is (noise load · I + Σ_k load_k · h_k h_kᴴ)⁻¹, where 
 """
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import scalar, subroutine
-from rsma_env._kernels.multi_user.linear import inner, invert_covariance
+from rsma_env._kernels.jit import borrowing_subroutine, scalar
+from rsma_env._kernels.multi_user.gradient import unspent_at
+from rsma_env._kernels.multi_user.linear import inner, invert_covariance, total_power
+from rsma_env._kernels.multi_user.link import drawn_power
 from rsma_env._kernels.multi_user.problem import Goal
 from rsma_env._types import Array
 
 _STIFFNESS = 2.5  # more makes the first steps shorter, and less wastes them on backtracking
+_UNSPENT_STRIDE = 0.2  # the same trade for the unspent power, the other way round
 
 # The rows of `loads`, which has a column for each user of each sample.
 _AS_WANTED, _AS_INTERFERENCE, _OF_THIS_STREAM = 0, 1, 2
@@ -27,12 +30,13 @@ def _write_as_real(block: Array, corner: int, inverse: Array) -> None:
             inverse[i, j + 1] = -block[a, b].imag
 
 
-@subroutine
-def guess_curvature(samples: Array, precoders: Array, goal: Goal, loads: Array, block: Array, inverse: Array) -> None:
-    """Sets the blocks on the diagonal of `inverse`."""
-    count, users, size = samples.shape
-    channels = samples.reshape(count * users, size)
-    price = _STIFFNESS / len(channels)
+@borrowing_subroutine
+def guess_curvature(channels: Array, precoders: Array, goal: Goal, loads: Array, block: Array, inverse: Array) -> None:
+    """Sets the blocks on the diagonal of `inverse`. `channels` has a row for each user of each sample."""
+    users = len(precoders) - 1
+    size = channels.shape[1]
+    drawn = drawn_power(total_power(precoders), goal.link)
+    price = _STIFFNESS / (len(channels) * drawn)
 
     noise_load = 0.0
     for row in range(len(channels)):
@@ -55,3 +59,6 @@ def guess_curvature(samples: Array, precoders: Array, goal: Goal, loads: Array, 
             loads[_OF_THIS_STREAM, row] = loads[_AS_WANTED if is_wanted else _AS_INTERFERENCE, row]
         invert_covariance(channels, loads[_OF_THIS_STREAM], noise_load, block)
         _write_as_real(block, 2 * size * (stream - goal.first), inverse)
+    if goal.link.idle < 1.0:
+        at = unspent_at(goal, size)
+        inverse[at, at] = _UNSPENT_STRIDE * drawn

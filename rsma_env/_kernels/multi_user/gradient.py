@@ -1,7 +1,8 @@
 """The smoothed objective at a point, and its gradient.
 
 A *point* holds the sent streams' precoders in turn, each entry as its real and imaginary part. Its norm does not
-matter, for the noise is scaled with it. So the ascent needs no constraint.
+matter, for the noise is scaled with it. So the ascent needs no constraint. Where power costs something, one more
+number follows: the amplitude of what is left unspent.
 """
 
 import math
@@ -10,20 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.jit import borrowing_subroutine, scalar
 from rsma_env._kernels.multi_user.linear import scaled
+from rsma_env._kernels.multi_user.link import drawn_power, extended_rate
 from rsma_env._kernels.multi_user.problem import Goal, Problem
 from rsma_env._kernels.multi_user.smoothing import smoothed
-from rsma_env._kernels.rates import capacity
 from rsma_env._types import Array
 
 _BITS_PER_NAT = 1.0 / math.log(2.0)
 
-# The rows of the table, which has a column for each user. One array is quicker to pass on than nine.
+# The rows of the table, which has a column for each user. One array is quicker to pass on than many.
 _NOISE, _OWN, _COMMON = 0, 1, 2  # the received powers. Others' private streams count as noise
 _NOISE_SLOPE, _OWN_SLOPE, _COMMON_SLOPE = 3, 4, 5  # twice the objective's derivatives in those
 _PRIVATE_RATE, _DECODING_RATE, _COST = 6, 7, 8
-TABLE_ROWS = 9
+_PRIVATE_STEEPNESS, _DECODING_STEEPNESS = 9, 10  # those rates' slopes over Shannon's
+TABLE_ROWS = 11
 
 
 class Pricing(NamedTuple):
@@ -71,12 +73,13 @@ def _receive(channels: Array, goal: Goal, point: Array, noise_power: float, tabl
         table[_NOISE, k] = noise
         table[_OWN, k] = own
         table[_COMMON, k] = common
-        table[_PRIVATE_RATE, k] = capacity(own / noise) if own > 0.0 else 0.0
-        table[_DECODING_RATE, k] = capacity(common / (noise + own)) if common > 0.0 else 0.0
+        private_sinr = own / (noise + goal.link.residue * common)
+        table[_PRIVATE_RATE, k], table[_PRIVATE_STEEPNESS, k] = extended_rate(private_sinr, goal.link)
+        table[_DECODING_RATE, k], table[_DECODING_STEEPNESS, k] = extended_rate(common / (noise + own), goal.link)
 
 
 @scalar
-def _set_slopes(prices: Array, common_price: float, factor: float, table: Array) -> float:
+def _set_slopes(prices: Array, common_price: float, factor: float, residue: float, table: Array) -> float:
     """Returns the slope in the noise, which all users share."""
     users = table.shape[1]
     total = 0.0
@@ -84,14 +87,18 @@ def _set_slopes(prices: Array, common_price: float, factor: float, table: Array)
         noise = table[_NOISE, k]
         own = table[_OWN, k]
         common = table[_COMMON, k]
-        per_private = 1.0 / (noise + own)
-        common_slope = factor * common_price * prices[users + k] / (noise + own + common)
-        private_slope = factor * prices[k] * per_private
-        masking = common_slope * common * per_private  # what any private power takes from the common rate
 
-        table[_COMMON_SLOPE, k] = common_slope
+        private_noise = noise + residue * common
+        private_slope = factor * prices[k] * table[_PRIVATE_STEEPNESS, k] / (private_noise + own)
+        harm = private_slope * own / private_noise  # what noise takes from the private rate
+
+        decoding_price = common_price * prices[users + k] * table[_DECODING_STEEPNESS, k]
+        common_slope = factor * decoding_price / (noise + own + common)
+        masking = common_slope * common / (noise + own)  # what any private power takes from the common rate
+
+        table[_COMMON_SLOPE, k] = common_slope - residue * harm
         table[_OWN_SLOPE, k] = private_slope - masking
-        table[_NOISE_SLOPE, k] = -private_slope * own / noise - masking
+        table[_NOISE_SLOPE, k] = -harm - masking
         total += table[_NOISE_SLOPE, k]
     return total
 
@@ -115,7 +122,24 @@ def _add_gradient(channels: Array, goal: Goal, table: Array, amplitudes: Array, 
             gradient[at + np.uint64(1)] += total.imag
 
 
-@subroutine
+@scalar
+def unspent_at(goal: Goal, size: int) -> int:
+    return 2 * size * (goal.last - goal.first)
+
+
+@scalar
+def _per_drawn_power(reached: Reached, goal: Goal, at: int, point: Array, power: float, gradient: Array) -> Reached:
+    """From a rate to an efficiency, by the quotient rule. `point[at]` is the unspent amplitude."""
+    unspent = point[at] ** 2 / power
+    per_drawn = 1.0 / drawn_power(1.0 - unspent, goal.link)
+    saving = 2.0 * reached.smooth * per_drawn**2 * (1.0 - goal.link.idle) / power
+    for i in range(len(point)):
+        gradient[i] = gradient[i] * per_drawn - saving * unspent * point[i]
+    gradient[at] += saving * point[at]
+    return Reached(reached.smooth * per_drawn, reached.merit * per_drawn, reached.distance * per_drawn)
+
+
+@borrowing_subroutine
 def evaluate(problem: Problem, goal: Goal, softness: float, point: Array, gradient: Array, pricing: Pricing) -> Reached:
     """Also sets `gradient` and the prices."""
     count = len(problem.samples)
@@ -137,9 +161,12 @@ def evaluate(problem: Problem, goal: Goal, softness: float, point: Array, gradie
         smooth += one.smooth
         merit += one.merit
         distance += one.distance
-        noise_slope += _set_slopes(prices, one.common_price, 2.0 * _BITS_PER_NAT / count, table)
+        noise_slope += _set_slopes(prices, one.common_price, 2.0 * _BITS_PER_NAT / count, goal.link.residue, table)
         _add_gradient(channels, goal, table, pricing.amplitudes, gradient)
 
     for i in range(len(point)):
         gradient[i] += noise_slope * point[i]
-    return Reached(smooth / count, merit / count, distance / count)
+    reached = Reached(smooth / count, merit / count, distance / count)
+    if goal.link.idle == 1.0:
+        return reached
+    return _per_drawn_power(reached, goal, unspent_at(goal, problem.samples.shape[2]), point, power, gradient)

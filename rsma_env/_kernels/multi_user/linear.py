@@ -3,7 +3,7 @@
 import math
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.jit import borrowing_subroutine, scalar
 from rsma_env._types import Array
 
 _IN_SPAN = 1e-28  # a smaller part of a channel's gain is the rounding error of a projection
@@ -15,6 +15,14 @@ def squared_norm(rows: Array, row: int) -> float:
     total = 0.0
     for a in range(rows.shape[1]):
         total += abs2(rows[row, a])
+    return total
+
+
+@scalar
+def total_power(rows: Array) -> float:
+    total = 0.0
+    for row in range(len(rows)):
+        total += squared_norm(rows, row)
     return total
 
 
@@ -54,7 +62,7 @@ def largest(numbers: Array) -> float:
     return top
 
 
-@subroutine
+@borrowing_subroutine
 def set_power(rows: Array, row: int, power: float) -> None:
     """A zero row stays zero."""
     now = squared_norm(rows, row)
@@ -63,7 +71,7 @@ def set_power(rows: Array, row: int, power: float) -> None:
         rows[row, a] = scaled(rows[row, a], factor)
 
 
-@subroutine
+@borrowing_subroutine
 def falling_order(keys: Array, order: Array) -> None:
     """Equal keys keep their order."""
     for k in range(len(order)):
@@ -89,7 +97,7 @@ def _extends_basis(basis: Array, rank: int) -> bool:
     return True
 
 
-@subroutine
+@borrowing_subroutine
 def reduce_to_span(channels: Array, order: Array, amplitude: float, basis: Array, reduced: Array) -> None:
     """Fill `reduced` with amplitude · channels[order], in an orthonormal `basis` whose spare rows are zero."""
     size, antennas = basis.shape
@@ -124,7 +132,7 @@ def _invert_in_place(matrix: Array) -> None:
                     matrix[a, b] -= factor * matrix[pivot, b]
 
 
-@subroutine
+@borrowing_subroutine
 def invert_covariance(channels: Array, powers: Array, noise: float, matrix: Array) -> None:
     """Fill `matrix` with (noise · I + Σ powers[k] h_k h_kᴴ)⁻¹."""
     count, size = channels.shape
@@ -139,7 +147,7 @@ def invert_covariance(channels: Array, powers: Array, noise: float, matrix: Arra
     _invert_in_place(matrix)
 
 
-@subroutine
+@borrowing_subroutine
 def solve_in_place(system: Array, size: int) -> None:
     """Gauss-Jordan elimination with row pivoting. Column `size` holds the right side, and then the solution."""
     for pivot in range(size):

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from rsma_env._kernels.multi_user.link import Link
 from rsma_env._types import Array
 
 
@@ -16,7 +17,8 @@ class Problem(NamedTuple):
 class Goal(NamedTuple):
     """The objective and the scheme. Private stream k is user k's, and the common stream is number `users`."""
 
-    sum_rate: bool
+    sum_rate: bool  # over the power that is drawn, which is 1 unless the link says that power costs something
+    link: Link
     first: int  # the streams from `first` to before `last` are sent
     last: int
     weak: int  # the user whose message is the common stream in NOMA, or -1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.jit import borrowing_subroutine, scalar, subroutine
 from rsma_env._types import Array
 
 _LANES = 8  # vectors are padded to a multiple of this, so that their loops have no scalar tail
@@ -82,7 +82,7 @@ def shorter_step(step: float, slope: float, before: float, after: float) -> floa
     return step * (fraction if fraction > 0.1 else 0.1)
 
 
-@subroutine
+@borrowing_subroutine
 def _update_and_multiply(inverse: Array, left: Array, right: Array, vector: Array, product: Array) -> None:
     """Add left·rightᵀ and its transpose to `inverse`, and multiply by `vector` in the same pass over memory."""
     length = np.uint64(len(vector))  # unsigned, or the check for a negative index keeps the loop from vectorising

@@ -7,13 +7,16 @@ import numpy as np
 from rsma_env._kernels.geometry import from_db
 from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._kernels.multi_user.ascent import Summit, climb, new_workspace
+from rsma_env._kernels.multi_user.candidates import new_candidates
 from rsma_env._kernels.multi_user.linear import clear_row, falling_order, largest, reduce_to_span, scaled, squared_norm
-from rsma_env._kernels.multi_user.local_search import improve, new_candidates
+from rsma_env._kernels.multi_user.link import Link, is_lossy, new_link
+from rsma_env._kernels.multi_user.local_search import improve
 from rsma_env._kernels.multi_user.problem import Goal, Problem
 from rsma_env._kernels.rates import capacity
 from rsma_env._types import Array
 
 RSMA, SDMA, NOMA, MULTICAST = range(4)
+IDEAL_LINK = (0.0, 0.0, 1.0)  # residue, backoff and idle, as `Link` defines them
 PENALTY = 1e6  # a unit of shortfall costs as much as this much rate at the highest weight
 
 
@@ -29,13 +32,29 @@ def _typical_rate(channels: Array, sum_rate: bool) -> float:
 
 
 @scalar
-def _effort(minima: Array, size: int, sum_rate: bool) -> tuple[float, int]:
-    """The ascents' patience, and further starts. Minimum rates and few antennas make for many local optima."""
-    if largest(minima) > 0.0:
+def _effort(problem: Problem, sum_rate: bool, link: Link) -> tuple[float, int]:
+    """The ascents' patience, and further starts. The cases go from the most local optima to the fewest."""
+    users, size = problem.samples.shape[1:]
+    if link.residue > 0.0 and size <= 2 and not sum_rate:
+        return 30.0, 14
+    if is_lossy(link):
+        return 30.0, 6
+    if largest(problem.minima) > 0.0:
         return 30.0, 3
     if sum_rate or size <= 2:
         return 15.0, 2
+    if users > size:
+        return 30.0, 0
     return 6.0, 0
+
+
+@scalar
+def _multicast_bound(channels: Array, sum_rate: bool, link: Link) -> float:
+    """The weakest user must decode it all."""
+    weakest = math.inf
+    for k in range(len(channels)):
+        weakest = min(weakest, squared_norm(channels, k))
+    return capacity(weakest) / (link.idle if sum_rate else len(channels))
 
 
 @scalar
@@ -78,21 +97,25 @@ def search(
     finished: Array,
     sum_rate: bool,
     schemes: Array,
+    residue: float,
+    backoff: float,
+    idle: float,
 ) -> None:
     """Fill `precoders` with the best that any of `schemes` leads to, and `finished` with whether its ascent ended."""
     count, users, antennas = channels.shape
     size = min(users, antennas)
+    link = new_link(residue, backoff, idle, True)
     problem = Problem(np.zeros((1, users, size), np.complex128), np.zeros(users), np.zeros(users))
     candidates = new_candidates(users, size)
     basis = np.zeros((size, antennas), np.complex128)
     order = np.zeros(users, np.int64)
-    all_streams = new_workspace(1, users, size, users + 1)
-    private_only = new_workspace(1, users, size, users)
-    common_only = new_workspace(1, users, size, 1)
+    all_streams = new_workspace(1, users, size, users + 1, link)
+    private_only = new_workspace(1, users, size, users, link)
+    common_only = new_workspace(1, users, size, 1, link)
 
     for i in range(count):
         power = from_db(snr_db[i])
-        weak = _rank_users(channels[i], power, weights[i], candidates.private, order)
+        weak = _rank_users(channels[i], power, weights[i], candidates.powers, order)
         reduce_to_span(channels[i], order, math.sqrt(power), basis, problem.samples[0])
         for k in range(users):
             problem.weights[k] = weights[i, order[k]] / largest(weights[i])
@@ -102,11 +125,13 @@ def search(
             clear_row(candidates.best, stream)
         record = Summit(-math.inf, True)
         scale = _typical_rate(problem.samples[0], sum_rate)
-        patience, more_starts = _effort(problem.minima, size, sum_rate)
+        patience, more_starts = _effort(problem, sum_rate, link)
         for scheme in schemes:
+            if scheme == MULTICAST and record.merit >= _multicast_bound(problem.samples[0], sum_rate, link):
+                continue
             first = users if scheme == MULTICAST else 0
             last = users if scheme == SDMA else users + 1
-            goal = Goal(sum_rate, first, last, weak if scheme == NOMA else -1, PENALTY, scale, patience)
+            goal = Goal(sum_rate, link, first, last, weak if scheme == NOMA else -1, PENALTY, scale, patience)
             work = private_only if scheme == SDMA else all_streams
             if scale > 0.0:
                 record = improve(problem, goal, more_starts, record, candidates, common_only if first else work)
@@ -124,11 +149,15 @@ def improve_mean(
     sum_rate: bool,
     last: int,
     penalty: float,
+    residue: float,
+    backoff: float,
+    idle: float,
 ) -> None:
     """One ascent of the mean over `samples` (n, count, users, antennas) from `precoders`, at a power budget of 1."""
     count, users, antennas = samples.shape[1:]
     own_weights = np.zeros(users)
-    work = new_workspace(count, users, antennas, last)
+    link = new_link(residue, backoff, idle, False)  # a mean over many samples has a gradient as it is
+    work = new_workspace(count, users, antennas, last, link)
     for i in range(len(samples)):
         for k in range(users):
             own_weights[k] = weights[i, k] / largest(weights[i])
@@ -136,5 +165,5 @@ def improve_mean(
         for sample in range(count):
             scale += _typical_rate(samples[i, sample], sum_rate) / count
         if scale > 0.0:
-            goal = Goal(sum_rate, 0, last, -1, penalty, scale, math.inf)
-            climb(Problem(samples[i], own_weights, minima[i]), goal, -math.inf, precoders[i], work)
+            goal = Goal(sum_rate, link, 0, last, -1, penalty, scale, math.inf)
+            climb(Problem(samples[i], own_weights, minima[i]), goal, -math.inf, precoders[i], precoders[i], work)

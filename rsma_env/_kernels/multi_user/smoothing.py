@@ -83,6 +83,16 @@ def _price_users(problem: Problem, goal: Goal, cost: Array, common: float, price
 
 
 @scalar
+def _true_value(problem: Problem, goal: Goal, private: Array, common: float, spare: Array) -> tuple[float, float]:
+    """And the shortfall. The rates are extended ones, so they can be negative."""
+    if goal.link.backoff == 0.0:
+        return value_and_shortfall(private, common, problem.weights, problem.minima, goal.sum_rate)
+    for k in range(len(private)):
+        spare[k] = max(private[k], 0.0)
+    return value_and_shortfall(spare, max(common, 0.0), problem.weights, problem.minima, goal.sum_rate)
+
+
+@scalar
 def smoothed(
     problem: Problem,
     goal: Goal,
@@ -106,10 +116,12 @@ def smoothed(
     if goal.weak >= 0:
         private[goal.weak] = common
         common = 0.0
-    value, shortfall = value_and_shortfall(private, common, weights, minima, goal.sum_rate)
+    value, shortfall = _true_value(problem, goal, private, common, cost)
     if goal.weak >= 0:
         private[goal.weak] = smooth_common
         smooth_common = 0.0
+    debt = min(smooth_common, 0.0)  # a negative common rate cannot be poured, so it counts in full
+    smooth_common -= debt
 
     hardness = 1.0 / softness
     offset = 0.0 if goal.sum_rate else value  # it changes no price, and keeps the costs' digits
@@ -122,7 +134,9 @@ def smoothed(
         smooth += prices[k] * private[k] - (prices[k] - weights[k]) * minima[k] * _OVERSHOOT
         distance += (prices[k] - centre[k]) ** 2
         common_price = max(common_price, prices[k])
-    smooth += common_price * smooth_common + 0.5 * softness * distance
+    smooth += common_price * smooth_common + 0.5 * softness * distance + debt
+    if debt < 0.0:
+        common_price = 1.0
     if goal.weak >= 0:
         common_price = prices[goal.weak]
     return Smoothed(smooth, value - goal.penalty * shortfall, distance + common_price * decoding_distance, common_price)

@@ -1,8 +1,16 @@
 """Private beams to start from. Local optima differ in who has a private stream. Sets of users are bit masks."""
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import scalar, subroutine
-from rsma_env._kernels.multi_user.linear import clear_row, inner, invert_covariance, set_power, squared_norm
+from rsma_env._kernels.jit import borrowing_subroutine, scalar
+from rsma_env._kernels.multi_user.linear import (
+    clear_row,
+    inner,
+    invert_covariance,
+    set_power,
+    squared_norm,
+    total_power,
+)
+from rsma_env._kernels.multi_user.link import drawn_power, stream_rate
 from rsma_env._kernels.multi_user.problem import Goal
 from rsma_env._types import Array
 
@@ -20,7 +28,9 @@ def has(members: int, user: int) -> bool:
 def _divide_power(channels: Array, served: int, share: float, goal: Goal, powers: Array) -> None:
     """Turn the gains in `powers` into powers that sum to `share`: equal ones, or for max-min inverse to the gains."""
     faint = _FAINT
-    if not goal.sum_rate and share > 0.0:
+    if goal.link.backoff > 0.0:
+        faint = 0.0  # it would earn nothing, however it grew at first
+    elif not goal.sum_rate and share > 0.0:
         faint = min(_FAINT, _FAINT_AT_MOST / (share * squared_norm(channels, 0)))
 
     total = 0.0
@@ -50,7 +60,26 @@ def _set_gains(channels: Array, served: int, precoders: Array, against_all: bool
             gains[k] /= heard
 
 
-@subroutine
+@scalar
+def usual_spending(channels: Array, goal: Goal, best: Array) -> float:
+    """The share of the budget to start with: that of the `best` so far, or what suits the strongest user alone."""
+    if goal.link.idle == 1.0:
+        return 1.0
+    if total_power(best) > 0.0:
+        return total_power(best)
+
+    spent = 1.0
+    efficiency = stream_rate(squared_norm(channels, 0), goal.link.backoff)
+    while True:
+        half = 0.5 * spent
+        with_half = stream_rate(half * squared_norm(channels, 0), goal.link.backoff) / drawn_power(half, goal.link)
+        if not with_half > efficiency:
+            return spent
+        spent = half
+        efficiency = with_half
+
+
+@borrowing_subroutine
 def private_beams(
     channels: Array, served: int, share: float, goal: Goal, precoders: Array, powers: Array, block: Array
 ) -> None:
