@@ -18,7 +18,8 @@ from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 
 from rsma_env._checks import InputError
 
-_OWNER, _WORKER = ".lock", ".worker.lock"
+_OWNER = ".lock"
+_WORKER = ".worker.lock"
 _POLL_S = 0.05
 _SPARE_FILES = 256
 _NO_SYSTEM_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
@@ -130,15 +131,22 @@ def locked_by_worker(folder: Path) -> Iterator[None]:
         yield
 
 
+def _allow_open_files(count: int) -> None:
+    """Raise this process's limit, as far as the system lets it."""
+    if sys.platform == "win32":
+        return
+    import resource  # Windows lacks it
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)  # negative where there is no limit
+    if 0 <= soft < count:
+        allowed = count if hard < 0 else min(count, hard)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+
+
 @contextmanager
 def all_locked(folders: Iterable[Path]) -> Iterator[None]:
     folders = list(folders)
-    if sys.platform != "win32":  # each lock is an open file
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if 0 <= soft < (needed := len(folders) + _SPARE_FILES):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (needed if hard < 0 else min(needed, hard), hard))
+    _allow_open_files(len(folders) + _SPARE_FILES)  # each lock is an open file
     _clear_dead_leases(folders)
     with ExitStack() as locks:
         for folder in folders:
@@ -152,8 +160,9 @@ def new_folder(parent: Path, stem: str) -> Iterator[Path]:
     with _removed_if_unused(parent):
         parent.mkdir(parents=True, exist_ok=True)
         for number in count(1):
+            folder = parent / f"{stem}-{number}"
             with suppress(FileExistsError):
-                (folder := parent / f"{stem}-{number}").mkdir(parents=True)
+                folder.mkdir(parents=True)
                 break
         try:
             yield folder

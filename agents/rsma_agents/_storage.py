@@ -19,10 +19,22 @@ from rsma_env._checks import InputError, show
 PARTIAL_SUFFIX = ".partial"
 REPORT = "report"  # a run's folder for it
 REPORT_FILES = (
-    "report.html", "result.json", "table.csv", "table.tex", "rate_vs_snr.png", "rate_vs_snr.pdf", "regret.pdf",
-    "learned_t.pdf", "loss_map.pdf", "episode.pdf", "policies.pdf", "learning_curves.pdf", "cdf.pdf", "sweep.png",
+    "report.html",
+    "result.json",
+    "table.csv",
+    "table.tex",
+    "rate_vs_snr.png",
+    "rate_vs_snr.pdf",
+    "regret.pdf",
+    "learned_t.pdf",
+    "loss_map.pdf",
+    "episode.pdf",
+    "policies.pdf",
+    "learning_curves.pdf",
+    "cdf.pdf",
+    "sweep.png",
     "sweep.pdf",
-)  # fmt: skip
+)
 _LIBRARIES = ("rsma-env", "gymnasium", "numpy", "numba", "scipy", "stable-baselines3", "torch")
 
 # Windows refuses to replace or remove a file while a process has it open, and to open one while it is replaced.
@@ -82,8 +94,10 @@ def atomic_file(path: Path, can_wait: bool = True) -> Iterator[BinaryIO]:
 
 
 def write_atomically(path: Path, content: str | bytes, can_wait: bool = True) -> None:
+    if isinstance(content, str):
+        content = content.encode("utf-8", "backslashreplace")
     with atomic_file(path, can_wait) as file:
-        file.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
+        file.write(content)
 
 
 def file_hash(path: str) -> str:
@@ -108,9 +122,11 @@ def read_versioned(path: Path, kind: str, newest: int) -> dict[str, Any]:
         document = json.loads(despite_writers(path.read_bytes))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
-    if not isinstance(document, dict) or document.get("format") != kind:
-        other = document.get("format") if isinstance(document, dict) else None
-        raise InputError(f"{path} is not an {kind} file" + (f", but {show(other)}." if other else "."))
+    found = document.get("format") if isinstance(document, dict) else None
+    if not found:
+        raise InputError(f"{path} is not an {kind} file.")
+    if found != kind:
+        raise InputError(f"{path} is not an {kind} file, but {show(found)}.")
     version = document.get("format_version")
     if not isinstance(version, int) or not 1 <= version <= newest:
         raise InputError(

@@ -99,3 +99,13 @@ def test_what_cannot_be_trained_on_is_refused(kind, arguments, message, small_ru
     with pytest.raises(InputError, match="another --out"):
         rsma_agents.train(small_run, **{kind: small_run}, overwrite=True)
     assert not (tmp_path / "new").exists()
+
+
+def test_a_holdout_of_zero_is_refused_and_not_replaced_by_the_saved_one(tmp_path):
+    np.save(tmp_path / "channels.npy", np.random.default_rng(0).normal(size=(200, 2, 8)).view(complex))
+    channel = {"file": tmp_path / "channels.npy", "axes": "sample,user,antenna"}
+    first = rsma_agents.train(tmp_path / "first", recipe=SMALL, channel=channel)
+    with pytest.raises(InputError, match="holdout must"):
+        rsma_agents.train(tmp_path / "tuned", start_from=first.folder, holdout=0)
+    with pytest.raises(InputError, match="holdout must"):
+        rsma_agents.train(first.folder, resume=True, holdout=0)

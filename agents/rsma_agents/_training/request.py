@@ -75,6 +75,6 @@ def inherit(saved: RunConfig, request: Request) -> Request:
         env_id=request.env_id or saved.env_id,
         algorithm=request.algorithm or saved.algorithm,
         seed=saved.seed if request.seed is None else request.seed,
-        holdout=request.holdout or saved_holdout,
+        holdout=saved_holdout if request.holdout is None else request.holdout,
         saved=saved,
     )
