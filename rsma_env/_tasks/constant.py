@@ -1,12 +1,14 @@
 """The best constant action."""
 
 import copy
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from rsma_env import _checks as checks
+from rsma_env._progress import Work, working
 from rsma_env._tasks.declarations import Reference
 from rsma_env._tasks.search import spread_points
 from rsma_env._tasks.slots import take_rows
@@ -20,6 +22,10 @@ _FIRST_NUMBER = np.concatenate([np.linspace(0.0, 1.0, 21), np.logspace(-6.0, -1.
 _FIRST_STEP = 0.125
 _LAST_STEP = 1e-4
 _MOST_STEPS = 200
+_SCOUTS = 32
+_MOST_POLISHED = 4096  # numbers in an action. Each costs a try for every gradient, and their square costs memory
+
+Merit = Callable[[Array], float]
 
 
 def _fit_count(task: Task) -> int:
@@ -42,7 +48,7 @@ def _first_slots(task: Task, rng: np.random.Generator, count: int, options: Any,
     return take_rows(slots, slice(distinct)) if repeats and not task.has_state else slots
 
 
-def _compass_search(merit: Callable[[Array], float], point: Array) -> Array:
+def _compass_search(merit: Merit, point: Array) -> Array:
     """Step along each axis of the unit box, and halve the step when none gains. It needs no gradient."""
     directions = np.vstack([np.eye(len(point)), -np.eye(len(point))])
     best = merit(point)
@@ -66,6 +72,56 @@ def _compass_search(merit: Callable[[Array], float], point: Array) -> Array:
     return point
 
 
+def _polish_tries(task: Task) -> int:
+    return 100 if task.has_state else 600
+
+
+def _has_cliffs(task: Task) -> bool:
+    """A penalty can be one, and a gradient does not see it."""
+    return bool(task.events) and task.has_own_worth
+
+
+def _most_tries(task: Task) -> int:
+    size = task.action_size
+    tries = len(_FIRST_NUMBER) + (_SCOUTS + 2 if size > 1 else 0)
+    if size > _MOST_POLISHED:
+        return tries
+    polishes = 2 if size > 1 else 1
+    tries += polishes * (_polish_tries(task) + 2 * (size + 1))
+    return tries + (_MOST_STEPS if _has_cliffs(task) else 0)
+
+
+def _polished(merit: Merit, start: Array, tries: int) -> Array:
+    from scipy.optimize import minimize
+
+    scale = abs(merit(start)) or 1.0
+    bounds = [(0.0, 1.0)] * len(start)
+    found = minimize(lambda x: -merit(x) / scale, start, bounds=bounds, method="L-BFGS-B", options={"maxfun": tries})
+    return max(start, found.x, key=merit)
+
+
+def _best_point(task: Task, merit: Merit) -> Array:
+    """In the unit box."""
+    size = task.action_size
+    starts = np.full((len(_FIRST_NUMBER), size), 0.5)
+    starts[:, 0] = _FIRST_NUMBER
+    if size > _MOST_POLISHED:
+        points = [*starts, *spread_points(size, _SCOUTS)]
+        warnings.warn(
+            f"The action has {size:,} numbers, too many to optimise, so the best constant action is only the best of "
+            f"{len(points)} that were tried.",
+            stacklevel=3,
+        )
+        return max(points, key=merit)
+
+    best = _polished(merit, max(starts, key=merit), _polish_tries(task))
+    if size > 1:
+        scout = max(spread_points(size, _SCOUTS), key=merit)
+        if merit(scout) > merit(best):
+            best = _polished(merit, scout, _polish_tries(task))
+    return _compass_search(merit, best) if _has_cliffs(task) else best
+
+
 def best_constant(
     task: Task, rng: np.random.Generator, options: Mapping[str, Any] | None = None, rows: Array | None = None
 ) -> Reference:
@@ -75,10 +131,10 @@ def best_constant(
         options: reset options for those episodes.
         rows: the samples of a file to fit on.
     """
-    from scipy.optimize import minimize
-
-    count, (low, high), size = _fit_count(task), task.box, task.action_size
-    first = _first_slots(task, rng, count, options, rows)
+    low, high = task.box
+    size = task.action_size
+    first = _first_slots(task, rng, _fit_count(task), options, rows)
+    work = Work("fitting the best constant", _most_tries(task), "tries", may_end_early=True)
 
     def policy(point: Array) -> Reference:
         action = low + (high - low) * point
@@ -87,21 +143,12 @@ def best_constant(
 
     def merit(point: Array) -> float:
         if task.has_state:
-            return task.measure.sign * float(task.episode_worths(policy(point), copy.deepcopy(rng), first).mean())
-        return task.measure.sign * float(task.worth_of(task.outcome(policy(point), first)).mean())
+            worths = task.episode_worths(policy(point), copy.deepcopy(rng), first)
+        else:
+            worths = task.worth_of(task.outcome(policy(point), first))
+        work.done += 1
+        work.total = max(work.total, work.done + 1)  # the optimiser finishes its step before it heeds its limit
+        return task.measure.sign * float(worths.mean())
 
-    def polished(start: Array) -> Array:
-        scale, limit = abs(merit(start)) or 1.0, {"maxfun": 100 if task.has_state else 600}
-        found = minimize(
-            lambda x: -merit(x) / scale, start, bounds=[(0.0, 1.0)] * size, method="L-BFGS-B", options=limit
-        )
-        return max(start, found.x, key=merit)
-
-    starts = np.full((len(_FIRST_NUMBER), size), 0.5)
-    starts[:, 0] = _FIRST_NUMBER
-    best = polished(max(starts, key=merit))
-    if size > 1 and merit(scout := max(spread_points(size, 32), key=merit)) > merit(best):
-        best = polished(scout)
-    if task.events and task.has_own_worth:  # a penalty can be a cliff, which a gradient does not see
-        best = _compass_search(merit, best)
-    return policy(best)
+    with working(work):
+        return policy(_best_point(task, merit))

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from rsma_env._progress import counted
 from rsma_env._tasks.slots import take_rows
 from rsma_env._types import Array, Slots
 
@@ -17,7 +18,11 @@ def spread_points(size: int, count: int) -> Array:
     """The centre of the unit box, then Sobol points stretched so that some lie on its faces, where optima often do."""
     from scipy.stats import qmc
 
-    points = qmc.Sobol(size, rng=np.random.default_rng(0)).random_base2(int(count - 1).bit_length())[: count - 1]
+    rng = np.random.default_rng(0)
+    if size > qmc.Sobol.MAXDIM:
+        points = rng.random((count - 1, size))
+    else:
+        points = qmc.Sobol(size, rng=rng).random_base2(int(count - 1).bit_length())[: count - 1]
     return np.vstack([np.full(size, 0.5), np.clip(1.3 * points - 0.15, 0.0, 1.0)])
 
 
@@ -68,4 +73,5 @@ def best_found_actions(
 
     pieces = -(-count * members * max(slots["channels"][0].size // 16, 1) // _ROWS_AT_ONCE)
     parts = np.array_split(np.arange(count, dtype=np.int64), min(pieces, count))
-    return np.minimum(low + width * np.concatenate([search(rows) for rows in parts]), box[1])
+    found = [search(rows) for rows in counted(parts, f"searching for the best actions of {count:,} slots", "parts")]
+    return np.minimum(low + width * np.concatenate(found), box[1])

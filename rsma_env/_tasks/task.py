@@ -13,18 +13,21 @@ from gymnasium.spaces import Box
 from rsma_env import _checks as checks
 from rsma_env._channels.source import ChannelSource, pinned_numbers
 from rsma_env._kernels.actions import clip_actions, divide_values
+from rsma_env._progress import counted, is_watched
 from rsma_env._tasks.checked import Policy, add_checks, all_entries, checked_reference, is_ours, our_tasks_entries
 from rsma_env._tasks.declarations import Reference, Reward
 from rsma_env._tasks.layout import ANY_ENTRIES, Layout, checked_rows
 from rsma_env._tasks.observations import encoders_for
 from rsma_env._tasks.protocol import TaskProtocol
 from rsma_env._tasks.search import best_found_actions
+from rsma_env._tasks.slots import take_rows
 from rsma_env._types import Array, Slots
 
 MAX_EPISODE_LENGTH = 10**6
 OBSERVATION_BOUND = 1e6
 _BOUND_TOLERANCE = 1e-6
 _USUAL: Any = object()
+_PIECES = 32  # more give an estimate sooner, and leave threads idle more often
 _LAYOUTS = ("_source_layout", "_layout")
 
 
@@ -239,7 +242,7 @@ class Task(TaskProtocol):
     def episodes(self, rng: np.random.Generator, first: Slots, policy: Policy) -> Iterator[tuple[Slots, Array]]:
         """Each slot of the episodes that start at `first`, with the policy's actions."""
         slots = first
-        for left in reversed(range(self.episode_length)):
+        for left in counted(range(self.episode_length)[::-1], "playing episodes", "slots"):
             yield slots, (actions := policy(slots))
             if left:
                 slots = self.advance(rng, slots, actions)
@@ -298,7 +301,18 @@ class Task(TaskProtocol):
         if reference.value is None:
             assert reference.act is not None
             return self.outcome_of(slots, reference.act(slots))
-        found = reference.value(slots)
+        count = len(slots["snr_db"])
+        is_slow = is_ours(type(self)) and self.test_slots < Task.test_slots
+        if not (is_slow and is_watched() and count > _PIECES):
+            return self._keyed(reference.value(slots))
+
+        # A solver can take minutes for one batch. Rows are independent, so pieces give the same figures.
+        parts = np.array_split(np.arange(count, dtype=np.int64), _PIECES)
+        pieces = counted(parts, f"{reference.label} on {count:,} slots", "parts")
+        outcomes = [self._keyed(reference.value(take_rows(slots, rows))) for rows in pieces]
+        return {name: np.concatenate([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
+
+    def _keyed(self, found: Array | Mapping[str, Array]) -> dict[str, Array]:
         return dict(found) if isinstance(found, Mapping) else {self.measure.key: found}
 
     def episode_values(self, reference: Reference, rng: np.random.Generator, first: Slots) -> Array:

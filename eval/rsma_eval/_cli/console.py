@@ -59,9 +59,11 @@ def announcing_compilation() -> Iterator[None]:
 
 @contextmanager
 def progress_bars() -> Iterator[Update]:
-    """Nothing is drawn before the first update, so an error in the input stays a single line."""
+    """No bar is drawn before the first update, so an error in the input stays a single line."""
     from rich.console import Console  # here, so that --help is quick
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
+
+    from rsma_eval._cli.waiting import telling_while_waiting
 
     name, remark = (TextColumn("{task.description}", markup=False), TextColumn("{task.fields[remark]}", markup=False))
     columns = name, BarColumn(24), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True), remark
@@ -76,9 +78,14 @@ def progress_bars() -> Iterator[Update]:
             bars[name] = progress.add_task(name, remark="")
             progress.start()
         progress.update(bars[name], completed=done, total=total, remark=remark)
+        shown.update(name, done, total)
+
+    def tell(line: str) -> None:
+        console.print(line, markup=False, highlight=False, soft_wrap=True)
 
     try:
-        yield update
+        with telling_while_waiting(tell, shows_bars=console.is_interactive) as shown:
+            yield update
     finally:
         if bars:
             progress.stop()

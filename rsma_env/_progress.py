@@ -1,0 +1,57 @@
+"""Long loops note here how far they are. Nothing here prints: a command watches from a thread of its own."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+@dataclass(eq=False)
+class Work:
+    subject: str  # as in "fitting the best constant"
+    total: int
+    unit: str = ""
+    may_end_early: bool = False
+    done: int = 0
+    started: float = field(default_factory=time.monotonic)
+
+
+_watchers: list[list[Work]] = []
+
+
+def is_watched() -> bool:
+    return bool(_watchers)
+
+
+@contextmanager
+def watching() -> Iterator[list[Work]]:
+    """Gives a list that holds the work under way, the outermost first."""
+    under_way: list[Work] = []
+    _watchers.append(under_way)
+    try:
+        yield under_way
+    finally:
+        _watchers[:] = [one for one in _watchers if one is not under_way]
+
+
+@contextmanager
+def working(work: Work) -> Iterator[Work]:
+    """The caller counts up `work.done`."""
+    watchers = list(_watchers)
+    for under_way in watchers:
+        under_way.append(work)
+    try:
+        yield work
+    finally:
+        for under_way in watchers:
+            under_way.remove(work)
+
+
+def counted(items: Sequence[Item], subject: str, unit: str) -> Iterator[Item]:
+    with working(Work(subject, len(items), unit)) as work:
+        for item in items:
+            yield item
+            work.done += 1
