@@ -23,20 +23,20 @@ from ._model.power_split import allocate as allocate
 from ._model.power_split import mmf_rate as mmf_rate
 from ._model.power_split import oracle as oracle
 from ._model.score import score as score
+from ._protocol.building import make_task as make_task
+from ._protocol.building import task_keywords as task_keywords
+from ._protocol.constant import best_constant as best_constant
+from ._protocol.declarations import Axis as Axis
+from ._protocol.declarations import Chart as Chart
+from ._protocol.declarations import Measure as Measure
+from ._protocol.declarations import Reference as Reference
+from ._protocol.declarations import Reward as Reward
+from ._protocol.task import Task as Task
 from ._registry import find_task as find_task
 from ._registry import register_task as register_task
 from ._registry import registered_tasks as registered_tasks
 from ._solvers.capacity import capacity as capacity
 from ._solvers.solve import solve as solve
-from ._tasks.building import make_task as make_task
-from ._tasks.building import task_keywords as task_keywords
-from ._tasks.constant import best_constant as best_constant
-from ._tasks.declarations import Axis as Axis
-from ._tasks.declarations import Chart as Chart
-from ._tasks.declarations import Measure as Measure
-from ._tasks.declarations import Reference as Reference
-from ._tasks.declarations import Reward as Reward
-from ._tasks.task import Task as Task
 from ._types import Slots as Slots
 
 __version__: str

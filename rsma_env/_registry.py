@@ -11,7 +11,7 @@ import gymnasium
 from rsma_env import _checks as checks
 
 if TYPE_CHECKING:
-    from rsma_env._tasks.task import Task
+    from rsma_env._protocol.task import Task
 
 _ENTRY_POINT = "rsma_env:RsmaEnv"
 _MODULES: dict[str, str] = {}  # the module that registered each id
@@ -45,7 +45,7 @@ def register_task(env_id: str, task: "type[Task] | str", *, replace: bool = Fals
                 f"Choose another{', or pass replace=True' if is_replaceable else ''}."
             )
     if not isinstance(task, str):
-        importlib.import_module("rsma_env._tasks.building").task_class(task)
+        importlib.import_module("rsma_env._protocol.building").task_class(task)
     gymnasium.registry.pop(env_id, None)
     gymnasium.register(
         env_id,

@@ -10,13 +10,13 @@ import numpy as np
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from rsma_env._checks import InputError
+from rsma_env._protocol.building import make_task
+from rsma_env._protocol.declarations import Reference
+from rsma_env._protocol.guard import guard
+from rsma_env._protocol.search import best_found_actions
+from rsma_env._protocol.slots import take_rows
+from rsma_env._protocol.task import Task
 from rsma_env._registry import find_task
-from rsma_env._tasks.building import make_task
-from rsma_env._tasks.declarations import Reference
-from rsma_env._tasks.guard import guard
-from rsma_env._tasks.search import best_found_actions
-from rsma_env._tasks.slots import take_rows
-from rsma_env._tasks.task import Task
 from rsma_env._types import Slots
 
 _EPISODES = 64

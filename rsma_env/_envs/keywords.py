@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from rsma_env import _checks as checks
-from rsma_env._tasks.building import build_task, keywords_of
-from rsma_env._tasks.task import Task
+from rsma_env._protocol.building import build_task, keywords_of
+from rsma_env._protocol.task import Task
 
 # The SNR can be given in two ways, and the one set last holds.
 _REPLACES = {"snr_db": ("tx_power_dbm", "noise_power_dbm"), "tx_power_dbm": ("snr_db",), "noise_power_dbm": ("snr_db",)}

@@ -4,7 +4,7 @@ from itertools import cycle
 
 import numpy as np
 
-from rsma_env._tasks.declarations import Chart
+from rsma_env._protocol.declarations import Chart
 from rsma_env._types import Array
 
 _TEXT_ROWS, _TEXT_COLUMNS = 10, 61

@@ -11,9 +11,9 @@ import numpy as np
 from rsma_env._envs.keywords import Setup
 from rsma_env._envs.single import RsmaEnv
 from rsma_env._envs.vector import RsmaVectorEnv
-from rsma_env._tasks.checked import complete_slots
-from rsma_env._tasks.slots import take_rows
-from rsma_env._tasks.task import Task
+from rsma_env._protocol.checked import complete_slots
+from rsma_env._protocol.slots import take_rows
+from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
 _IDLE = -1  # in place of an episode's number, once all have been handed out

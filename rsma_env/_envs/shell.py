@@ -10,10 +10,10 @@ from gymnasium.vector.utils import CloudpickleWrapper
 
 from rsma_env import _checks as checks
 from rsma_env._envs.keywords import KeywordAttribute, Setup
-from rsma_env._tasks.building import build_task, keywords_of
-from rsma_env._tasks.checked import unchecked
-from rsma_env._tasks.slots import take_rows
-from rsma_env._tasks.task import Task
+from rsma_env._protocol.building import build_task, keywords_of
+from rsma_env._protocol.checked import unchecked
+from rsma_env._protocol.slots import take_rows
+from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 2}
@@ -103,7 +103,7 @@ class Shell:
     def _frame(self, row: int) -> Any:
         """The episode up to the slot last played, or after a reset the slot that waits."""
         from rsma_env._envs.rendering import as_image, as_text
-        from rsma_env._tasks.charts import chart_of
+        from rsma_env._protocol.charts import chart_of
 
         episode: list[tuple[Slots, Array | None]] = []
         for slots, actions in reversed(self._played):

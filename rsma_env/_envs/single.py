@@ -7,8 +7,8 @@ import numpy as np
 
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
 from rsma_env._model.allocation import Allocation
-from rsma_env._tasks.slots import take_rows
-from rsma_env._tasks.task import Task
+from rsma_env._protocol.slots import take_rows
+from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
 _BLOCK_ENTRIES = 512

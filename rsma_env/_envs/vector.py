@@ -11,7 +11,7 @@ from rsma_env import _checks as checks
 from rsma_env._envs.keywords import Setup
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
 from rsma_env._model.allocation import Allocation
-from rsma_env._tasks.slots import take_rows, with_rows
+from rsma_env._protocol.slots import take_rows, with_rows
 from rsma_env._types import Array, Slots
 
 _MODES = {spelling: mode for mode in AutoresetMode for spelling in (mode.value, mode.name, mode.name.lower())}

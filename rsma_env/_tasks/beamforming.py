@@ -6,8 +6,8 @@ from rsma_env import _checks as checks
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.beamforming import beamform, rates_of_designs
 from rsma_env._model.power_split import best_t_and_rates, designs_of_splits
+from rsma_env._protocol.declarations import Reference
 from rsma_env._solvers.fast import best_found_designs
-from rsma_env._tasks.declarations import Reference
 from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_rewards
 from rsma_env._types import Array, Slots
 

@@ -17,7 +17,7 @@ from rsma_env._model.batch import Batch
 from rsma_env._model.objective import Objective
 from rsma_env._model.power_split import allocate, strategies_of_splits
 from rsma_env._model.score import PrecoderAllocation
-from rsma_env._tasks.declarations import Reference
+from rsma_env._protocol.declarations import Reference
 from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_rewards, closed_form_t
 from rsma_env._types import Array, Slots
 

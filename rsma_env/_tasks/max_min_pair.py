@@ -9,9 +9,9 @@ import numpy as np
 
 from rsma_env._model.allocation import STRATEGIES
 from rsma_env._model.power_split import best_t_and_rates
-from rsma_env._tasks.charts import sweep_chart
-from rsma_env._tasks.declarations import Axis, Chart, Measure, Reward
-from rsma_env._tasks.task import Task
+from rsma_env._protocol.charts import sweep_chart
+from rsma_env._protocol.declarations import Axis, Chart, Measure, Reward
+from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
 MMF_RATE = Measure("max-min-fair rate", "bit/s/Hz", key="mmf_rate", short="rate")

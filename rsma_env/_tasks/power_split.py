@@ -7,7 +7,7 @@ import numpy as np
 from rsma_env._kernels.power_split.rates import score_splits
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.power_split import allocate, best_noma_t, rates_of_splits, strategies_of_splits
-from rsma_env._tasks.declarations import Reference, Reward
+from rsma_env._protocol.declarations import Reference, Reward
 from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_t
 from rsma_env._types import Array, Slots
 

@@ -13,7 +13,7 @@ import own_tasks  # noqa: F401  registers them
 import rsma_env
 from reference import rayleigh
 from rsma_env import InputError
-from rsma_env._tasks.slots import take_rows
+from rsma_env._protocol.slots import take_rows
 
 COUNT = 6
 OURS = [env_id for env_id in rsma_env.registered_tasks() if env_id.startswith("RSMA-")]
@@ -242,7 +242,7 @@ def test_an_env_steps_without_the_checks_and_still_shares_its_task(env_id, monke
     for one in env, envs:
         one.reset(seed=0)
     copies = [copy.deepcopy(env), pickle.loads(pickle.dumps(envs))]
-    monkeypatch.setattr("rsma_env._tasks.layout.Layout.checked", None)
+    monkeypatch.setattr("rsma_env._protocol.layout.Layout.checked", None)
     for one in env, envs, *copies:
         one.task.episode_length = 1
         assert np.all(one.step(one.action_space.sample())[2])

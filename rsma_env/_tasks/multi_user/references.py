@@ -8,10 +8,10 @@ import numpy as np
 from rsma_env._model.allocation import stream_rates
 from rsma_env._model.objective import Objective
 from rsma_env._model.structured import best_split, structured_design
+from rsma_env._protocol.declarations import Reference
 from rsma_env._solvers.capacity import bound_and_attained
 from rsma_env._solvers.multi_user import best_found_precoders
 from rsma_env._solvers.sample_average import ERROR_DRAWS, best_mean_precoders
-from rsma_env._tasks.declarations import Reference
 from rsma_env._types import Array, Slots
 
 Outcome = dict[str, Array]

@@ -14,9 +14,9 @@ from rsma_env._model.batch import Batch
 from rsma_env._model.objective import Objective, checked_terms
 from rsma_env._model.score import PrecoderAllocation
 from rsma_env._model.structured import scaled_precoders, structured_design
-from rsma_env._tasks.declarations import Chart, Measure, Reference, Reward
+from rsma_env._protocol.declarations import Chart, Measure, Reference, Reward
+from rsma_env._protocol.task import Task
 from rsma_env._tasks.multi_user.references import References
-from rsma_env._tasks.task import Task
 from rsma_env._types import Array, Slots
 
 ACTIONS = ("structured", "split", "precoders")

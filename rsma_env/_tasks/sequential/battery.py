@@ -13,8 +13,9 @@ from rsma_env._kernels.sequential.hindsight import plan_with_hindsight
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._model.sequential import SpentAllocation
-from rsma_env._tasks.charts import episode_chart
-from rsma_env._tasks.declarations import Axis, Chart, Reference, Reward
+from rsma_env._protocol.charts import episode_chart
+from rsma_env._protocol.declarations import Axis, Chart, Reference, Reward
+from rsma_env._protocol.task import Policy
 from rsma_env._tasks.max_min_pair import MMF_RATE
 from rsma_env._tasks.sequential.battery_program import (
     CELLS,
@@ -26,7 +27,6 @@ from rsma_env._tasks.sequential.battery_program import (
 )
 from rsma_env._tasks.sequential.law import Law, Pins, planning_stream
 from rsma_env._tasks.sequential.planned import PlannedTask
-from rsma_env._tasks.task import Policy
 from rsma_env._types import Array, Slots
 
 _MOST_ENERGY = 1e6

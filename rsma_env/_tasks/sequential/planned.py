@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rsma_env._tasks.declarations import Reference
+from rsma_env._protocol.declarations import Reference
+from rsma_env._protocol.slots import take_rows
+from rsma_env._protocol.task import Policy, Task
 from rsma_env._tasks.sequential.law import Pins, why_slots_depend
-from rsma_env._tasks.slots import take_rows
-from rsma_env._tasks.task import Policy, Task
 from rsma_env._types import Array, Slots
 
 MOST_STAGES = 1024  # with more slots left, a program acts as with this many

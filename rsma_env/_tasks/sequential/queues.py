@@ -21,9 +21,10 @@ from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._model.power_split import best_t_and_rates, designs_of_splits
 from rsma_env._model.sequential import ScheduledAllocation
-from rsma_env._tasks.charts import episode_chart
-from rsma_env._tasks.declarations import Axis, Chart, Measure, Reference, Reward
-from rsma_env._tasks.observations import Encoder
+from rsma_env._protocol.charts import episode_chart
+from rsma_env._protocol.declarations import Axis, Chart, Measure, Reference, Reward
+from rsma_env._protocol.observations import Encoder
+from rsma_env._protocol.task import Policy
 from rsma_env._tasks.sequential.arrivals import Arrivals
 from rsma_env._tasks.sequential.law import Law, Pins, draw_geometry
 from rsma_env._tasks.sequential.planned import PlannedTask
@@ -37,7 +38,6 @@ from rsma_env._tasks.sequential.queue_program import (
     served,
     solve_queues,
 )
-from rsma_env._tasks.task import Policy
 from rsma_env._types import Array, Slots
 
 _MOST_PACKETS, _LARGEST_PACKET, _MOST_BACKLOG = 1e4, 1e4, 1e15

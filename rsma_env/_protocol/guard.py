@@ -10,11 +10,11 @@ import numpy as np
 
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError
-from rsma_env._tasks.checked import ArgumentCheck, checked_reference
-from rsma_env._tasks.declarations import Measure, Reference
-from rsma_env._tasks.layout import ANY_ENTRIES
-from rsma_env._tasks.protocol import TaskProtocol
-from rsma_env._tasks.task import OBSERVATION_BOUND, Task
+from rsma_env._protocol.checked import ArgumentCheck, checked_reference
+from rsma_env._protocol.declarations import Measure, Reference
+from rsma_env._protocol.layout import ANY_ENTRIES
+from rsma_env._protocol.protocol import TaskProtocol
+from rsma_env._protocol.task import OBSERVATION_BOUND, Task
 from rsma_env._types import Array, Slots
 
 _PROBE_ROWS = 7

@@ -9,10 +9,10 @@ import numpy as np
 
 from rsma_env import _checks as checks
 from rsma_env._progress import Work, working
-from rsma_env._tasks.declarations import Reference
-from rsma_env._tasks.search import spread_points
-from rsma_env._tasks.slots import take_rows
-from rsma_env._tasks.task import Task
+from rsma_env._protocol.declarations import Reference
+from rsma_env._protocol.search import spread_points
+from rsma_env._protocol.slots import take_rows
+from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
 _FIT_SLOTS = 20_000

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rsma_env._tasks.declarations import Chart
-from rsma_env._tasks.slots import take_rows
-from rsma_env._tasks.task import Task
+from rsma_env._protocol.declarations import Chart
+from rsma_env._protocol.slots import take_rows
+from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
 _SWEEP_POINTS = 361

@@ -14,13 +14,13 @@ from rsma_env import _checks as checks
 from rsma_env._channels.source import ChannelSource, pinned_numbers
 from rsma_env._kernels.actions import clip_actions, divide_values
 from rsma_env._progress import counted, is_watched
-from rsma_env._tasks.checked import Policy, add_checks, all_entries, checked_reference, is_ours, our_tasks_entries
-from rsma_env._tasks.declarations import Reference, Reward
-from rsma_env._tasks.layout import ANY_ENTRIES, Layout, checked_rows
-from rsma_env._tasks.observations import encoders_for
-from rsma_env._tasks.protocol import TaskProtocol
-from rsma_env._tasks.search import best_found_actions
-from rsma_env._tasks.slots import take_rows
+from rsma_env._protocol.checked import Policy, add_checks, all_entries, checked_reference, is_ours, our_tasks_entries
+from rsma_env._protocol.declarations import Reference, Reward
+from rsma_env._protocol.layout import ANY_ENTRIES, Layout, checked_rows
+from rsma_env._protocol.observations import encoders_for
+from rsma_env._protocol.protocol import TaskProtocol
+from rsma_env._protocol.search import best_found_actions
+from rsma_env._protocol.slots import take_rows
 from rsma_env._types import Array, Slots
 
 MAX_EPISODE_LENGTH = 10**6

@@ -11,10 +11,10 @@ import gymnasium
 
 from rsma_env import _checks as checks
 from rsma_env._channels.source import DEFAULT_USERS, ChannelSource
+from rsma_env._protocol.checked import is_ours
+from rsma_env._protocol.guard import guard
+from rsma_env._protocol.task import Task
 from rsma_env._registry import find_task
-from rsma_env._tasks.checked import is_ours
-from rsma_env._tasks.guard import guard
-from rsma_env._tasks.task import Task
 
 # Arguments of the envs, and of the functions and commands that pass a task's keywords on.
 _RESERVED = (

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError
-from rsma_env._tasks.declarations import Reference
-from rsma_env._tasks.layout import (
+from rsma_env._protocol.declarations import Reference
+from rsma_env._protocol.layout import (
     ANY_ENTRIES,
     Layout,
     checked_actions,
@@ -24,7 +24,7 @@ from rsma_env._tasks.layout import (
 from rsma_env._types import Array, Slots
 
 if TYPE_CHECKING:
-    from rsma_env._tasks.task import Task
+    from rsma_env._protocol.task import Task
 
 Method = Callable[..., Any]
 LayoutOf = Callable[["Task"], Layout]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from rsma_env._progress import counted
-from rsma_env._tasks.slots import take_rows
+from rsma_env._protocol.slots import take_rows
 from rsma_env._types import Array, Slots
 
 _ROWS_AT_ONCE = 2**16

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsma_env._checks import InputError
 from rsma_env._model.allocation import Allocation
-from rsma_env._tasks.declarations import Axis, Chart, Measure, Reference, Reward
+from rsma_env._protocol.declarations import Axis, Chart, Measure, Reference, Reward
 from rsma_env._types import Array, Slots
 
 
