@@ -1,5 +1,6 @@
 """Long loops note here how far they are. Nothing here prints: a command watches from a thread of its own."""
 
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,12 +12,15 @@ Item = TypeVar("Item")
 
 @dataclass(eq=False)
 class Work:
+    """A loop of `total` items. With no total it only names the work inside it, and with no subject it only counts."""
+
     subject: str  # as in "fitting the best constant"
-    total: int
+    total: int = 0
     unit: str = ""
     may_end_early: bool = False
     done: int = 0
     started: float = field(default_factory=time.monotonic)
+    thread: int = field(default_factory=threading.get_ident)
 
 
 _watchers: list[list[Work]] = []
@@ -51,6 +55,7 @@ def working(work: Work) -> Iterator[Work]:
 
 
 def counted(items: Sequence[Item], subject: str, unit: str) -> Iterator[Item]:
+    """The items, each noted as done when the next is asked for."""
     with working(Work(subject, len(items), unit)) as work:
         for item in items:
             yield item

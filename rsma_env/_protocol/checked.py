@@ -48,6 +48,10 @@ def all_entries(task: "Task") -> Layout:
     return task._layout
 
 
+def source_entries(task: "Task") -> Layout:
+    return task._source_layout
+
+
 def _explain(error: KeyError, layout: Layout, slots: Slots) -> None:
     """Slots may lack what a method does not read, as those from `reconstruct` do. This is for what it does read."""
     name = str(error.args[0]) if error.args else ""
