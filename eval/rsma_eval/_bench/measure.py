@@ -13,11 +13,15 @@ from unittest import mock
 
 from rsma_env import usable_cpus
 
-_SHORTEST_TIMING_S = 0.03
+Job = Callable[[], object]
+
+_SHORTEST_TIMING_S = 0.03  # a quicker job is repeated, so that the clock's noise does not count
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """A row of `rsma bench`: `what` was measured as `value`, and `beside` as `beside_value`."""
+
     what: str
     value: float
     beside: str
@@ -37,20 +41,24 @@ class Comparison:
         return self.ratio >= self.target if self.is_speedup else self.ratio <= self.target
 
 
-def seconds_per_call(job: Callable[[], object], calls: int) -> float:
+def seconds_per_call(job: Job, calls: int) -> float:
     started = time.perf_counter()
     for _ in range(calls):
         job()
     return (time.perf_counter() - started) / calls
 
 
-def medians(*jobs: Callable[[], object], rounds: int = 21) -> list[float]:
+def medians(*jobs: Job, rounds: int = 21) -> list[float]:
     """Seconds for one call of each job. After a warm-up they take turns, so that a slow spell hits them all."""
     for job in jobs:
         job()
     calls = [int(_SHORTEST_TIMING_S / seconds_per_call(job, 1)) + 1 for job in jobs]
-    times = [[seconds_per_call(*pair) for pair in zip(jobs, calls, strict=True)] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(rounds):
+        for job, count, own_times in zip(jobs, calls, times, strict=True):
+            own_times.append(seconds_per_call(job, count))
+    return [statistics.median(own_times) for own_times in times]
 
 
 @contextmanager
@@ -59,8 +67,14 @@ def threads(count: int) -> Iterator[None]:
         yield
 
 
-def hardware() -> str:
+def _processor() -> str:
     cpu_info = Path("/proc/cpuinfo")
-    name = re.search(r"model name\s*: (.*)", cpu_info.read_text(encoding="utf-8")) if cpu_info.exists() else None
-    processor = name[1] if name else platform.processor() or platform.machine()
-    return f"{processor}, {usable_cpus()} cores, {platform.system()}"
+    if cpu_info.exists():
+        found = re.search(r"model name\s*: (.*)", cpu_info.read_text(encoding="utf-8"))
+        if found:
+            return found[1]
+    return platform.processor() or platform.machine()
+
+
+def hardware() -> str:
+    return f"{_processor()}, {usable_cpus()} cores, {platform.system()}"

@@ -24,28 +24,40 @@ _GROUPS = {
 def _amount(value: float, unit: str) -> str:
     if unit == "bytes":
         return f"{value / 2**20:.0f} MiB"
-    scale, name = next((pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if value >= pair[0]), (1e-9, "ns"))
-    return f"{value / scale:.3g} {name}"
+    for scale, name in (1.0, "s"), (1e-3, "ms"), (1e-6, "µs"):
+        if value >= scale:
+            return f"{value / scale:.3g} {name}"
+    return f"{value / 1e-9:.3g} ns"
+
+
+def _ratio(row: Comparison) -> str:
+    number = f"{row.ratio:,.0f}" if row.ratio >= 100 else f"{row.ratio:.3g}"
+    return f"{number}× quicker" if row.is_speedup else f"{number}×"
+
+
+def _target(row: Comparison) -> str:
+    if row.target is None:
+        return ""
+    side = "≥" if row.is_speedup else "≤"
+    verdict = "met" if row.met else "MISSED"
+    return f"{side} {row.target:g} {verdict}"
 
 
 def _cells(row: Comparison) -> list[str]:
-    ratio = f"{row.ratio:,.0f}" if row.ratio >= 100 else f"{row.ratio:.3g}"
-    target = (
-        ""
-        if row.target is None
-        else f"{'≥' if row.is_speedup else '≤'} {row.target:g} {'met' if row.met else 'MISSED'}"
-    )
-    amounts = _amount(row.value, row.unit), _amount(row.beside_value, row.unit)
-    return [row.what, amounts[0], row.beside, amounts[1], ratio + ("× quicker" if row.is_speedup else "×"), target]
+    ours = _amount(row.value, row.unit)
+    theirs = _amount(row.beside_value, row.unit)
+    return [row.what, ours, row.beside, theirs, _ratio(row), _target(row)]
 
 
 def run(options: Bench, words: list[str]) -> None:
-    names, rows = [name for name in _GROUPS if name in options.only or not options.only], list[Comparison]()
+    names = [name for name in _GROUPS if name in options.only or not options.only]
+    rows: list[Comparison] = []
     with threads(1), progress_bars() as update:
         for done, name in enumerate(names):
             update("measuring", done, len(names), name)
             rows += _GROUPS[name]()
         update("measuring", len(names), len(names))
+
     if options.json:
         plain = [vars(row) | {"ratio": row.ratio, "met": row.met} for row in rows]
         about = {"format": "rsma-bench", "format_version": BENCH_VERSION, "hardware": hardware()}
