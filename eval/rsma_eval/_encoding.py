@@ -5,9 +5,20 @@ import io
 import sys
 
 _HANDLER = "rsma_eval.degrade"
-_STAND_INS = {chr(code): "+" for code in range(0x2500, 0x2580)} | {  # box drawing
-    "─": "-", "━": "-", "│": "|", "±": "+/-", "µ": "u", "×": "x", "≥": ">=", "≤": "<=", "−": "-", "…": "...", "•": "*",
-}  # fmt: skip
+_BOX_DRAWING = {chr(code): "+" for code in range(0x2500, 0x2580)}
+_STAND_INS = _BOX_DRAWING | {
+    "─": "-",
+    "━": "-",
+    "│": "|",
+    "±": "+/-",
+    "µ": "u",
+    "×": "x",
+    "≥": ">=",
+    "≤": "<=",
+    "−": "-",
+    "…": "...",
+    "•": "*",
+}
 
 
 def _stand_in(error: UnicodeError) -> tuple[str, int]:

@@ -7,13 +7,25 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Markers and dashes repeat the distinction.
-BLACK, VERMILION, BLUE, GREEN, PURPLE, ORANGE, SKY, GREY = (
-    "#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777",
-)  # fmt: skip
-COLUMN, PAGE = 3.5, 7.16  # the widths of a two-column paper, in inches
+BLACK = "#000000"
+VERMILION = "#D55E00"
+BLUE = "#0072B2"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+GREY = "#777777"
+
+# The widths of a two-column paper, in inches.
+COLUMN = 3.5
+PAGE = 7.16
+
+LineStyle = dict[str, Any]  # keywords of `Axes.plot`
+
 COLOUR_MAP = "cividis"
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a user's name is text
@@ -42,7 +54,11 @@ def style() -> Iterator[None]:
         yield
 
 
-def plain_log_axis(axis: Any) -> None:
+def line_style(colour: str, dashes: str, marker: str) -> LineStyle:
+    return {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
+
+
+def plain_log_axis(axis: Axis) -> None:
     """The default labels of a logarithmic axis are mathtext, which `style` turns off."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
@@ -50,5 +66,6 @@ def plain_log_axis(axis: Any) -> None:
 
 def rendered(figure: Figure, file_type: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_type, dpi=200, metadata={"CreationDate": None} if file_type == "pdf" else None)
+    metadata = {"CreationDate": None} if file_type == "pdf" else None  # so that one result gives one file
+    figure.savefig(buffer, format=file_type, dpi=200, metadata=metadata)
     return buffer.getvalue()

@@ -3,14 +3,21 @@
 import os
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_origin
 
 from rsma_agents._storage import read_versioned, to_json, write_atomically
 from rsma_env._checks import InputError, choice
 
-RESULT_FORMAT, RESULT_VERSION = "rsma-result", 1
-SWEEP_FORMAT, SWEEP_VERSION = "rsma-sweep", 1
-# Of a file that names none.
+RESULT_FORMAT = "rsma-result"
+RESULT_VERSION = 1
+SWEEP_FORMAT = "rsma-sweep"
+SWEEP_VERSION = 1
+
+Row = dict[str, Any]  # the figures of one policy on one group of slots, by their names in table.csv
+PolicyEntry = dict[str, Any]  # a policy's "name", "kind", "key", "is_bound", "seeds", "runs" and "remark"
+
+_KINDS = ("reference", "agent", "baseline")  # in the order of a table
+# The measure of a file that names none.
 _MMF_RATE = {
     "name": "max-min-fair rate",
     "unit": "bit/s/Hz",
@@ -34,8 +41,8 @@ class ResultData:
     """
 
     setting: dict[str, Any]
-    policies: list[dict[str, Any]]
-    rows: list[dict[str, Any]]
+    policies: list[PolicyEntry]
+    rows: list[Row]
     notes: list[str]
     microseconds: dict[str, float] = field(compare=False)
     figure_data: dict[str, Any] = field(repr=False)
@@ -45,7 +52,7 @@ class ResultData:
         """Its "name", "unit" and "more_is_better"."""
         return self.setting.get("measure", _MMF_RATE)
 
-    def row(self, policy: str, snr_db: float | None = None, strategy: str | None = None) -> dict[str, Any]:
+    def row(self, policy: str, snr_db: float | None = None, strategy: str | None = None) -> Row:
         """A policy's figures over all slots, or over those of one SNR or one strategy."""
         choice("policy", policy, [entry["name"] for entry in self.policies])
         for row in self.rows:
@@ -70,16 +77,19 @@ class ResultData:
         return cls(**_entries(cls, read_versioned(Path(path), RESULT_FORMAT, RESULT_VERSION), path))
 
 
-def _entries(kind: Any, document: Any, path: str | os.PathLike[str]) -> dict[str, Any]:
+def _entries(kind: "type[ResultData | SweepData]", document: object, path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of `kind` from a file's JSON, each checked to be the dict, list or text that it should be."""
+    entries = {}
     for entry in fields(kind):
         value = document.get(entry.name) if isinstance(document, dict) else None
-        expected: Any = entry.type
-        if not isinstance(value, getattr(expected, "__origin__", expected)):
+        expected: Any = get_origin(entry.type) or entry.type
+        if not isinstance(value, expected):
             raise InputError(f"{path} has no valid entry {entry.name!r}.")
-    return {entry.name: document[entry.name] for entry in fields(kind)}
+        entries[entry.name] = value
+    return entries
 
 
-def value_label(value: Any) -> str:
+def value_label(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(value_label, value))}]"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
@@ -106,23 +116,25 @@ class SweepData:
         return [(value, result) for value, result in zip(self.values, self.results, strict=True) if result]
 
     @property
-    def policies(self) -> list[dict[str, Any]]:
+    def policies(self) -> list[PolicyEntry]:
         """Each policy of any point, as first met: the references, the agents, then the baselines."""
-        met = [policy for _, result in self.points for policy in result.policies]
-        distinct = [one for i, one in enumerate(met) if all(one["name"] != other["name"] for other in met[:i])]
-        return sorted(distinct, key=lambda policy: ("reference", "agent", "baseline").index(policy["kind"]))
+        by_name: dict[str, PolicyEntry] = {}
+        for _, result in self.points:
+            for policy in result.policies:
+                by_name.setdefault(policy["name"], policy)
+        return sorted(by_name.values(), key=lambda policy: _KINDS.index(policy["kind"]))
 
     @property
     def has_failures(self) -> bool:
-        return not all(result and not result.has_failures for result in self.results)
+        return any(result is None or result.has_failures for result in self.results)
 
-    def rows_of(self, policy: str) -> list[dict[str, Any] | None]:
+    def rows_of(self, policy: str) -> list[Row | None]:
         """A policy's figures over all slots at each point, or None where it did not play."""
         choice("policy", policy, [entry["name"] for entry in self.policies])
         return [result.row(policy) if result and policy in result.microseconds else None for result in self.results]
 
     def to_json(self) -> str:
-        results = [result and vars(result) for result in self.results]
+        results = [vars(result) if result else None for result in self.results]
         return to_json({"format": SWEEP_FORMAT, "format_version": SWEEP_VERSION, **vars(self), "results": results})
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -133,5 +145,5 @@ class SweepData:
         entries = _entries(cls, read_versioned(Path(path), SWEEP_FORMAT, SWEEP_VERSION), path)
         if len(entries["results"]) != len(entries["values"]) or not any(entries["results"]):
             raise InputError(f"{path} has no valid entry 'results'.")
-        entries["results"] = [one and each(**_entries(each, one, path)) for one in entries["results"]]
+        entries["results"] = [each(**_entries(each, one, path)) if one else None for one in entries["results"]]
         return cls(**entries)

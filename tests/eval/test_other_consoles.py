@@ -9,7 +9,8 @@ import pytest
 from rsma_eval import evaluate, load_result
 from rsma_eval._cli.main import main
 from rsma_eval._report.latex import _line, latex_table
-from rsma_eval._report.tables import headline, main_table, remarks
+from rsma_eval._report.sentences import headline, remarks
+from rsma_eval._report.tables import main_table
 from small_runs import SMALL_FLAGS
 
 

@@ -6,7 +6,7 @@ import rsma_env
 import rsma_eval
 from reference import rayleigh
 from rsma_env import Measure
-from rsma_eval._report import tables
+from rsma_eval._report.columns import interval_cell
 from rsma_eval._report.figures import curves
 from rsma_eval._scoring.counting.intervals import Moments, Ratio
 from rsma_eval._scoring.counting.quantiles import Histogram, bin_of
@@ -100,7 +100,7 @@ def test_cautions_name_their_cause(losses, words):
     [(0.875, 1.03125, "1.00 +0.04/-0.13"), (0.875, 1.125, "1.00 ±0.13"), (0.875, 1.11, "1.00 ±0.13"), (1, 1, "1.00")],
 )
 def test_a_cell_never_hides_the_longer_margin(low, high, cell):
-    assert tables._with_interval({"x": 1.0, "x_low": low, "x_high": high}, "x", 1.0, 2) == cell
+    assert interval_cell({"x": 1.0, "x_low": low, "x_high": high}, "x", 1.0, 2) == cell
 
 
 def test_error_bars_span_the_intervals():

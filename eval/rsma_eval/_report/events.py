@@ -1,9 +1,9 @@
 """A task's events, such as a missed minimum rate, whose shares stand beside every mean."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from rsma_eval._result import ResultData, SweepData
+from rsma_eval._result import ResultData, Row, SweepData
 
 _LEAST_SHOWN = 1e-4
 
@@ -20,11 +20,11 @@ class Event(NamedTuple):
     def heading(self) -> str:
         return f"% {self.label}"
 
-    def share(self, row: Mapping[str, Any] | None) -> float | None:
+    def share(self, row: Row | None) -> float | None:
         """None for a policy that did not play, or that does not report the event."""
         return None if row is None else row.get(self.column)
 
-    def cell(self, row: Mapping[str, Any] | None) -> str:
+    def cell(self, row: Row | None) -> str:
         """In percent. Rounding never turns "seldom" into "never", or "nearly always" into "always"."""
         share = self.share(row)
         if share is None:

@@ -5,11 +5,9 @@ Their slots are gone, so a report can only withhold such a figure, or say what i
 
 import math
 from itertools import chain
-from typing import Any
 
-from rsma_eval._result import ResultData
+from rsma_eval._result import ResultData, Row
 
-Row = dict[str, Any]
 _GAP = ("gap_closed", "gap_closed_low", "gap_closed_high")
 _PERCENTILES = ("regret_p50", "regret_p90", "regret_p99")
 _LAST_BIN = math.sinh(23.718) * 1e-7  # of their histograms, in units of a power of ten

@@ -9,14 +9,18 @@ from rsma_eval._encoding import degraded
 from rsma_eval._report.tables import Detail, Table
 from rsma_eval._result import RESULT_VERSION
 
-_ESCAPES = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[]*"}  # a row break would take these for its options
-    | {
-        "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-        ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$",
-    }
-)  # fmt: skip
+_AFTER_A_BACKSLASH = {character: "\\" + character for character in "&%$#_{}"}
+_IN_BRACES = {character: "{" + character + "}" for character in "[]*"}  # a row break would take these for its options
+_BY_NAME = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+}
+_ESCAPES = str.maketrans(_AFTER_A_BACKSLASH | _IN_BRACES | _BY_NAME)
 # pylatexenc also uses commands of other packages and font encodings. These are the ones that LaTeX itself has.
 _TEXT_COMMANDS = re.compile(
     r"""[`'^"~=.,;-]|[uvHcdbrijoOlLSP]|ss|ae|AE|oe|OE|aa|AA|l?dots|text(endash|emdash|ellipsis|quote(dbl)?(left|right)
@@ -54,9 +58,16 @@ def _one_line(text: str) -> str:
     return " ".join(text.split())
 
 
+def _cell(text: str) -> str:
+    composed = unicodedata.normalize("NFC", _one_line(text))  # a letter and its accent as one character
+    return "".join(map(_escaped, composed))
+
+
 def _line(cells: list[str], first_number: int) -> str:
-    escaped = ["".join(map(_escaped, unicodedata.normalize("NFC", _one_line(cell)))) for cell in cells]
-    return " & ".join(escaped[:first_number] + [cell.replace("-", "$-$") for cell in escaped[first_number:]]) + r" \\"
+    """From the cell `first_number` on, a hyphen is a minus sign."""
+    texts = [_cell(cell) for cell in cells[:first_number]]
+    numbers = [_cell(cell).replace("-", "$-$") for cell in cells[first_number:]]
+    return " & ".join(texts + numbers) + r" \\"
 
 
 def _row(cells: list[str]) -> str:
@@ -70,10 +81,11 @@ def latex_table(table: Table, headline: str, remarks: list[str]) -> str:
         table.title,
         headline,
     ]
+    alignment = "l" + "r" * (len(table.header) - 1)
     return "\n".join(
         [
             *map(_comment, comments + remarks),
-            rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+            r"\begin{tabular}{" + alignment + "}",
             r"\toprule",
             _line(table.header, len(table.header)),
             r"\midrule",

@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 
@@ -19,9 +19,10 @@ from rsma_eval._report.figures.selection import drawings, sweep_drawings
 from rsma_eval._report.figures.styles import Drawing
 from rsma_eval._report.first_counting import as_shown
 from rsma_eval._report.latex import latex_table
+from rsma_eval._report.sentences import headline, legend, remarks
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
-from rsma_eval._report.tables import Detail, Table, all_tables, headline, legend, remarks, seeds_of
-from rsma_eval._result import ResultData, SweepData, value_label
+from rsma_eval._report.tables import Detail, Table, all_tables, seeds_of
+from rsma_eval._result import ResultData, Row, SweepData, value_label
 
 PAGE = "report.html"
 _PIXELS_AN_INCH = 145
@@ -30,29 +31,43 @@ _PIXELS_AN_INCH = 145
 def claim_report_folder(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, and a report needs a folder.")
-    if not overwrite and (taken := [name for name in REPORT_FILES if (folder / name).exists()]):
+    taken = [name for name in REPORT_FILES if (folder / name).exists()]
+    if taken and not overwrite:
         raise InputError(f"{folder / taken[0]} exists. Choose another --out, or --overwrite it (overwrite=True).")
 
 
+class _Picture(NamedTuple):
+    caption: str
+    base64_png: str
+    width: int  # on the page, in pixels
+
+
 class _Content(NamedTuple):
+    """What a report shows, of one result or of a sweep."""
+
     headline: str
     remarks: list[str]
     tables: list[Table]
-    rows: list[dict[str, Any]]
+    rows: list[Row]
     drawings: Iterator[Drawing]
     results: list[ResultData]
 
 
-def _csv_rows(result: ResultData) -> list[dict[str, Any]]:
-    rows = [as_shown(result, row) for row in result.rows]
-    return [
-        row | {"microseconds": result.microseconds[row["policy"]], "seeds": seeds_of(result, row["policy"])}
-        for row in rows
-    ]
+def _csv_rows(result: ResultData) -> list[Row]:
+    rows = []
+    for row in result.rows:
+        name = row["policy"]
+        rows.append(
+            as_shown(result, row) | {"microseconds": result.microseconds[name], "seeds": seeds_of(result, name)}
+        )
+    return rows
 
 
-def _sweep_csv_rows(sweep: SweepData) -> list[dict[str, Any]]:
-    found = [(value, row) for value, result in sweep.points for row in _csv_rows(result) if row["group"] == "all"]
+def _sweep_csv_rows(sweep: SweepData) -> list[Row]:
+    found = []
+    for value, result in sweep.points:
+        found += [(value, row) for row in _csv_rows(result) if row["group"] == "all"]
+
     is_taken = sweep.key != "snr_db" and any(sweep.key in row for _, row in found)
     name = f"swept_{sweep.key}" if is_taken else sweep.key
     rows = []
@@ -64,12 +79,21 @@ def _sweep_csv_rows(sweep: SweepData) -> list[dict[str, Any]]:
 
 def _content(result: ResultData | SweepData) -> _Content:
     if isinstance(result, ResultData):
-        lines = [*remarks(result), legend(result)]
-        return _Content(headline(result), lines, all_tables(result), _csv_rows(result), drawings(result), [result])
-    rows = _sweep_csv_rows(result)
-    results = [one for _, one in result.points]
+        return _Content(
+            headline=headline(result),
+            remarks=[*remarks(result), legend(result)],
+            tables=all_tables(result),
+            rows=_csv_rows(result),
+            drawings=drawings(result),
+            results=[result],
+        )
     return _Content(
-        sweep_headline(result), sweep_remarks(result), [sweep_table(result)], rows, sweep_drawings(result), results
+        headline=sweep_headline(result),
+        remarks=sweep_remarks(result),
+        tables=[sweep_table(result)],
+        rows=_sweep_csv_rows(result),
+        drawings=sweep_drawings(result),
+        results=[one for _, one in result.points],
     )
 
 
@@ -86,24 +110,41 @@ def write_report(result: ResultData | SweepData, out: str | os.PathLike[str], *,
 def _write_files(content: _Content, folder: Path) -> Path:
     for name in set(REPORT_FILES) - {"result.json"}:
         remove_file(folder / name)  # an earlier result's figure must not pass for this one's
+    _write_tables(content, folder)
+    pictures = _write_figures(content, folder)
+    write_atomically(folder / PAGE, _page(content, pictures))
+    return folder / PAGE
+
+
+def _write_tables(content: _Content, folder: Path) -> None:
     header = list(dict.fromkeys(name for row in content.rows for name in row))
     write_csv(folder / "table.csv", header, (map(row.get, header) for row in content.rows))
     write_atomically(folder / "table.tex", latex_table(content.tables[0], content.headline, content.remarks))
+
+
+def _write_figures(content: _Content, folder: Path) -> list[_Picture]:
+    """Returns them as the page embeds them."""
     pictures = []
     with style():
         for name, caption, figure in content.drawings:
-            picture = rendered(figure, "png")
-            pictures.append(
-                (caption, base64.b64encode(picture).decode(), round(_PIXELS_AN_INCH * figure.get_figwidth()))
-            )
+            png = rendered(figure, "png")
+            width = round(_PIXELS_AN_INCH * figure.get_figwidth())
+            pictures.append(_Picture(caption, base64.b64encode(png).decode(), width))
             write_atomically(folder / f"{name}.pdf", rendered(figure, "pdf"))
             if f"{name}.png" in REPORT_FILES:
-                write_atomically(folder / f"{name}.png", picture)
+                write_atomically(folder / f"{name}.png", png)
+    return pictures
+
+
+def _page(content: _Content, pictures: list[_Picture]) -> str:
+    runs = {}  # each once, though it plays at every point of a sweep
+    for result in content.results:
+        for policy in result.policies:
+            for run in policy["runs"]:
+                runs[policy["name"], run["seed"]] = run
+
     template = jinja2.Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
-    runs = {
-        (one["name"], run["seed"]): run for result in content.results for one in result.policies for run in one["runs"]
-    }
-    page = template.render(
+    return template.render(
         **content._asdict(),
         setting=content.results[0].setting,
         runs=runs,
@@ -111,5 +152,3 @@ def _write_files(content: _Content, folder: Path) -> Path:
         is_detail=lambda row: isinstance(row, Detail),
         as_json=lambda value: json.dumps(value, indent=2, ensure_ascii=False),
     )
-    write_atomically(folder / PAGE, page)
-    return folder / PAGE

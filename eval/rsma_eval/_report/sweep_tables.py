@@ -1,8 +1,10 @@
 """A sweep's table and sentences."""
 
+from rsma_eval._report.columns import mean_cell
 from rsma_eval._report.events import Event, events_of, events_over, has_event
-from rsma_eval._report.tables import Detail, Row, Table, headline_facts, in_unit, mean_cell, remarks, seeds_of
-from rsma_eval._result import ResultData, SweepData, value_label
+from rsma_eval._report.sentences import headline_facts, remarks
+from rsma_eval._report.tables import Detail, Table, in_unit, seeds_of
+from rsma_eval._result import ResultData, Row, SweepData, value_label
 
 _NO_SUCH_EVENT = "not counted"
 
@@ -18,30 +20,43 @@ def _share_cell(event: Event, result: ResultData, row: Row | None) -> str:
 def _policy_rows(sweep: SweepData, name: str, kind: str) -> list[list[str]]:
     """Its means, and below them each event's shares and how many seeds played."""
     found = list(zip(sweep.results, sweep.rows_of(name), strict=True))
-    rows = [[name, *(mean_cell(result, row) if row else "n/a" for result, row in found)]]
+    means = [mean_cell(result, row) if row else "n/a" for result, row in found]
+    rows = [[name, *means]]
     for event in events_over(sweep):
-        rows.append(Detail([event.heading, *(_share_cell(event, result, row) for result, row in found)]))
+        shares = [_share_cell(event, result, row) for result, row in found]
+        rows.append(Detail([event.heading, *shares]))
     if kind == "agent":
-        rows.append(Detail(["seeds", *(str(seeds_of(result, name) if row else 0) for result, row in found)]))
+        seeds = [str(seeds_of(result, name)) if row else "0" for result, row in found]
+        rows.append(Detail(["seeds", *seeds]))
     return rows
 
 
 def sweep_table(sweep: SweepData) -> Table:
-    first = sweep.points[0][1]
-    rows = [row for policy in sweep.policies for row in _policy_rows(sweep, policy["name"], policy["kind"])]
+    _, first = sweep.points[0]
     title = f"Mean {measure_name(sweep)}{in_unit(first)} against {sweep.key}, with 95% intervals"
-    title += "" if first.measure["more_is_better"] else " (less is better)"
-    return Table(title, ["policy", *(f"{sweep.key} = {value_label(value)}" for value in sweep.values)], rows)
+    if not first.measure["more_is_better"]:
+        title += " (less is better)"
+
+    headings = [f"{sweep.key} = {value_label(value)}" for value in sweep.values]
+    rows = []
+    for policy in sweep.policies:
+        rows += _policy_rows(sweep, policy["name"], policy["kind"])
+    return Table(title, ["policy", *headings], rows)
 
 
 def sweep_headline(sweep: SweepData) -> str:
-    facts = [headline_facts(result) for _, result in sweep.points]
-    names = dict.fromkeys(name for one in facts for name in one)
-    each = {name: list(dict.fromkeys(str(one[name]) for one in facts if name in one)) for name in names}
-    each |= {sweep.key: list(map(value_label, sweep.values))}
-    return f"{sweep.points[0][1].setting['env_id']}; " + "; ".join(
-        f"{name} {' | '.join(one)}" for name, one in each.items()
-    )
+    """A fact that differs between the points has all its values, as in "num_antennas 2 | 4"."""
+    values_of: dict[str, list[str]] = {}
+    for _, result in sweep.points:
+        for name, value in headline_facts(result).items():
+            seen = values_of.setdefault(name, [])
+            if str(value) not in seen:
+                seen.append(str(value))
+    values_of[sweep.key] = [value_label(value) for value in sweep.values]
+
+    _, first = sweep.points[0]
+    facts = [f"{name} {' | '.join(values)}" for name, values in values_of.items()]
+    return "; ".join([first.setting["env_id"], *facts])
 
 
 def _event_meanings(events: list[Event], result: ResultData) -> list[str]:
@@ -61,10 +76,12 @@ def sweep_remarks(sweep: SweepData) -> list[str]:
     for value, result in sweep.points:
         for remark in dict.fromkeys([*remarks(result), *_event_meanings(events, result)]):
             places.setdefault(remark, []).append(value_label(value))
-    lines = [
-        remark if len(at) == len(sweep.points) else f"At {sweep.key} = {', '.join(at)}: {remark}"
-        for remark, at in places.items()
-    ]
+
+    lines = []
+    for remark, values in places.items():
+        holds_everywhere = len(values) == len(sweep.points)
+        lines.append(remark if holds_everywhere else f"At {sweep.key} = {', '.join(values)}: {remark}")
+
     results = [result for _, result in sweep.points]
     if len(results[0].setting["snr_points"] or ()) > 1:
         lines.append("Each mean is over all the SNR points. result.json has them apart.")
