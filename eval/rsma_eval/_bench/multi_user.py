@@ -50,9 +50,8 @@ def solvers() -> Iterator[Comparison]:
     if find_spec("cvxpy"):
         for users, antennas, count in _SIZES:
             yield _beside_sca(users, antennas, count)
-    yield Comparison(
-        "fast solver, one 16×16 channel", _seconds_a_channel(16, 16), "an 8×8 one", _seconds_a_channel(8, 8)
-    )
+    largest = _seconds_a_channel(16, 16)
+    yield Comparison("fast solver, one 16×16 channel", largest, "an 8×8 one", _seconds_a_channel(8, 8))
 
 
 def env() -> Iterator[Comparison]:

@@ -6,7 +6,6 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import tyro
 
@@ -27,11 +26,11 @@ def _usage() -> str:
     return f"usage: rsma COMMAND [OPTIONS]\n\n{commands}\n\nrsma COMMAND --help lists a command's options."
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     say(f"rsma: warning: {message}")
 
 
-def _parse(name: str, words: list[str]) -> Any:
+def _parse(name: str, words: list[str]) -> object:
     # A range such as -10:0 would pass for a flag. The space in front is dropped when it is read as numbers.
     words = [f" {word}" if re.match(r"-[\d.]+[:,]", word) else word for word in words]
     markers = (tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone, tyro.conf.OmitArgPrefixes)
@@ -45,11 +44,13 @@ def _quieten_blas() -> None:
 
 
 def _run(name: str, words: list[str]) -> int:
+    """Returns the exit code: 2 for bad input, and 1 if the machine fails."""
     try:
         with warnings.catch_warnings(), announcing_compilation():
             warnings.showwarning = _show_warning
             chosen = _parse(name, words)
-            return importlib.import_module(f"rsma_eval._cli.{name}").run(chosen, words) or 0
+            command = importlib.import_module(f"rsma_eval._cli.{name}")  # only this one, so that it starts quickly
+            return command.run(chosen, words) or 0
     except BrokenPipeError:
         raise
     except (ValueError, ImportError, OSError, MemoryError) as error:
@@ -76,7 +77,9 @@ def _dispatch(name: str, words: list[str]) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    name, *words = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if arguments is None:
+        arguments = sys.argv[1:]
+    name, *words = arguments or ["--help"]
     let_streams_degrade()
     try:
         try:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -38,33 +37,50 @@ def _channel_sets(options: Paper) -> dict[str, Array]:
     return sets
 
 
-def _save(stem: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], figure: Figure) -> None:
+def _save(stem: Path, header: Sequence[str], rows: Iterable[Iterable[object]], figure: Figure) -> None:
     write_csv(stem.with_suffix(".csv"), header, rows)
     for file_type in "png", "pdf":
         write_atomically(stem.with_suffix(f".{file_type}"), rendered(figure, file_type))
 
 
+def _refuse_to_overwrite(stems: Iterable[Path]) -> None:
+    for stem in stems:
+        for suffix in ".csv", ".png", ".pdf":
+            path = stem.with_suffix(suffix)
+            if path.exists():
+                raise checks.InputError(f"{path} exists. Choose another --out, or --overwrite it.")
+
+
+def _save_map(number: int, stem: Path, resolution: int) -> None:
+    compute, draw = _MAPS[number]
+    columns = compute(resolution)
+    rows = zip(*(grid.ravel().tolist() for grid in columns.values()), strict=True)
+    _save(stem, list(columns), rows, draw(columns))
+
+
 def run(options: Paper, words: list[str]) -> None:
     stems = {number: options.out / f"fig{number}" for number in options.figures}
-    for path in (stem.with_suffix(suffix) for stem in stems.values() for suffix in (".csv", ".png", ".pdf")):
-        if path.exists() and not options.overwrite:
-            raise checks.InputError(f"{path} exists. Choose another --out, or --overwrite it.")
-    channel_sets, points = _channel_sets(options), []
+    if not options.overwrite:
+        _refuse_to_overwrite(stems.values())
+    channel_sets = _channel_sets(options)
     if 1 in stems:
         solve([[0], [0]], 0, "sca")  # a missing extra should be named before any work
     options.out.mkdir(parents=True, exist_ok=True)
+
+    points = []
     with progress_bars() as update, style():
-        for number in sorted(stems.keys() & _MAPS.keys()):
-            compute, draw = _MAPS[number]
-            columns = compute(100 if options.quick else 200)
-            rows = zip(*(grid.ravel().tolist() for grid in columns.values()), strict=True)
-            _save(stems[number], list(columns), rows, draw(columns))
-            update(f"Fig. {number}", 1, 1)
+        for number in _MAPS:
+            if number in stems:
+                _save_map(number, stems[number], 100 if options.quick else 200)
+                update(f"Fig. {number}", 1, 1)
         if 1 in stems:
+            total = len(channel_sets) * len(rates.METHODS) * len(rates.SNR_DB)
             for point in rates.measure(channel_sets):
                 points.append(point)
-                update("Fig. 1", len(points), len(channel_sets) * len(rates.METHODS) * len(rates.SNR_DB), point.method)
+                update("Fig. 1", len(points), total, point.method)
             _save(stems[1], rates.Point._fields, points, rates.draw(points))
-    if unconverged := sum(point.unconverged for point in points):
+
+    unconverged = sum(point.unconverged for point in points)
+    if unconverged:
         say(f"{unconverged} solves did not converge, and count with the rate that they reached (see fig1.csv).")
     print(f"Figures and numbers: {options.out}")

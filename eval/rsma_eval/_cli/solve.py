@@ -10,12 +10,25 @@ from rsma_env import Allocation, ChannelSet, capacity, inspect_file, load_channe
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 from rsma_eval._allocations import FIELDS, SUFFIXES, write_allocations
+from rsma_eval._arrays import Labels
 from rsma_eval._cli import values
 from rsma_eval._cli.console import progress_bars, say
-from rsma_eval._cli.inspect import READING_OPTIONS
 from rsma_eval._cli.options import Solve
 
+Goal = dict[str, Any]  # the objective, weights and min_rates, as keywords of `solve`
+
 _UNMET = "minimum rates not met"
+
+
+def _refuse_unused_options(options: Solve) -> None:
+    if options.method == "oracle":
+        has_unused = options.scheme != "rsma" or options.objective != "max_min"
+    else:
+        has_unused = options.rule != "exact"
+    if has_unused:
+        raise checks.InputError(
+            "--rule is for --method oracle, and --scheme and --objective are for the other methods."
+        )
 
 
 def _snr_points(options: Solve) -> list[float]:
@@ -39,37 +52,38 @@ def _output(options: Solve) -> Path:
 def _all_users(file: Path, keywords: dict[str, Any]) -> ChannelSet:
     with_blocked = {key: value for key, value in keywords.items() if key != "drop_blocked"}
     samples = ChannelSet(load_channels(file, **with_blocked))
-    report = inspect_file(file, **{key: keywords[key] for key in READING_OPTIONS if key in keywords})
-    samples.origin, samples.means_hw = report.origin, report.means_hw and "conjugate" not in keywords
+    report = inspect_file(file, **values.reading_keywords(keywords))
+    samples.origin = report.origin
+    samples.means_hw = report.means_hw and "conjugate" not in keywords
     samples.subcarriers = 1 if "normalize" in keywords else report.subcarriers
-    if dropped := report.statistics["nan_samples"]:
+    dropped = report.statistics["nan_samples"]
+    if dropped:
         samples.origin += f" Samples dropped for NaN: {dropped:,}."
     return samples.without_blocked() if "drop_blocked" in keywords else samples  # which keeps their places in the file
 
 
-def _read(options: Solve) -> tuple[ChannelSet, dict[str, Any]]:
+def _read(options: Solve) -> tuple[ChannelSet, dict[str, Array]]:
     """The channels, and for each of a row's users its place in the file."""
     keywords = values.file_keywords(options.file_options)
     if options.all_users and keywords.keys() & {"pair_positions", "pair_seed"}:
         raise checks.InputError("--all-users makes no pairs, so it takes no pairing option.")
     samples = _all_users(options.file, keywords) if options.all_users else values.pairs_in(options.file, keywords)
-    sample, user = (
-        np.indices(samples.channels.shape[:2], dtype=np.int64)
-        if samples.members is None
-        else samples.members.transpose(2, 0, 1)
-    )
-    return samples, {
-        "file_samples": sample,
-        "file_users": np.array(keywords["users"], dtype=np.int64)[user] if "users" in keywords else user,
-    }
+
+    if samples.members is None:
+        sample, user = np.indices(samples.channels.shape[:2], dtype=np.int64)
+    else:
+        sample, user = samples.members.transpose(2, 0, 1)
+    if "users" in keywords:  # so far they count among the chosen ones
+        user = np.array(keywords["users"], dtype=np.int64)[user]
+    return samples, {"file_samples": sample, "file_users": user}
 
 
-def _goal(options: Solve, samples: ChannelSet) -> dict[str, Any]:
-    """The objective's arguments."""
-    goal: dict[str, Any] = {"objective": options.objective}
+def _goal(options: Solve, samples: ChannelSet) -> Goal:
+    goal: Goal = {"objective": options.objective}
     for name, words in {"weights": options.weights, "min_rates": options.min_rates}.items():
-        flag = f"--{name.replace('_', '-')}"
-        if not (given := values.numbers(flag, words)):
+        flag = values.flag_of(name)
+        given = values.numbers(flag, words)
+        if not given:
             continue
         if options.objective != "sum_rate":
             raise checks.InputError(f"{flag} needs --objective sum_rate.")
@@ -91,62 +105,55 @@ def _channels_at_once(options: Solve, users: int) -> int:
     return 65_536 if options.method == "oracle" else 1
 
 
-def _allocate(options: Solve, channels: Array, snr_db: float, goal: dict[str, Any]) -> Allocation:
+def _allocate(options: Solve, channels: Array, snr_db: float, goal: Goal) -> Allocation:
     if options.method == "oracle":
         return oracle(channels, snr_db, options.rule)
     return solve(channels, snr_db, options.method, options.scheme, **goal)
 
 
-def _bounds(channels: Array, snr_db: float, goal: dict[str, Any]) -> Array:
+def _bounds(channels: Array, snr_db: float, goal: Goal) -> Array:
     if channels.shape[1] > checks.MAX_USERS:
         return np.full(len(channels), np.nan)
     return capacity(channels, snr_db, goal["objective"], goal.get("weights"))
 
 
-def _print_means(options: Solve, points: list[float], arrays: dict[str, Array]) -> None:
-    name = "rate" if options.objective == "max_min" else "weighted sum rate" if options.weights else "sum rate"
-    means = (arrays[key].reshape(len(points), -1).mean(1) for key in ("value", "bound"))
-    for snr_db, value, bound in zip(points, *means, strict=True):
-        print(f"mean {name} at {snr_db:g} dB: {value:.6f} bit/s/Hz")
-        print(f"  dirty-paper bound: {bound:.6f}" if bound == bound else f"  no bound past {checks.MAX_USERS} users")
-    marks = (_UNMET if status.startswith(_UNMET) else status for status in arrays["status"].tolist())
-    for status, count in Counter(mark for mark in marks if mark != "converged").items():
-        say(f"rsma: warning: {count:,} of the rows are marked: {status}")
-
-
-def run(options: Solve, words: list[str]) -> None:
-    is_oracle = options.method == "oracle"
-    if (options.scheme, options.objective) != ("rsma", "max_min") if is_oracle else options.rule != "exact":
-        raise checks.InputError(
-            "--rule is for --method oracle, and --scheme and --objective are for the other methods."
-        )
-    out = _output(options)
-    samples, places = _read(options)
-    points, goal = _snr_points(options), _goal(options, samples)
-    samples.warn_if_absurd(float(np.mean(points)), from_dbm=options.tx_power_dbm is not None)
-    samples.warn_if_wideband(options.noise_power_dbm)
-
+def _solve_all(options: Solve, samples: ChannelSet, points: list[float], goal: Goal) -> dict[str, Array]:
+    """Each of `FIELDS`, with a row for every channel at the first SNR, then at the second, and so on."""
     pieces: dict[str, list[Array]] = {name: [] for name in FIELDS}
     step = _channels_at_once(options, samples.channels.shape[1])
+    done = 0
     with progress_bars() as update:
-        for i, snr_db in enumerate(points):
+        for snr_db in points:
             for start in range(0, len(samples), step):
                 channels = samples.channels[start : start + step]
                 allocation = _allocate(options, channels, snr_db, goal)
                 for name, parts in pieces.items():
                     parts.append(_bounds(channels, snr_db, goal) if name == "bound" else getattr(allocation, name))
-                update("solving", i * len(samples) + min(start + step, len(samples)), len(points) * len(samples))
+                done += len(channels)
+                update("solving", done, len(points) * len(samples))
+    return {name: np.concatenate(pieces.pop(name)) for name in FIELDS}
+
+
+def _columns(
+    options: Solve, samples: ChannelSet, places: dict[str, Array], points: list[float], goal: Goal
+) -> dict[str, Array]:
+    """The file's arrays: where each row comes from, its allocation, and what was asked."""
     arrays = {name: np.tile(place, (len(points), 1)) for name, place in places.items()}
     arrays["snr_db"] = np.repeat(points, len(samples))
-    arrays |= {name: np.concatenate(pieces.pop(name)) for name in FIELDS}
-    arrays |= {name: np.tile(goal[name], (len(arrays["t"]), 1)) for name in ("weights", "min_rates") if name in goal}
+    arrays |= _solve_all(options, samples, points, goal)
+    for name in "weights", "min_rates":
+        if name in goal:
+            arrays[name] = np.tile(goal[name], (len(points) * len(samples), 1))
     if samples.means_hw:  # h·conj(w) has the magnitude of hᴴw
         arrays["precoders"] = arrays["precoders"].conj()
-    labels: dict[str, Any] = {"method": options.method, "scheme": options.scheme, "rule": options.rule}
-    labels["objective"] = options.objective
-    out.parent.mkdir(parents=True, exist_ok=True)
-    write_allocations(out, arrays, labels)
+    return arrays
 
+
+def _labels(options: Solve) -> Labels:
+    return {"method": options.method, "scheme": options.scheme, "rule": options.rule, "objective": options.objective}
+
+
+def _print_channels(options: Solve, samples: ChannelSet) -> None:
     _, users, antennas = samples.channels.shape
     print(samples.origin)
     if samples.means_hw or options.file_options.conjugate:
@@ -154,5 +161,46 @@ def run(options: Solve, words: list[str]) -> None:
     print(f"channels {len(samples):,}; users {users}; antennas {antennas}; all-zero users {samples.zero_users:,}")
     if samples.zero_users:
         say("All-zero users count with rate 0. --drop-blocked leaves them out.")
+
+
+def _value_name(options: Solve) -> str:
+    if options.objective == "max_min":
+        return "rate"
+    return "weighted sum rate" if options.weights else "sum rate"
+
+
+def _print_means(options: Solve, points: list[float], arrays: dict[str, Array]) -> None:
+    means = arrays["value"].reshape(len(points), -1).mean(1)
+    bounds = arrays["bound"].reshape(len(points), -1).mean(1)
+    for snr_db, mean, bound in zip(points, means, bounds, strict=True):
+        print(f"mean {_value_name(options)} at {snr_db:g} dB: {mean:.6f} bit/s/Hz")
+        if np.isnan(bound):
+            print(f"  no bound past {checks.MAX_USERS} users")
+        else:
+            print(f"  dirty-paper bound: {bound:.6f}")
+
+
+def _warn_of_statuses(statuses: list[str]) -> None:
+    marks = Counter(_UNMET if status.startswith(_UNMET) else status for status in statuses)
+    for mark, count in marks.items():
+        if mark != "converged":
+            say(f"rsma: warning: {count:,} of the rows are marked: {mark}")
+
+
+def run(options: Solve, words: list[str]) -> None:
+    _refuse_unused_options(options)
+    out = _output(options)
+    samples, places = _read(options)
+    points = _snr_points(options)
+    goal = _goal(options, samples)
+    samples.warn_if_absurd(float(np.mean(points)), from_dbm=options.tx_power_dbm is not None)
+    samples.warn_if_wideband(options.noise_power_dbm)
+
+    arrays = _columns(options, samples, places, points, goal)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_allocations(out, arrays, _labels(options))
+
+    _print_channels(options, samples)
     _print_means(options, points, arrays)
+    _warn_of_statuses(arrays["status"].tolist())
     say(f"Allocations: {out}")

@@ -1,39 +1,96 @@
-"""A flag for each keyword of the tasks, made from their signatures."""
+"""A flag for each keyword of the tasks, made from their signatures.
+
+tyro makes flags from the fields of a dataclass, so a command gets them as a subclass that is built when it runs.
+"""
 
 import sys
 from dataclasses import field, make_dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, cast
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from tyro.conf import arg
 
 from rsma_eval._cli.options import EnvOptions, FileOptions, Flag, Maybe, Words
 
-_ONE_WORD: dict[Any, Any] = {kind: cast(Any, Maybe)[kind] for kind in (int, float, str)}
+if TYPE_CHECKING:
+    from rsma_env._protocol.building import Keyword
+
+Field = tuple[Any, ...]  # for `make_dataclass`: a name, a type and perhaps a default
+
+_ONE_WORD = {int: Maybe[int], float: Maybe[float], str: Maybe[str]}
+_MAY_NAME_A_MODULE = ("--env", "--channel", "--channels", "--wrap")
 
 
 def _value_of(flag: str, words: list[str]) -> str | None:
-    named = [
-        word.partition("=")[2] or [*words, ""][i + 1] for i, word in enumerate(words) if word.partition("=")[0] == flag
-    ]
-    return named[-1] if named and not named[-1].startswith("-") else None
+    """From the last `--flag VALUE` or `--flag=VALUE`."""
+    value = None
+    for word, following in zip(words, [*words[1:], ""], strict=False):
+        name, _, attached = word.partition("=")
+        if name == flag:
+            value = attached or following
+    return None if value is None or value.startswith("-") else value
 
 
-def _flag_type(keyword: Any) -> Any:
+def _let_local_modules_import(words: list[str]) -> None:
+    """For module:Name, with the module in the current folder."""
+    names_module = any(":" in (_value_of(flag, words) or "") for flag in _MAY_NAME_A_MODULE)
+    if names_module and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
+def _keywords(env_id: str | None, is_help: bool) -> dict[str, "Keyword"]:
+    """Those of the named task first. Its help lists no others."""
+    from rsma_env import find_task, registered_tasks, task_keywords
+
+    ours = [name for name, module in registered_tasks().items() if module == "rsma_env"]
+    env_ids = [find_task(env_id)] if env_id else []
+    if not is_help:
+        env_ids += ours
+
+    keywords: dict[str, Keyword] = {}
+    for one in env_ids:
+        for name, keyword in task_keywords(one).items():
+            keywords.setdefault(name, keyword)
+    return keywords
+
+
+def _flag_type(keyword: "Keyword") -> object:
     """Whatever is not one plain value takes words: numbers, a range, or KEY=VALUE."""
     annotation = keyword.annotation
-    if annotation is None:  # 1 may be the default of a keyword that also takes 0.5
-        annotation = bool if isinstance(keyword.default, bool) else str if isinstance(keyword.default, str) else None
+    if annotation is None:  # a number tells nothing: 1 may be the default of a keyword that also takes 0.5
+        if isinstance(keyword.default, bool):
+            annotation = bool
+        elif isinstance(keyword.default, str):
+            annotation = str
+
     if annotation is bool and keyword.default is False:
         return Flag
-    return next((flag for kind, flag in _ONE_WORD.items() if annotation in (kind, kind | None)), Words)
+    for kind, flag_type in _ONE_WORD.items():
+        if annotation in (kind, kind | None):
+            return flag_type
+    return Words
 
 
-def _file_options_without(name: str) -> type:
-    hidden: list[Any] = [(name, ClassVar[bool], False)]
-    return make_dataclass(
-        "FileOptions", hidden, bases=(FileOptions,), kw_only=True, namespace={"__doc__": FileOptions.__doc__}
-    )
+def _flag(name: str, keyword: "Keyword") -> Field:
+    """Its own default says "not given", so that the task's applies."""
+    kind = _flag_type(keyword)
+    text = keyword.help
+    if keyword.default is not None:
+        text += f" Default: {keyword.default}."
+
+    metavar = None
+    not_given: object = None
+    if kind is Flag:
+        not_given = False
+    elif kind is Words:
+        metavar = "VALUE ..."
+        not_given = ()
+    return name, Annotated[kind, arg(help=text.strip(), metavar=metavar)], field(default=not_given)
+
+
+def _extended(base: type, fields: list[Field]) -> type:
+    """A subclass with the same name and help. A field that becomes a `ClassVar` loses its flag."""
+    return make_dataclass(base.__name__, fields, bases=(base,), kw_only=True, namespace={"__doc__": base.__doc__})
 
 
 def with_task_flags(command: type, words: list[str]) -> type:
@@ -41,34 +98,21 @@ def with_task_flags(command: type, words: list[str]) -> type:
 
     Saved runs are not read yet, so without `--env` it has those of every task.
     """
-    env_id, is_help = _value_of("--env", words), bool({"-h", "--help"} & set(words))
+    env_id = _value_of("--env", words)
+    is_help = "-h" in words or "--help" in words
     if not hasattr(command, "takes_env") or (is_help and not env_id):
         return command  # which keeps --help quick
-    from rsma_env import find_task, registered_tasks, task_keywords
 
-    names_module = any(":" in (_value_of(flag, words) or "") for flag in ("--env", "--channel", "--channels", "--wrap"))
-    if names_module and str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    ours = [name for name, module in registered_tasks().items() if module == "rsma_env"]
-    keywords: dict[str, Any] = {}
-    for name in [*([find_task(env_id)] if env_id else []), *([] if is_help else ours)]:
-        keywords = keywords | {key: one for key, one in task_keywords(name).items() if key not in keywords}
-    flags = []
-    for name, keyword in keywords.items():
-        if name != "channel":
-            kind = _flag_type(keyword)
-            text = keyword.help + ("" if keyword.default is None else f" Default: {keyword.default}.")
-            metavar = "VALUE ..." if kind is Words else None
-            default = False if kind is Flag else () if kind is Words else None
-            flags.append((name, Annotated[kind, arg(help=text.strip(), metavar=metavar)], field(default=default)))
-    group = make_dataclass(
-        "EnvOptions", flags, bases=(EnvOptions,), kw_only=True, namespace={"__doc__": EnvOptions.__doc__}
-    )
-    options: list[Any] = [("env_options", Annotated[group, arg(name="env")])]
-    if "wrap" in keywords and hasattr(command, "wrap"):  # a task's own keyword keeps its flag
-        options.append(("wrap", ClassVar[None], None))
-    if "drop_blocked" in keywords:  # likewise; the file's option is then --channel FILE drop_blocked=true
-        options.append(("file_options", Annotated[_file_options_without("drop_blocked"), arg(name="file")]))
-    return make_dataclass(
-        command.__name__, options, bases=(command,), kw_only=True, namespace={"__doc__": command.__doc__}
-    )
+    _let_local_modules_import(words)
+    keywords = _keywords(env_id, is_help)
+    flags = [_flag(name, keyword) for name, keyword in keywords.items() if name != "channel"]
+    env_options = _extended(EnvOptions, flags)
+    fields: list[Field] = [("env_options", Annotated[env_options, arg(name="env")])]
+
+    # A task's own keyword keeps its flag.
+    if "wrap" in keywords and hasattr(command, "wrap"):
+        fields.append(("wrap", ClassVar[None], None))
+    if "drop_blocked" in keywords:  # the file's option is then --channel FILE drop_blocked=true
+        file_options = _extended(FileOptions, [("drop_blocked", ClassVar[bool], False)])
+        fields.append(("file_options", Annotated[file_options, arg(name="file")]))
+    return _extended(command, fields)

@@ -4,20 +4,30 @@ import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rsma_env._checks import InputError
 from rsma_eval._cli.options import EnvOptions, FileOptions, Words
 
+if TYPE_CHECKING:
+    from rsma_env import ChannelSet
+
 _MOST_SEEDS = 1000
+_READING_OPTIONS = ("variable", "axes", "users", "max_gib")
+_BARE_DECIMAL = re.compile(r"[+-]?(\.\d+|\d+\.)")  # .5 or 5., which TOML refuses
+_RANGE = re.compile(r"[-+.\de]+:[-+.\de]+")
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[{]*[\]}])")
 
 
 def _value(text: str) -> Any:
+    """As in TOML, or else a range, True, False or plain text."""
+    if _BARE_DECIMAL.fullmatch(text):
+        return float(text)
     try:
-        return float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else tomllib.loads(f"x = {text}")["x"]
+        return tomllib.loads(f"x = {text}")["x"]
     except tomllib.TOMLDecodeError:
         pass
-    if re.fullmatch(r"[-+.\de]+:[-+.\de]+", text):
+    if _RANGE.fullmatch(text):
         return numbers(text, (text,))
     return {"True": True, "False": False}.get(text, text)
 
@@ -30,9 +40,12 @@ def assignments(flag: str, words: Iterable[str]) -> dict[str, Any]:
         if not equals or not key:
             raise InputError(f"{flag} takes KEY=VALUE, got {word!r}.")
         outer, dot, inner = key.replace("-", "_").partition(".")
-        if dot and not isinstance(table.setdefault(outer, {}), dict):
+        if not dot:
+            table[outer] = _value(text)
+        elif isinstance(table.setdefault(outer, {}), dict):
+            table[outer][inner] = _value(text)
+        else:
             raise InputError(f"{flag} gives {outer} both as a value and as a table.")
-        table[outer] = table[outer] | {inner: _value(text)} if dot else _value(text)
     return table
 
 
@@ -72,23 +85,35 @@ def _user_gains(words: Words) -> Any:
 def sweep_values(text: str) -> dict[str, list[Any]]:
     """KEY=V1,V2, where a value may be a range LOW:HIGH or a list in brackets."""
     key, _, listed = text.strip().partition("=")
-    words = [word.strip() for word in re.split(r",(?![^\[{]*[\]}])", listed)]
+    words = [word.strip() for word in _COMMA_OUTSIDE_BRACKETS.split(listed)]
     if not key or not all(words):
         raise InputError(f"--sweep takes KEY=V1,V2,..., as in num_antennas=2,4,8, got {text!r}.")
     return {key.replace("-", "_"): list(map(_value, words))}
 
 
+def _seed_range(part: str) -> range:
+    match = re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", part)
+    if match:
+        first = int(match[1])
+        last = int(match[2] or first)
+        if 0 <= last - first < _MOST_SEEDS:
+            return range(first, last + 1)
+    raise InputError(f"--seeds takes up to {_MOST_SEEDS:,} seeds, as in 0-4 or 0,2,5, got {part!r}.")
+
+
 def seed_list(words: Words) -> list[int]:
     seeds: list[int] = []
     for part in ",".join(words).split(","):
-        match = re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", part)
-        if not match or not 0 <= int(match[2] or match[1]) - int(match[1]) < _MOST_SEEDS:
-            raise InputError(f"--seeds takes up to {_MOST_SEEDS:,} seeds, as in 0-4 or 0,2,5, got {part!r}.")
-        seeds += range(int(match[1]), int(match[2] or match[1]) + 1)
+        seeds += _seed_range(part)
     return seeds
 
 
+def flag_of(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
 def _given(options: EnvOptions | FileOptions) -> dict[str, Any]:
+    """A flag that was left out is None, False or no words. A 0 was given."""
     return {
         name: value for name, value in vars(options).items() if value is not None and value is not False and value != ()
     }
@@ -97,33 +122,45 @@ def _given(options: EnvOptions | FileOptions) -> dict[str, Any]:
 def file_keywords(options: FileOptions, has_file: bool = True) -> dict[str, Any]:
     given = _given(options)
     if given and not has_file:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')} is for a channel file, so it needs --channel FILE.")
+        raise InputError(f"{flag_of(next(iter(given)))} is for a channel file, so it needs --channel FILE.")
     return given
 
 
-def pairs_in(file: Path, keywords: dict[str, Any]) -> Any:
-    """The file's `ChannelSet`."""
-    from rsma_env import open_channel
+def reading_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Those of a file's keywords that `inspect_file` takes."""
+    return {name: keywords[name] for name in _READING_OPTIONS if name in keywords}
 
-    return open_channel({"file": file, **keywords})
+
+def pairs_in(file: Path, keywords: dict[str, Any]) -> "ChannelSet":
+    from rsma_env import ChannelSet, open_channel
+
+    samples = open_channel({"file": file, **keywords})
+    assert isinstance(samples, ChannelSet)
+    return samples
+
+
+def _channel(words: Words, file_options: FileOptions) -> dict[str, Any]:
+    """From the words after --channel, and the flags for a file. Empty if there are neither."""
+    from rsma_env import describe_channel
+
+    channel: dict[str, Any] = {}
+    if words:
+        channel |= describe_channel(words[0]) or {}
+        channel |= assignments("--channel, after its file or model,", words[1:])
+    return channel | file_keywords(file_options, "file" in channel)
 
 
 def env_keywords(options: EnvOptions, file_options: FileOptions) -> dict[str, Any]:
-    from rsma_env import describe_channel
-
     keywords = _given(options)
     keywords.pop("env", None)
-    words = keywords.pop("channel", ())
+    keywords.pop("channel", None)
     if "user_gain_db" in keywords:
         keywords["user_gain_db"] = _user_gains(keywords["user_gain_db"])
-    keywords = {
-        name: keyword_value(f"--{name.replace('_', '-')}", value) if isinstance(value, tuple) else value
-        for name, value in keywords.items()
-    }
-    channel = (
-        (describe_channel(words[0]) or {}) | assignments("--channel, after its file or model,", words[1:])
-        if words
-        else {}
-    )
-    channel |= file_keywords(file_options, "file" in channel)
-    return keywords | ({"channel": channel} if channel else {})
+    for name, value in keywords.items():
+        if isinstance(value, tuple):
+            keywords[name] = keyword_value(flag_of(name), value)
+
+    channel = _channel(options.channel, file_options)
+    if channel:
+        keywords["channel"] = channel
+    return keywords

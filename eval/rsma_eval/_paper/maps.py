@@ -1,10 +1,15 @@
-"""Figs. 2 and 3: the best t and RSMA's gain over the plane of ρ and γ."""
+"""Figs. 2 and 3: the best t and RSMA's gain over the plane of ρ and γ.
+
+ρ is 0 for collinear channels and 1 for orthogonal ones. γ is the weak user's gain relative to the strong one's.
+"""
 
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import BoundaryNorm
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from scipy import ndimage
 
 from rsma_env import allocate, make_task, mmf_rate, oracle
@@ -15,7 +20,12 @@ Columns = dict[str, Array]  # grids of one shape, which flatten into a CSV
 
 _RULES = {"paper": "Paper's rule", "exact": "Exact rule"}
 _RIVALS = {"sdma": "SDMA", "noma": "NOMA", "multicast": "multicast"}
-_LABEL = {"ha": "center", "va": "center", "fontsize": 7, "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5}}
+_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": 7,
+    "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5},
+}
 _ARROW = {"arrowstyle": "->", "color": look.ORANGE, "shrinkB": 0}
 _MARKED = ((0.2, -3.0), (0.75, -6.0), (0.3, -10.0), (0.7, -14.0), (0.2, -18.0))  # (ρ, γ in dB)
 
@@ -31,7 +41,8 @@ def _plane(resolution: int) -> tuple[Columns, Array]:
 
 def best_t(resolution: int) -> Columns:
     """Grids shaped (SNR, γ, ρ)."""
-    (plane, channels), snr_db = _plane(resolution), np.array([10.0, 20.0, 30.0])[:, None, None]
+    plane, channels = _plane(resolution)
+    snr_db = np.array([10.0, 20.0, 30.0])[:, None, None]
     columns = {"snr_db": snr_db, **plane}
     for rule in _RULES:
         best = oracle(channels, snr_db, rule)
@@ -41,45 +52,57 @@ def best_t(resolution: int) -> Columns:
     return dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
 
 
+def _noma_rate(channels: Array, snr_db: float) -> Array:
+    """At the t of the power split's NOMA baseline: one user has the common stream, and the other a private one."""
+    task = make_task("RSMA-PowerSplit-v0")
+    pairs = channels.reshape(-1, 2, 2)
+    slots = task.begin(np.random.default_rng(0), len(pairs), {"channels": pairs, "snr_db": snr_db})
+    t = task.all_references["noma"].act(slots)  # type: ignore[misc]
+    noma = allocate(channels, t.reshape(channels.shape[:2]), snr_db)
+    return np.minimum(noma.private_rates.max(-1), noma.common_rate)
+
+
 def gains(resolution: int, snr_db: float = 30.0) -> Columns:
     """Grids shaped (γ, ρ). Gains are in percent, and infinite over a scheme that earns nothing."""
     columns, channels = _plane(resolution)
-    task, pairs = make_task("RSMA-PowerSplit-v0"), channels.reshape(-1, 2, 2)
-    slots = task.begin(np.random.default_rng(0), len(pairs), {"channels": pairs, "snr_db": snr_db})
-    noma_t = task.all_references["noma"].act(slots)  # type: ignore[misc]
-    noma = allocate(channels, noma_t.reshape(channels.shape[:2]), snr_db)
     rates = {
         "sdma": mmf_rate(channels, 1.0, snr_db),
-        "noma": np.minimum(noma.private_rates.max(-1), noma.common_rate),
+        "noma": _noma_rate(channels, snr_db),
         "multicast": mmf_rate(channels, 0.0, snr_db),
     }
     rates["switching"] = np.max(list(rates.values()), axis=0)
     columns |= {f"rate_{name}": rate for name, rate in rates.items()}
     for rule in _RULES:
-        columns[f"rate_{rule}"] = rsma = oracle(channels, snr_db, rule).mmf_rate
+        rsma = oracle(channels, snr_db, rule).mmf_rate
+        columns[f"rate_{rule}"] = rsma
         with np.errstate(divide="ignore"):
             columns |= {f"gain_{rule}_over_{name}": 100.0 * (rsma / rate - 1.0) for name, rate in rates.items()}
     return columns
 
 
-def _paint(axes: Any, plane: Columns, values: Array, title: str, **scale: Any) -> Any:
+def _paint(axes: Axes, plane: Columns, values: Array, title: str, **scale: Any) -> QuadMesh:
     axes.set(title=title, xlabel="ρ", ylabel="γ (dB)")
     axes.grid(False)
     return axes.pcolormesh(plane["rho"], plane["gamma_db"], values, cmap=look.COLOUR_MAP, rasterized=True, **scale)
 
 
-def _outline(axes: Any, plane: Columns, region: Array, label: str) -> None:
-    if region.any() and not region.all():
+def _outline(axes: Axes, plane: Columns, region: Array, label: str) -> None:
+    """Draw a region's border, and put its label at the point that is furthest from that."""
+    if not region.any():
+        return
+    if not region.all():
         axes.contour(plane["rho"], plane["gamma_db"], region.astype(float), [0.5], colors="white", linewidths=0.9)
-    if region.any():
-        depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1] / len(region)
-        deepest = np.flatnonzero(depth == depth.max())
-        rho, gamma_db = (plane[name].flat[deepest[len(deepest) // 2]] for name in ("rho", "gamma_db"))
-        if depth.max() > 0.1:
-            axes.text(rho, gamma_db, label, **_LABEL)
-        else:  # too thin to hold its name
-            beside = (0.3, -1.0) if label == "multicast" else (min(rho + 0.25, 0.85), max(gamma_db - 4.0, -19.0))
-            axes.annotate(label, (rho, gamma_db), beside, arrowprops=_ARROW, **_LABEL)
+
+    depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1] / len(region)
+    deepest = np.flatnonzero(depth == depth.max())
+    middle = deepest[len(deepest) // 2]
+    rho = plane["rho"].flat[middle]
+    gamma_db = plane["gamma_db"].flat[middle]
+    if depth.max() > 0.1:
+        axes.text(rho, gamma_db, label, **_LABEL)
+    else:  # too thin to hold its name
+        beside = (0.3, -1.0) if label == "multicast" else (min(rho + 0.25, 0.85), max(gamma_db - 4.0, -19.0))
+        axes.annotate(label, (rho, gamma_db), beside, arrowprops=_ARROW, **_LABEL)
 
 
 def draw_best_t(columns: Columns) -> Figure:
@@ -97,6 +120,32 @@ def draw_best_t(columns: Columns) -> Figure:
     return figure
 
 
+def _mark_gains(axes: Axes, columns: Columns, rule: str) -> None:
+    for rho, gamma_db in _MARKED:
+        nearest = np.hypot(columns["rho"] - rho, columns["gamma_db"] - gamma_db).argmin()
+        percents = [columns[f"gain_{rule}_over_{rival}"].flat[nearest] for rival in _RIVALS]
+        text = ", ".join(f"{percent:z.0f}%" for percent in percents).replace("inf%", "∞")
+        axes.plot(rho, gamma_db, "o", color="white", markeredgecolor="black", markersize=5)
+        axes.text(max(rho, 0.28), gamma_db + 1.2, f"({text})", **_LABEL)
+
+
+def _draw_over_switching(part: SubFigure, columns: Columns) -> None:
+    highest = columns["gain_exact_over_switching"].max()
+    for axes, (rule, name) in zip(part.subplots(1, 2), _RULES.items(), strict=True):
+        title = f"{name}, over switching among the three"
+        mesh = _paint(axes, columns, columns[f"gain_{rule}_over_switching"], title, vmin=0, vmax=highest)
+        _mark_gains(axes, columns, rule)
+    part.colorbar(mesh, ax=part.axes, label="gain (%)")
+
+
+def _draw_over_each_rival(part: SubFigure, columns: Columns) -> None:
+    steps = BoundaryNorm([0, 1, 2, 5, 10, 20, 50, 100], 256, extend="max")
+    for axes, (rival, name) in zip(part.subplots(1, 3), _RIVALS.items(), strict=True):
+        gain = columns[f"gain_paper_over_{rival}"].clip(0.0, 1e3)
+        mesh = _paint(axes, columns, gain, f"Paper's rule, over {name}", norm=steps)
+    part.colorbar(mesh, ax=part.axes, label="gain (%)", format="{x:g}")
+
+
 def draw_gains(columns: Columns) -> Figure:
     figure = Figure(figsize=(look.PAGE, 5.6))
     figure.suptitle(
@@ -104,19 +153,6 @@ def draw_gains(columns: Columns) -> Figure:
         "All schemes use the closed form's beams and water-filling. Optimised SDMA and NOMA earn more."
     )
     top, bottom = figure.subfigures(2, 1, height_ratios=(4, 3), squeeze=False)[:, 0]
-    highest = columns["gain_exact_over_switching"].max()
-    for axes, (rule, name) in zip(top.subplots(1, 2), _RULES.items(), strict=True):
-        title = f"{name}, over switching among the three"
-        mesh = _paint(axes, columns, columns[f"gain_{rule}_over_switching"], title, vmin=0, vmax=highest)
-        for rho, gamma_db in _MARKED:
-            at = np.hypot(columns["rho"] - rho, columns["gamma_db"] - gamma_db).argmin()
-            each = ", ".join(f"{columns[f'gain_{rule}_over_{rival}'].flat[at]:z.0f}%" for rival in _RIVALS)
-            axes.plot(rho, gamma_db, "o", color="white", markeredgecolor="black", markersize=5)
-            axes.text(max(rho, 0.28), gamma_db + 1.2, f"({each.replace('inf%', '∞')})", **_LABEL)
-    top.colorbar(mesh, ax=top.axes, label="gain (%)")
-    steps = BoundaryNorm([0, 1, 2, 5, 10, 20, 50, 100], 256, extend="max")
-    for axes, (rival, name) in zip(bottom.subplots(1, 3), _RIVALS.items(), strict=True):
-        gain = columns[f"gain_paper_over_{rival}"].clip(0.0, 1e3)
-        mesh = _paint(axes, columns, gain, f"Paper's rule, over {name}", norm=steps)
-    bottom.colorbar(mesh, ax=bottom.axes, label="gain (%)", format="{x:g}")
+    _draw_over_switching(top, columns)
+    _draw_over_each_rival(bottom, columns)
     return figure

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -25,25 +25,25 @@ _ITERATIONS = {"sca": "-", "wmmse": "--"}
 class Method(NamedTuple):
     label: str
     run: Callable[[Array, float], Allocation]
-    line: dict[str, Any]
+    line: look.LineStyle
 
 
-def _line(colour: str, dashes: str, marker: str) -> dict[str, Any]:
-    return {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
+def _methods() -> dict[str, Method]:
+    line = look.line_style
+    methods = {
+        "fast": Method("Fast solver", solve, line(look.BLACK, ":", "+")),
+        "oracle": Method("Exact oracle", oracle, line(look.VERMILION, ":", "^")),
+        "closed_form": Method("Paper's closed form", partial(oracle, rule="paper"), line(look.VERMILION, "-", "o")),
+        "rsma_gpi": Method("RSMA, GPI", partial(solve, method="gpi"), line(look.SKY, "-.", "D")),
+    }
+    for scheme, (name, colour, marker) in _SCHEMES.items():
+        for method, dashes in _ITERATIONS.items():
+            run = partial(solve, method=method, scheme=scheme)
+            methods[f"{scheme}_{method}"] = Method(f"{name}, {method.upper()}", run, line(colour, dashes, marker))
+    return methods
 
 
-METHODS = {
-    "fast": Method("Fast solver", solve, _line(look.BLACK, ":", "+")),
-    "oracle": Method("Exact oracle", oracle, _line(look.VERMILION, ":", "^")),
-    "closed_form": Method("Paper's closed form", partial(oracle, rule="paper"), _line(look.VERMILION, "-", "o")),
-    "rsma_gpi": Method("RSMA, GPI", partial(solve, method="gpi"), _line(look.SKY, "-.", "D")),
-} | {
-    f"{scheme}_{method}": Method(
-        f"{name}, {method.upper()}", partial(solve, method=method, scheme=scheme), _line(colour, dashes, marker)
-    )
-    for scheme, (name, colour, marker) in _SCHEMES.items()
-    for method, dashes in _ITERATIONS.items()
-}
+METHODS = _methods()
 
 
 class Point(NamedTuple):
@@ -70,14 +70,16 @@ def measure(channel_sets: dict[str, Array]) -> Iterator[Point]:
     """One call for each channel, as in the paper. A batch is far quicker for the compiled methods."""
     for name, channels in channel_sets.items():
         for key, method in METHODS.items():
-            for order in slice(None), slice(None, None, -1):
-                method.run(channels[0, order], SNR_DB[0])  # compiling and building the problem happen once
+            # Compiling and building the problem happen once for each order of the users, and are not timed.
+            method.run(channels[0], SNR_DB[0])
+            method.run(channels[0, ::-1], SNR_DB[0])
             for snr_db in SNR_DB:
                 started = time.process_time()
                 results = [method.run(pair, snr_db) for pair in channels]
                 rate = float(np.mean([result.mmf_rate for result in results]))
                 seconds = (time.process_time() - started) / len(channels)
-                yield Point(name, len(channels), key, snr_db, rate, seconds, sum(not r.converged for r in results))
+                unconverged = sum(not result.converged for result in results)
+                yield Point(name, len(channels), key, snr_db, rate, seconds, unconverged)
 
 
 def draw(points: list[Point]) -> Figure:

@@ -57,9 +57,8 @@ def _csv_rows(result: ResultData) -> list[Row]:
     rows = []
     for row in result.rows:
         name = row["policy"]
-        rows.append(
-            as_shown(result, row) | {"microseconds": result.microseconds[name], "seeds": seeds_of(result, name)}
-        )
+        of_policy = {"microseconds": result.microseconds[name], "seeds": seeds_of(result, name)}
+        rows.append(as_shown(result, row) | of_policy)
     return rows
 
 

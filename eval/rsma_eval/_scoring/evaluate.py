@@ -1,5 +1,6 @@
 """Scoring any number of agents beside the references and baselines."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -36,7 +37,7 @@ def evaluate(
     wrap: Any = None,
     batched: bool | Mapping[str, bool] | None = None,
     baselines: Sequence[str] = (),
-    save_slots: Any = None,
+    save_slots: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
     **env_keywords: Any,
 ) -> Result:
@@ -82,4 +83,6 @@ def evaluate(
             if reason:
                 raise InputError(reason)
         policies = line_up(groups, setting, solvers)
-    return score_policies(setting, policies, warned, progress, SlotsFile(path, setting, policies) if path else None)
+
+    saved = SlotsFile(path, setting, policies) if path else None
+    return score_policies(setting, policies, warned, progress, saved)

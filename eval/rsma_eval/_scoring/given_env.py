@@ -30,8 +30,10 @@ def given_env(env: Any) -> GivenEnv:
     if env is None or isinstance(env, str):
         return GivenEnv(env, {}, Wrappers())
     wrappers = Wrappers(env)
-    (env_id, keywords), *others = wrappers.required_settings()
-    for other_id, other in others:
+    settings = wrappers.required_settings()  # each distinct one among the sub-envs
+    env_id, keywords = settings[0]
+    if len(settings) > 1:
+        other_id, other = settings[1]
         names = [name for name in keywords | other if show(keywords.get(name)) != show(other.get(name))]
         difference = "their id" if other_id != env_id else names[0]
         raise InputError(f"The sub-envs of this env differ in {difference}. Pass one env, or an id and its keywords.")

@@ -13,6 +13,7 @@ import numpy as np
 from rsma_agents._storage import to_json
 from rsma_env import Slots
 from rsma_eval._printable import Result
+from rsma_eval._result import PolicyEntry
 from rsma_eval._scoring.counting.beaten import beaten_notes
 from rsma_eval._scoring.counting.counter import Counter
 from rsma_eval._scoring.counting.details import Details
@@ -40,7 +41,12 @@ def _notes(policies: list[Policy]) -> list[str]:
     return notes
 
 
-def _describe(policy: Policy) -> dict[str, Any]:
+def _as_read_back(value: object) -> Any:
+    """As it would come out of a JSON file, so that a result equals its saved copy."""
+    return json.loads(to_json(value))
+
+
+def _describe(policy: Policy) -> PolicyEntry:
     plain = {name: getattr(policy, name) for name in ("name", "kind", "key", "is_bound")}
     plain |= {"seeds": len(policy.players), "runs": [asdict(run.config) for run in policy.runs]}
     player = policy.players[0]
@@ -126,6 +132,7 @@ def _tally(setting: Setting, policies: list[Policy], floor: Policy) -> Tally:
 def score_policies(
     setting: Setting, policies: list[Policy], warned: list[str], progress: Progress | None, saved: SlotsFile | None
 ) -> Result:
+    """Play every slot once, while the counters watch. `warned` holds the warnings so far, and gets those to come."""
     with noting_warnings(warned):
         floor = gap_floor(policies, setting)
         tally = _tally(setting, policies, floor)
@@ -154,10 +161,10 @@ def score_policies(
     rows = [row for row in tally.rows() if row["policy"] in seconds]
     beaten = beaten_notes(kept, rows, task.measure)
     return Result(
-        setting=json.loads(to_json(setting.record() | about)),
-        policies=json.loads(to_json([_describe(policy) for policy in kept])),
+        setting=_as_read_back(setting.record() | about),
+        policies=_as_read_back([_describe(policy) for policy in kept]),
         rows=rows,
         notes=[*setting.notes, *_notes(kept), *warned, *beaten, *tally.gap_notes(), *tally.cautions()],
         microseconds={name: 1e6 * value for name, value in seconds.items()},
-        figure_data=json.loads(to_json(details.as_plain())),
+        figure_data=_as_read_back(details.as_plain()),
     )

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def _centre(task: Task, first: Slots) -> Array:
     return np.tile(task.box.mean(0), (len(first["snr_db"]), 1))
 
 
-def _checked_plan(player: Player, plan: Any, values: Array) -> Array:
+def _checked_plan(player: Player, plan: object, values: Array) -> Array:
     what = f"The actions that {player.reference.label!r} foresees"
     shape = (*values.shape, player.task.action_size)
     actions = checks.numeric_array(what, plan)

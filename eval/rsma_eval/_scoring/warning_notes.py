@@ -3,19 +3,26 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 
 _MOST = 20
+
+
+class _Caught(NamedTuple):
+    message: Warning | str
+    category: type[Warning]
+    filename: str
+    line: int
 
 
 @contextmanager
 def noting_warnings(notes: list[str]) -> Iterator[None]:
     """Add each distinct warning to `notes`, whatever the filters say, and pass it on when the block ends."""
-    caught: dict[str, tuple[Any, ...]] = {}
+    caught: dict[str, _Caught] = {}
 
-    def keep(message: Any, category: type[Warning], filename: str, line: int, *_: Any) -> None:
+    def keep(message: Warning | str, category: type[Warning], filename: str, line: int, *_: object) -> None:
         if len(caught) < _MOST:
-            caught.setdefault(str(message), (message, category, filename, line))
+            caught.setdefault(str(message), _Caught(message, category, filename, line))
 
     with warnings.catch_warnings():
         for category in UserWarning, RuntimeWarning:
@@ -25,5 +32,6 @@ def noting_warnings(notes: list[str]) -> Iterator[None]:
     for text, warning in caught.items():
         note = f"Warning: {' '.join(text.split())}"
         if note not in notes:
-            notes += [note] if issubclass(warning[1], UserWarning | RuntimeWarning) else []
+            if issubclass(warning.category, UserWarning | RuntimeWarning):
+                notes.append(note)
             warnings.warn_explicit(*warning)

@@ -3,6 +3,7 @@
 import textwrap
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
@@ -13,6 +14,14 @@ from rsma_eval._report.figures.shares import add_legend_with_shares, finish_shar
 from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
 from rsma_eval._report.tables import in_unit
 from rsma_eval._result import ResultData
+
+_MARKER_STEP = 14  # points of a CDF from one marker to the next
+_MOST_STATES = 5  # panels of an episode, above that of the measure
+
+
+def _one_panel() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(look.COLUMN, 2.5))
+    return figure, figure.subplots()
 
 
 def value_against_snr(result: ResultData) -> Figure:
@@ -41,31 +50,50 @@ def value_against_snr(result: ResultData) -> Figure:
 
 
 def value_distribution(result: ResultData) -> Figure:
-    figure, styles, lines, data = Figure(figsize=(look.COLUMN, 2.5)), line_styles(result), {}, result.figure_data
-    axes = figure.subplots()
-    for i, name in enumerate(one["name"] for one in result.policies if is_central(result, one) or is_solver(one)):
-        (lines[name],) = axes.plot(data["quantiles"][name], data["levels"], markevery=(3 * i % 14, 14), **styles[name])
+    data = result.figure_data
+    styles = line_styles(result)
+    names = [policy["name"] for policy in result.policies if is_central(result, policy) or is_solver(policy)]
+
+    figure, axes = _one_panel()
+    lines = {}
+    for i, name in enumerate(names):
+        markers = (3 * i % _MARKER_STEP, _MARKER_STEP)  # staggered, since the lines often coincide
+        (lines[name],) = axes.plot(data["quantiles"][name], data["levels"], markevery=markers, **styles[name])
     axes.set(xlabel=f"{result.measure['name']}{in_unit(result, ' ({})')}", ylabel="CDF", ylim=(0, 1))
     add_legend_with_shares(figure, lines, result)
     return figure
 
 
-def regret_distribution(result: ResultData) -> Figure:
-    figure, styles, lines, data = Figure(figsize=(look.COLUMN, 2.5)), line_styles(result), {}, result.figure_data
-    axes, units = figure.subplots(), "episodes" if result.setting.get("has_state") else "slots"
-    shown = [policy for policy in result.policies[1:] if is_central(result, policy)] or result.policies[1:]
-    for name in (policy["name"] for policy in shown):
-        (lines[name],) = axes.plot(data["regrets"][name], 100 * np.array(data["exceeded"]), markevery=6, **styles[name])
-    regrets = np.array([data["regrets"][name] for name in lines])
-    smallest = 10.0 ** np.round(np.log10(np.abs(regrets).max() or 1.0) - (2 if regrets.min() < 0 else 4))
+def _scale_for_regrets(axes: Axes, regrets: Array) -> None:
+    """Logarithmic on both sides of 0, and linear near it. With two sides, each gets fewer decades."""
+    decades = 2 if regrets.min() < 0 else 4
+    largest = np.abs(regrets).max() or 1.0
+    smallest = 10.0 ** np.round(np.log10(largest) - decades)
     axes.set_xscale("symlog", linthresh=smallest)
-    axes.set(yscale="log", xlabel=f"regret{in_unit(result, ' ({})')}", ylabel=f"% of {units} with a higher regret")
+    axes.set_yscale("log")
     axes.set_xlim(left=min(0.0, regrets.min()) * 1.2 - 0.1 * smallest)
     if regrets.max() < 0:  # all are ahead of the yardstick, and the axis might hold no tick
         axes.set_xlim(right=0.1 * smallest)
     axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
     look.plain_log_axis(axes.xaxis)
     look.plain_log_axis(axes.yaxis)
+
+
+def regret_distribution(result: ResultData) -> Figure:
+    data = result.figure_data
+    styles = line_styles(result)
+    others = result.policies[1:]
+    shown = [policy for policy in others if is_central(result, policy)] or others
+
+    figure, axes = _one_panel()
+    lines = {}
+    for policy in shown:
+        name = policy["name"]
+        (lines[name],) = axes.plot(data["regrets"][name], 100 * np.array(data["exceeded"]), markevery=6, **styles[name])
+
+    _scale_for_regrets(axes, np.array([data["regrets"][name] for name in lines]))
+    units = "episodes" if result.setting.get("has_state") else "slots"
+    axes.set(xlabel=f"regret{in_unit(result, ' ({})')}", ylabel=f"% of {units} with a higher regret")
     add_legend_with_shares(figure, lines, result)
     return figure
 
@@ -79,13 +107,19 @@ def _rising_ratios(curve: dict[str, list[float]]) -> Array:
 
 
 def learning_curves(result: ResultData) -> Figure:
-    figure, styles, lines = Figure(figsize=(look.COLUMN, 2.5)), line_styles(result), {}
-    axes, (sign, side) = figure.subplots(), (1, "below") if result.measure["more_is_better"] else (-1, "above")
+    styles = line_styles(result)
+    sign = 1 if result.measure["more_is_better"] else -1
+    side = "below" if result.measure["more_is_better"] else "above"
+
+    figure, axes = _one_panel()
+    lines = {}
     for name, agent in result.figure_data["agents"].items():
         for curve in agent["curves"]:
             shortfall = 100 * sign * (1 - _rising_ratios(curve))
             (lines[name],) = axes.plot(curve["steps"], shortfall, markersize=3, **styles[name])
-    if 0 < 5 * axes.dataLim.ymin < axes.dataLim.ymax:
+
+    spans_a_wide_range = 0 < 5 * axes.dataLim.ymin < axes.dataLim.ymax
+    if spans_a_wide_range:
         axes.set_yscale("symlog", linthresh=0.01, subs=[2, 5])
         look.plain_log_axis(axes.yaxis)
         axes.yaxis.set_minor_formatter("{x:g}")
@@ -96,18 +130,22 @@ def learning_curves(result: ResultData) -> Figure:
 
 
 def one_episode(result: ResultData) -> Figure:
-    data, styles, lines = result.figure_data, line_styles(result), {}
-    traces = {data["target"]: data["of_target"]["episode"]} | {
-        name: one["episode"] for name, one in data["agents"].items()
-    }
-    names = list(traces[data["target"]])
-    names = names[:-1][:5] + names[-1:]  # the state, then the measure
-    figure = Figure(figsize=(look.PAGE, 0.4 + 1.1 * len(names)))
-    for axes, quantity in zip(figure.subplots(len(names), sharex=True, squeeze=False)[:, 0], names, strict=True):
+    data = result.figure_data
+    styles = line_styles(result)
+    traces = {data["target"]: data["of_target"]["episode"]}
+    traces |= {name: agent["episode"] for name, agent in data["agents"].items()}
+    *states, measure = traces[data["target"]]
+    quantities = [*states[:_MOST_STATES], measure]
+
+    figure = Figure(figsize=(look.PAGE, 0.4 + 1.1 * len(quantities)))
+    panels = figure.subplots(len(quantities), sharex=True, squeeze=False)[:, 0]
+    lines = {}
+    for axes, quantity in zip(panels, quantities, strict=True):
         for name, trace in traces.items():
             slots = range(1, len(trace[quantity]) + 1)
             (lines[name],) = axes.plot(slots, trace[quantity], markersize=3, **styles[name])
-        axes.set_ylabel(textwrap.fill(quantity + " before the slot" * (quantity != names[-1]), 16))
-    axes.set_xlabel("slot")
+        label = quantity if quantity == measure else f"{quantity} before the slot"
+        axes.set_ylabel(textwrap.fill(label, 16))
+    panels[-1].set_xlabel("slot")
     add_legend_with_shares(figure, lines, result)
     return figure

@@ -1,48 +1,67 @@
 """Figures with a panel for each agent."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from rsma_env._types import Array
 from rsma_eval import _plotting as look
 from rsma_eval._report.figures.shares import LINE_INCHES, with_shares
 from rsma_eval._report.figures.styles import short, wrapped
 from rsma_eval._result import ResultData
 
 _PANELS_ACROSS = 3
-_COVERED = 0.99
+_COVERED = 0.99  # the share of the slots whose cells set a map's colours
 _FIRST_MAP_LABELS = ("ρ (0 collinear, 1 orthogonal)", "gap between the users (dB)")  # of a file that names none
 
 
-def _panels(titles: list[str]) -> tuple[Figure, list[Any]]:
-    across, down = min(len(titles), _PANELS_ACROSS), -(-len(titles) // _PANELS_ACROSS)
+def _panels(titles: list[str]) -> tuple[Figure, list[Axes]]:
+    across = min(len(titles), _PANELS_ACROSS)
+    down = math.ceil(len(titles) / _PANELS_ACROSS)
     inches_down = (2.8 if across < 3 else 2.3) + LINE_INCHES * max(title.count("\n") for title in titles)
     figure = Figure(figsize=(look.COLUMN if across == 1 else look.PAGE, inches_down * down))
     return figure, [figure.add_subplot(down, across, i + 1, title=title) for i, title in enumerate(titles)]
 
 
-def _paint(axes: Any, data: dict[str, Any], values: Any, **scale: Any) -> Any:
+def _paint(axes: Axes, data: dict[str, Any], values: Array, **scale: Any) -> QuadMesh:
     x_label, y_label = data.get("map_labels", _FIRST_MAP_LABELS)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(False)
     return axes.pcolormesh(data["rho_edges"], data["imbalance_edges_db"], values, cmap=look.COLOUR_MAP, **scale)
 
 
+class _Scatter(NamedTuple):
+    """One number of the action, on the same slots for an agent and the target."""
+
+    agent: str
+    number: str
+    wanted: list[float]
+    chosen: list[float]
+
+
+def _scatters(data: dict[str, Any]) -> list[_Scatter]:
+    """A result holds an action's first number as "t", and the others as "more_actions"."""
+    numbers = data.get("action_names", ["t"])
+    targets = [data["target_t"], *data.get("of_target", {}).get("more_actions", [])]
+    scatters = []
+    for name, agent in data["agents"].items():
+        if agent["t"]:
+            own = [agent["t"], *agent.get("more_actions", [])]
+            for number, wanted, chosen in zip(numbers, targets, own, strict=False):
+                scatters.append(_Scatter(name, number, wanted, chosen))
+    return scatters
+
+
 def learned_actions(result: ResultData) -> Figure:
     data = result.figure_data
-    theirs = [data["target_t"], *data.get("of_target", {}).get("more_actions", [])]
-    cases = [
-        (name, number, wanted, chosen)
-        for name, agent in data["agents"].items()
-        if agent["t"]
-        for number, wanted, chosen in zip(
-            data.get("action_names", ["t"]), theirs, [agent["t"], *agent.get("more_actions", [])], strict=False
-        )
-    ]
-    figure, panels = _panels([short(case[0]) for case in cases])
-    for axes, (_, number, wanted, chosen) in zip(panels, cases, strict=True):
+    scatters = _scatters(data)
+    figure, panels = _panels([short(scatter.agent) for scatter in scatters])
+    for axes, (_, number, wanted, chosen) in zip(panels, scatters, strict=True):
         ends = [min(*wanted, *chosen, 0.0), max(*wanted, *chosen)]
         axes.plot(ends, ends, color=look.BLACK, linewidth=0.8)
         axes.scatter(wanted, chosen, s=4, color=look.BLUE, alpha=0.45, linewidths=0)
@@ -50,15 +69,19 @@ def learned_actions(result: ResultData) -> Figure:
     return figure
 
 
-def _usual_range(losses: list[Any], slots: Any) -> tuple[float, float]:
+def _usual_range(losses: list[Array], slots: list[list[float]] | float) -> tuple[float, float]:
     """That of the cells which hold most slots, so that a rare cell does not set the colours."""
     is_known = np.isfinite(losses)
-    values, weights = np.array(losses)[is_known], np.broadcast_to(slots, is_known.shape)[is_known]
+    values = np.array(losses)[is_known]
+    weights = np.broadcast_to(slots, is_known.shape)[is_known]
     if not len(values):
         return 0.0, 1.0
-    shares = weights[order := values.argsort()].cumsum() / weights.sum()
+
+    order = values.argsort()
+    shares = weights[order].cumsum() / weights.sum()
     low, high = values[order][np.searchsorted(shares, [1.0 - _COVERED, _COVERED])]
-    return min(low, 0.0), max(high, min(low, 0.0) + 1e-6)
+    low = min(low, 0.0)
+    return low, max(high, low + 1e-6)
 
 
 def loss_map(result: ResultData) -> Figure:
@@ -74,18 +97,19 @@ def loss_map(result: ResultData) -> Figure:
 
 
 def policy_maps(result: ResultData) -> Figure:
+    """A column of panels for each policy, and a row for each number of the action."""
     data = result.figure_data
-    maps = {
-        name: np.array(one["policy_maps"], float)
-        for name, one in ({data["target"]: data["of_target"]} | data["agents"]).items()
-    }
-    figure = Figure(figsize=(look.PAGE, 1.9 * len(data["action_names"]) + 0.5))
-    grid = figure.subplots(len(data["action_names"]), len(maps), squeeze=False)
-    for i, (row, number) in enumerate(zip(grid, data["action_names"], strict=True)):
+    numbers = data["action_names"]
+    policies = {data["target"]: data["of_target"]} | data["agents"]
+    maps = {name: np.array(one["policy_maps"], float) for name, one in policies.items()}
+
+    figure = Figure(figsize=(look.PAGE, 1.9 * len(numbers) + 0.5))
+    grid = figure.subplots(len(numbers), len(maps), squeeze=False)
+    for i, (row, number) in enumerate(zip(grid, numbers, strict=True)):
         values = np.array([one[i] for one in maps.values()])
         for axes, name, mean in zip(row, maps, values, strict=True):
             mesh = _paint(axes, data, mean, vmin=np.nanmin(values), vmax=np.nanmax(values))
-            axes.set_title("" if i else short(name))
+            axes.set_title(short(name) if i == 0 else "")
             axes.label_outer()
         figure.colorbar(mesh, ax=row, label=f"mean {number}")
     return figure

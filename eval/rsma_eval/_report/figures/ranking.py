@@ -1,25 +1,24 @@
 """The policies in order, for an evaluation at one SNR, where a curve would be one point."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rsma_eval._plotting import LineStyle
 from rsma_eval._report.events import Event, events_of
 from rsma_eval._report.figures.shares import LINE_INCHES, folded, panels_with_shares, percents, share_label
 from rsma_eval._report.figures.styles import is_central, is_solver, line_styles, short
 from rsma_eval._report.tables import in_unit
-from rsma_eval._result import ResultData
+from rsma_eval._result import ResultData, Row
 
 
-def _mark(axes: Any, place: int, row: dict[str, Any], key: str, scale: float, style: dict[str, Any]) -> None:
+def _mark(axes: Axes, place: int, row: Row, key: str, scale: float, style: LineStyle) -> None:
     value, low, high = scale * np.array([row[key], row[f"{key}_low"], row[f"{key}_high"]], float)
     margins = np.nan_to_num([[value - low], [high - value]]).clip(min=0.0)
     axes.errorbar(value, place, xerr=margins, **style | {"linestyle": "", "marker": style["marker"] or "o"})
 
 
-def _share_bars(axes: Axes, event: Event, rows: list[dict[str, Any]], colours: list[str]) -> None:
+def _share_bars(axes: Axes, event: Event, rows: list[Row], colours: list[str]) -> None:
     bars = axes.barh(range(len(rows)), np.nan_to_num(percents(event, rows)), 0.6, color=colours)
     axes.bar_label(bars, [event.cell(row) for row in rows], padding=2, fontsize=7)
     axes.set(xlabel=share_label(event), xlim=(0, 130), xticks=range(0, 101, 25))  # with room for the numbers
@@ -38,7 +37,8 @@ def policies_ranked(result: ResultData) -> Figure:
     for axes, event in zip(shares, events, strict=True):
         _share_bars(axes, event, [result.row(name) for name in names], [styles[name]["color"] for name in names])
     for place, policy in enumerate(ranked):
-        row, style = result.row(policy["name"]), styles[policy["name"]]
+        row = result.row(policy["name"])
+        style = styles[policy["name"]]
         _mark(values, place, row, "mean_rate", 1.0, style)
         if is_central(result, policy) or is_solver(policy):
             _mark(ratios, place, row, "ratio", 100.0, style)

@@ -1,18 +1,19 @@
 """The events' shares in figures: a panel for each event, or a few words beside a policy's name."""
 
+import math
 import textwrap
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from rsma_env._types import Array
 from rsma_eval import _plotting as look
 from rsma_eval._report.events import Event, events_of
 from rsma_eval._report.figures.styles import add_legend, short
-from rsma_eval._result import ResultData
+from rsma_eval._result import ResultData, Row
 
 LINE_INCHES = 0.14
 PERCENT_LIMITS = (-5.0, 105.0)  # always the whole range, so that 95% cannot look small
@@ -32,7 +33,7 @@ def share_label(event: Event) -> str:
     return folded(f"% of slots {event.label}")
 
 
-def percents(event: Event, rows: Iterable[Mapping[str, Any] | None]) -> Array:
+def percents(event: Event, rows: Iterable[Row | None]) -> Array:
     """NaN where the share is not known."""
     return 100 * np.array([event.share(row) for row in rows], float)
 
@@ -41,7 +42,7 @@ def panels_with_shares(events: list[Event], inches_down: float, **sharing: bool)
     """A page wide: a panel for the means, one for each event, and one for the ratios."""
     count = len(events) + 2
     across = 2 if count in (2, 4) else 3
-    down = -(-count // across)
+    down = math.ceil(count / across)
     figure = Figure(figsize=(look.PAGE, inches_down * down))
     panels = list(figure.subplots(down, across, squeeze=False, **sharing).flat)  # type: ignore[call-overload]
     for spare in panels[count:]:
@@ -66,5 +67,5 @@ def with_shares(result: ResultData, name: str, width: int = _LETTERS_ACROSS) -> 
     return "\n".join(lines)
 
 
-def add_legend_with_shares(figure: Figure, lines: dict[str, Any], result: ResultData) -> None:
+def add_legend_with_shares(figure: Figure, lines: dict[str, Line2D], result: ResultData) -> None:
     add_legend(figure, lines, lambda name: with_shares(result, name, _LETTERS_IN_A_LEGEND))

@@ -1,15 +1,17 @@
 """How policies look, the same in every figure."""
 
+import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from rsma_eval import _plotting as look
 from rsma_eval._report.tables import is_asked_for
-from rsma_eval._result import ResultData, SweepData
+from rsma_eval._result import PolicyEntry, ResultData, SweepData
 
 
 class Drawing(NamedTuple):
@@ -18,23 +20,23 @@ class Drawing(NamedTuple):
     figure: Figure
 
 
-def line_styles(result: ResultData | SweepData) -> dict[str, dict[str, Any]]:
+def _styles(colours: Sequence[str], markers: Sequence[str], dashes: Sequence[str]) -> Iterator[look.LineStyle]:
+    """Without end. Each list starts again when it runs out."""
+    return map(look.line_style, cycle(colours), cycle(dashes), cycle(markers))
+
+
+def line_styles(result: ResultData | SweepData) -> dict[str, look.LineStyle]:
     """No two policies share their marker and dashes, so that they stay apart in grey."""
-    colours = [look.GREY, look.ORANGE, look.SKY, look.PURPLE, look.GREEN]
-    kinds = {
-        "agent": zip(cycle([look.VERMILION, look.BLUE, look.GREEN, look.PURPLE]), cycle("osD^vph"), cycle("-")),
-        "reference": zip(
-            cycle([look.BLACK, look.SKY, look.ORANGE]), cycle([".", "", "|"]), cycle(["-", "--", "-.", ":"])
-        ),
-        "solver": zip(
-            cycle([look.GREEN, look.PURPLE, look.BLUE, look.ORANGE, look.GREY]), cycle("v^s1dP2"), cycle(["--"])
-        ),
-        "baseline": zip(cycle(colours), cycle("x+<>p*3"), cycle(":")),
+    supply = {
+        "agent": _styles([look.VERMILION, look.BLUE, look.GREEN, look.PURPLE], "osD^vph", ["-"]),
+        "reference": _styles([look.BLACK, look.SKY, look.ORANGE], [".", "", "|"], ["-", "--", "-.", ":"]),
+        "solver": _styles([look.GREEN, look.PURPLE, look.BLUE, look.ORANGE, look.GREY], "v^s1dP2", ["--"]),
+        "baseline": _styles([look.GREY, look.ORANGE, look.SKY, look.PURPLE, look.GREEN], "x+<>p*3", [":"]),
     }
     styles = {}
     for policy in result.policies:
-        colour, marker, dashes = next(kinds["solver" if is_solver(policy) else policy["kind"]])
-        styles[policy["name"]] = {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
+        kind = "solver" if is_solver(policy) else policy["kind"]
+        styles[policy["name"]] = next(supply[kind])
     return styles
 
 
@@ -42,14 +44,19 @@ def short(name: str) -> str:
     return name if len(name) <= 32 else f"…{name[-31:]}"
 
 
-def add_legend(figure: Figure, lines: dict[str, Any], label_of: Callable[[str], str] = short) -> None:
+def add_legend(figure: Figure, lines: dict[str, Line2D], label_of: Callable[[str], str] = short) -> None:
     """Below the axes, in as many columns as fit. The figure grows by its height."""
     labels = [label_of(name) for name in lines]
-    entry_inches = 0.45 + 0.054 * max(len(line) for label in labels for line in label.split("\n"))
+    most_letters = max(len(line) for label in labels for line in label.split("\n"))
+    most_breaks = max(label.count("\n") for label in labels)
+    entry_inches = 0.45 + 0.054 * most_letters  # the sample of the line, then the text
+    row_inches = 0.15 + 0.12 * most_breaks
+
     columns = min(max(int(figure.get_figwidth() / entry_inches), 1), len(lines))
-    row_inches = 0.15 + 0.12 * max(label.count("\n") for label in labels)
-    figure.set_figheight(figure.get_figheight() + row_inches * -(-len(lines) // columns) + 0.1)
-    # Labels are passed here because matplotlib hides those that start with an underscore.
+    rows = math.ceil(len(lines) / columns)
+    figure.set_figheight(figure.get_figheight() + row_inches * rows + 0.1)
+
+    # Labels are set afterwards, because matplotlib hides those that start with an underscore.
     legend = figure.legend(
         list(lines.values()), [""] * len(lines), loc="outside lower center", frameon=False, ncols=columns
     )
@@ -57,7 +64,7 @@ def add_legend(figure: Figure, lines: dict[str, Any], label_of: Callable[[str], 
         text.set_text(label)
 
 
-def is_solver(policy: dict[str, Any]) -> bool:
+def is_solver(policy: PolicyEntry) -> bool:
     return "unconverged" in policy or policy["key"] == "optimised_sdma"
 
 
@@ -65,7 +72,8 @@ def wrapped(label: str) -> str:
     return textwrap.fill(label, 36)
 
 
-def is_central(result: ResultData, policy: dict[str, Any]) -> bool:
+def is_central(result: ResultData, policy: PolicyEntry) -> bool:
+    """Whether a figure that has no room for every baseline still shows this policy."""
     floor = result.setting.get("gap_from")
     return (
         policy["kind"] != "baseline"

@@ -1,12 +1,10 @@
 """Which policies beat a yardstick by more than the noise, as sentences."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from rsma_env import Measure
+from rsma_eval._result import Row
 from rsma_eval._scoring.players.player import Policy
-
-Row = Mapping[str, Any]
 
 _ROUNDING = 1e-6  # of the yardstick's mean: solvers that end on one optimum differ by this much
 

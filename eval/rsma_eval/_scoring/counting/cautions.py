@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rsma_eval._scoring.counting.intervals import Moments
+from rsma_eval._scoring.counting.intervals import Moments, Spread
 
 _ENOUGH_EPISODES = 400
 _ENOUGH_SEEDS = 10
@@ -25,20 +25,23 @@ def size_cautions(overall: int, parts: Sequence[int]) -> list[str]:
 
 def agent_cautions(name: str, moments: Moments, numbers: Sequence[int]) -> list[str]:
     """`numbers` are the places of the agent's figures in `moments`."""
-    spreads = list(filter(None, map(moments.spreads, numbers)))
+    episodes: list[Spread] = []
+    seeds: list[Spread] = []  # only those that move an interval
+    for number in numbers:
+        spreads = moments.spreads(number)
+        episodes += spreads[:1]
+        if len(spreads) == 2:
+            of_episodes, of_seeds = spreads
+            if of_seeds.variance > _SEEDS_SHARE * (of_seeds.variance + of_episodes.variance):
+                seeds.append(of_seeds)
+
     lines = []
-    if moments.episodes >= _ENOUGH_EPISODES and any(abs(found[0].skew) > _UNRESOLVED_SKEW for found in spreads):
+    if moments.episodes >= _ENOUGH_EPISODES and any(abs(one.skew) > _UNRESOLVED_SKEW for one in episodes):
         lines.append(
             f"A few episodes hold most of the variance of {name}. The sample cannot resolve so rare a tail, "
             "so its intervals are rough; more episodes help."
         )
 
-    seeds = [
-        luck
-        for episodes, *others in spreads
-        for luck in others
-        if luck.variance > _SEEDS_SHARE * (luck.variance + episodes.variance)
-    ]
     if any(abs(luck.skew) * luck.size**0.5 > _SEEDS_SKEW for luck in seeds):
         lines.append(
             f"The {seeds[0].size} seeds of {name} are skewed: a few score far from the rest. "

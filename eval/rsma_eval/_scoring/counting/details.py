@@ -17,8 +17,8 @@ _SCATTER_POINTS = 1500
 _MOST_NUMBERS = 3  # of a longer action, only the first number is drawn
 _LONGEST_TRACE = 500
 _MAPPED_SLOTS = 2**17
-_LEVELS = np.linspace(0.005, 0.995, 100)
-_EXCEEDED = np.logspace(-0.001, -3.0, 60)
+_LEVELS = np.linspace(0.005, 0.995, 100)  # of the measure's CDF
+_EXCEEDED = np.logspace(-0.001, -3.0, 60)  # shares of the slots with a higher regret
 
 
 def _rows_of(slots: Slots, rows: slice) -> Slots:
@@ -38,7 +38,8 @@ class Details:
         self._target = next((i for i, one in enumerate(references) if one.is_causal and not one.foresee), 0)
         self._agents = [i for i, policy in enumerate(policies) if policy.kind == "agent"]
         self._first_seed = {i: tally.columns[i].start for i in (self._target, *self._agents)}
-        self._names = list(task.action_names[: 1 if task.action_size > _MOST_NUMBERS else None])
+        drawn = task.action_names[:1] if task.action_size > _MOST_NUMBERS else task.action_names
+        self._names = list(drawn)
 
         self._stride = math.ceil(setting.slots / _SCATTER_POINTS)
         self._seen = 0
@@ -63,10 +64,11 @@ class Details:
         return list(self._policies[i].players[0].task.action_names)[: len(self._names)] == self._names
 
     def _add_actions(self, step: Step) -> None:
+        start = -self._seen % self._stride  # the stride runs on from the step before
         for i, column in self._first_seed.items():
             actions = step.actions[column]
             if actions is not None and self._has_the_tasks_numbers(i):
-                kept = actions[-self._seen % self._stride :: self._stride, : len(self._names)]
+                kept = actions[start :: self._stride, : len(self._names)]
                 if len(kept):
                     self._actions[i].append(kept.copy())
 
@@ -137,7 +139,8 @@ class Details:
         axes = self._task.map_axes
         target = self._of(self._target)
         kept = {one.name: i for i, one in enumerate(policies) if not one.players[0].failure}
-        x_edges, y_edges = (list(axis.edges) for axis in axes) if axes else ([], [])
+        x_edges = list(axes[0].edges) if axes else []
+        y_edges = list(axes[1].edges) if axes else []
         return {
             "target": policies[self._target].name,
             "target_t": target.pop("t"),

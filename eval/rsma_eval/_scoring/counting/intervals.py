@@ -1,4 +1,10 @@
-"""95% intervals for ratios of means, from sums that take constant memory. docs/intervals.md explains the method."""
+"""95% intervals for ratios of means, from sums that take constant memory.
+
+A ratio u/v of two totals has the error of the residuals r = u − ratio·v, one for each episode (the delta method).
+The ratio is not known until the end, so `Moments` keeps the sums of the powers of r and v for the slope so far, and
+shears them whenever that changes. Their squares give the interval's width, and their cubes say which side to stretch.
+The spread between seeds is added to that between episodes. docs/intervals.md has the formulas.
+"""
 
 import math
 from collections.abc import Sequence
@@ -46,16 +52,65 @@ def _spread(squares: float, cubes: float, size: int, scale: float) -> Spread:
     return Spread(squares * size / (size - 1) / scale**2, skew if scale > 0 else -skew, size)
 
 
-def _sheared(sums: Array, step: Array | float) -> Array:
-    """The sums of r², rv, v², r³, r²v, rv² and v³ once r becomes r − step·v."""
-    rr, rv, vv, rrr, rrv, rvv, vvv = sums
-    second = [rr - step * (2 * rv - step * vv), rv - step * vv, vv]
-    third = [rrr - step * (3 * rrv - step * (3 * rvv - step * vvv)), rrv - step * (2 * rvv - step * vvv)]
-    return np.array([*second, *third, rvv - step * vvv, vvv])
+def _margins(spreads: list[Spread]) -> tuple[float, float]:
+    """Below and above the estimate."""
+    variance = sum(one.variance for one in spreads)
+    freedom = 1.0 / sum((one.variance / variance) ** 2 / (one.size - 1) for one in spreads)
+    skew = sum(one.skew * (one.variance / variance) ** 1.5 for one in spreads)
+
+    quantile = float(stdtrit(freedom, 0.975))
+    error = math.sqrt(variance)
+    margin = quantile * error
+    stretched = margin + _SKEW_FACTOR * abs(skew) * (2 * quantile**2 + 1) / 6 * error
+    return (margin, stretched) if skew > 0 else (stretched, margin)
+
+
+class _PowerSums(NamedTuple):
+    """Sums over the episodes, with one entry for each ratio. `rrv` is that of r²·v, and so on."""
+
+    rr: Array
+    rv: Array
+    vv: Array
+    rrr: Array
+    rrv: Array
+    rvv: Array
+    vvv: Array
+
+    def sheared(self, step: Array | float) -> "_PowerSums":
+        """The sums once r becomes r − step·v."""
+        rr, rv, vv, rrr, rrv, rvv, vvv = self
+        return _PowerSums(
+            rr=rr - step * (2 * rv - step * vv),
+            rv=rv - step * vv,
+            vv=vv,
+            rrr=rrr - step * (3 * rrv - step * (3 * rvv - step * vvv)),
+            rrv=rrv - step * (2 * rvv - step * vvv),
+            rvv=rvv - step * vvv,
+            vvv=vvv,
+        )
+
+    def plus(self, other: "_PowerSums") -> "_PowerSums":
+        return _PowerSums(*np.add(self, other))
 
 
 def _dots(left: Array, right: Array) -> Array:
+    """The dot product of each pair of rows."""
     return np.asarray(np.einsum("ij,ij->i", left, right))
+
+
+def _power_sums(r: Array, v: Array) -> _PowerSums:
+    """Both are (ratios, episodes)."""
+    r2 = r * r
+    v2 = v * v
+    return _PowerSums(
+        rr=r2.sum(1),
+        rv=_dots(r, v),
+        vv=_dots(v, v),
+        rrr=_dots(r2, r),
+        rrv=_dots(r2, v),
+        rvv=_dots(r, v2),
+        vvv=_dots(v2, v),
+    )
 
 
 class Moments:
@@ -68,24 +123,28 @@ class Moments:
         self.episodes = 0
         self.totals = np.zeros(self._numerators.shape[1])
         self._squares = np.zeros_like(self.totals)
-        # Powers of v, the denominator, and r = numerator − slope·v. Those of the raw columns would cancel to noise
-        # for a policy that is close to its reference.
+        # Powers of the raw columns would cancel to noise for a policy that is close to its reference.
         self._slopes = np.zeros(len(ratios))
-        self._sums = np.zeros((7, len(ratios)))
+        self._sums = _PowerSums(*np.zeros((len(_PowerSums._fields), len(ratios))))
 
     def add(self, episodes: Array) -> None:
+        """A row for each episode, with the columns that the ratios weigh."""
         self.episodes += len(episodes)
         self.totals += episodes.sum(0)
         self._squares += _dots(episodes.T, episodes.T)
-        u, v = self._numerators @ episodes.T, self._denominators @ episodes.T
-        _, old_rv, old_vv = self._sums[:3]
-        vv = _dots(v, v)
-        fitted = old_rv + self._slopes * old_vv + _dots(u, v)
-        slopes = np.divide(fitted, old_vv + vv, out=np.zeros_like(vv), where=old_vv + vv > 0)
-        r = u - slopes[:, None] * v
-        r2, v2 = r * r, v * v
-        added = np.array([r2.sum(1), _dots(r, v), vv, _dots(r2, r), _dots(r2, v), _dots(r, v2), _dots(v2, v)])
-        self._sums, self._slopes = _sheared(self._sums, slopes - self._slopes) + added, slopes
+
+        u = self._numerators @ episodes.T
+        v = self._denominators @ episodes.T
+        slopes = self._slopes_with(u, v)
+        earlier = self._sums.sheared(slopes - self._slopes)
+        self._sums = earlier.plus(_power_sums(u - slopes[:, None] * v, v))
+        self._slopes = slopes
+
+    def _slopes_with(self, u: Array, v: Array) -> Array:
+        """The least-squares slopes of u on v, over the earlier episodes and these."""
+        uv = self._sums.rv + self._slopes * self._sums.vv + _dots(u, v)
+        vv = self._sums.vv + _dots(v, v)
+        return np.divide(uv, vv, out=np.zeros_like(vv), where=vv > 0)
 
     def denominator(self, index: int) -> float:
         """0 if it is lost in rounding."""
@@ -98,11 +157,13 @@ class Moments:
 
     def spreads(self, index: int) -> list[Spread]:
         """That of the episodes, then that of the seeds if there are several. Empty if there is no interval."""
-        if self.episodes < 2 or not (scale := self.denominator(index)):
+        scale = self.denominator(index)
+        if self.episodes < 2 or not scale:
             return []
+
         by_seed = self._by_seed(index)
-        sums = _sheared(self._sums[:, index], by_seed.mean() - self._slopes[index])
-        spreads = [_spread(float(sums[0]), float(sums[3]), self.episodes, scale)]
+        sums = self._sums.sheared(by_seed.mean() - self._slopes[index])
+        spreads = [_spread(float(sums.rr[index]), float(sums.rrr[index]), self.episodes, scale)]
         if len(by_seed) > 1:
             luck = by_seed - by_seed.mean()
             spreads.append(_spread(float((luck**2).sum()), float((luck**3).sum()), len(luck), len(luck)))
@@ -113,18 +174,20 @@ class Moments:
         if not self.denominator(index):
             return Estimate()
         value = float(self._by_seed(index).mean())
-        if not (spreads := self.spreads(index)):
+        spreads = self.spreads(index)
+        if not spreads:
             return Estimate(value)
-        if (variance := sum(one.variance for one in spreads)) == 0.0:
+        if all(one.variance == 0.0 for one in spreads):
             return Estimate(value, value, value)
-        freedom = 1.0 / sum((one.variance / variance) ** 2 / (one.size - 1) for one in spreads)
-        skew = sum(one.skew * (one.variance / variance) ** 1.5 for one in spreads)
-        quantile, error = float(stdtrit(freedom, 0.975)), math.sqrt(variance)
-        margins = [quantile * error] * 2  # below, above
-        margins[skew > 0] += _SKEW_FACTOR * abs(skew) * (2 * quantile**2 + 1) / 6 * error
-        side = spreads[0].skew > 0
-        margins[side] = math.hypot(margins[side], self._unseen(index, value, spreads[0]))
-        return Estimate(value, value - margins[0], value + margins[1])
+
+        below, above = _margins(spreads)
+        of_episodes = spreads[0]
+        unseen = self._unseen(index, value, of_episodes)
+        if of_episodes.skew > 0:
+            above = math.hypot(above, unseen)
+        else:
+            below = math.hypot(below, unseen)
+        return Estimate(value, value - below, value + above)
 
     def _unseen(self, index: int, value: float, episodes: Spread) -> float:
         """A failed episode is taken to be off by the typical size of the largest term in its residual."""

@@ -3,15 +3,15 @@
 import math
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from rsma_agents._storage import to_json
 from rsma_env import _checks as checks
 from rsma_env._types import Array
-from rsma_eval._arrays import ARRAY_WRITERS
+from rsma_eval._arrays import ARRAY_WRITERS, Labels
 from rsma_eval._scoring.counting.counter import happened, outage_rate_of
 from rsma_eval._scoring.counting.slot_entries import SlotEntries
 from rsma_eval._scoring.counting.tally import snr_bins
@@ -25,7 +25,7 @@ SLOTS_VERSION = 2
 _MOST_BYTES = 2**31  # what one variable of a .mat file holds
 
 
-def checked_path(given: Any) -> Path:
+def checked_path(given: object) -> Path:
     if not isinstance(given, str | os.PathLike):
         raise checks.InputError(f"save_slots must be a path, got {checks.show(given)}.")
     path = Path(given).expanduser()
@@ -40,16 +40,19 @@ def require_room(setting: Setting, players: int, action_size: int) -> None:
     """The limit holds for the channels, values and actions together, and for each other entry by itself."""
     task = setting.task
     _, one_slot = next(next(batches(setting, 1)))
-    sizes = [32 * task.source.num_users * task.source.num_antennas + 8 * players * (action_size + 1)]
-    sizes.append(8 * players * len(task.events))
-    sizes += [np.asarray(entry).nbytes * (players if name in task.state else 1) for name, entry in one_slot.items()]
+    channel_bytes = 2 * 16 * task.source.num_users * task.source.num_antennas  # complex, and the estimate too
+    played_bytes = 8 * players * (action_size + 1)
+    sizes = [channel_bytes + played_bytes, 8 * players * len(task.events)]
+    for name, entry in one_slot.items():
+        copies = players if name in task.state else 1
+        sizes.append(copies * np.asarray(entry).nbytes)
 
     size = setting.slots * max(sizes)
     if size > _MOST_BYTES:
         raise checks.InputError(f"These slots would take {size / 2**30:.1f} GiB, and the limit is 2. Lower --episodes.")
 
 
-def _texts(texts: Any) -> Array:
+def _texts(texts: Iterable[str]) -> Array:
     return np.array(list(texts), dtype=np.str_)
 
 
@@ -98,7 +101,8 @@ class SlotsFile:
     def add(self, step: Step) -> None:
         task = self._setting.task
         count = len(step.values)
-        point, slot = divmod(self._steps % (len(self._setting.snr_points) * task.episode_length), task.episode_length)
+        steps_a_batch = len(self._setting.snr_points) * task.episode_length
+        point, slot = divmod(self._steps % steps_a_batch, task.episode_length)
         self._steps += 1
 
         common = {name: step.slots[0][name] for name in ("channels", task.source.known, "snr_db", "episode")}
@@ -122,6 +126,7 @@ class SlotsFile:
     # Writing
 
     def _outcomes(self, kept: list[str], seeds: Array, order: Array) -> dict[str, Array]:
+        """`seeds` are the places of the kept policies' players, and `order` sorts the slots as in the file."""
         played = {name: np.concatenate(self._played.pop(name), axis=1)[:, order] for name in list(self._played)}
         own = [np.flatnonzero(self._owners == name) for name in kept]
         shares = np.array([happened(played["events"][players]).mean(0) for players in own])
@@ -169,7 +174,7 @@ class SlotsFile:
             "snr_rows": np.array([[one.low, one.high] for one in bins], dtype=np.float64),
         }
 
-    def _labels(self, floor: str) -> dict[str, Any]:
+    def _labels(self, floor: str) -> Labels:
         task = self._setting.task
         outage_rate = outage_rate_of(self._setting)
         return {

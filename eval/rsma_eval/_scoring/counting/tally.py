@@ -1,15 +1,19 @@
-"""Running totals for every policy, over all slots, by SNR and by strategy."""
+"""Running totals for every policy, over all slots, by SNR and by strategy.
+
+Each figure of a row reaches result.json and table.csv under its name. One that is a mean or a ratio of means is an
+entry in `Tally._ratios_of`, and gets its interval from there. Any other is set in `Tally._row`.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, count, pairwise
-from typing import Any
 
 import numpy as np
 
 from rsma_env import Measure
 from rsma_env._types import Array
+from rsma_eval._result import Row
 from rsma_eval._scoring.counting.cautions import agent_cautions, size_cautions
 from rsma_eval._scoring.counting.intervals import Estimate, Moments, Ratio
 from rsma_eval._scoring.counting.quantiles import Histogram, bin_of
@@ -37,7 +41,7 @@ def snr_bins(snr_db: tuple[float, float], points: Sequence[float | None]) -> lis
 class _Group:
     """The slots behind one row of each policy."""
 
-    def __init__(self, policies: int, ratios: list[Ratio], title: str, **labels: Any) -> None:
+    def __init__(self, policies: int, ratios: list[Ratio], title: str, **labels: str | float) -> None:
         self.title = title
         self.labels = {"snr_db": None, "snr_db_low": None, "snr_db_high": None, "strategy": None} | labels
         self.moments = Moments(ratios)  # each player's measure, then the number of slots
@@ -78,6 +82,7 @@ class Tally:
         self._unit: float | None = 1.0 if measure.unit == RATE_UNIT else None  # in which the histograms count
         self._is_negative = False  # ratios of single slots then mean nothing
 
+        # Each policy's players, as a slice of the values' columns.
         edges = accumulate((len(policy.players) for policy in policies), initial=0)
         self.columns = [slice(*pair) for pair in pairwise(edges)]
 
@@ -88,10 +93,15 @@ class Tally:
 
         self._snr_edges = [one.low for one in bins[1:]]
         self._groups = _groups(len(policies), all_ratios, bins, group_names)
-        self._episodes: Array | None = None
+        self._episodes: Array | None = None  # totals of the current batch, (groups, episodes, players + 1)
         self._values = [Histogram() for _ in policies]
 
     def _ratios_of(self, own_columns: slice) -> dict[str, Ratio]:
+        """A policy's figures that have an interval, by their names in a row.
+
+        An episode's totals are each player's measure and then its number of slots. `own`, `best`, `floor` and `slots`
+        are weights that pick one of those, so they add and subtract as the totals do. `own` has a row for each seed.
+        """
         pick = np.eye(self.columns[-1].stop + 1)
         own = pick[own_columns]
         best = pick[0]
@@ -167,7 +177,7 @@ class Tally:
     def value_quantiles(self, policy: int, levels: Array) -> Array:
         return self._values[policy].quantiles(levels) * (self._unit or 1.0)
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Row]:
         rows = []
         for group in self._groups:
             if group.moments.episodes:
@@ -186,15 +196,22 @@ class Tally:
         low = self._gap(group).low
         return low is None or low > 0.0
 
-    def _row(self, group: _Group, index: int, has_gap: bool) -> dict[str, Any]:
+    def _row(self, group: _Group, index: int, has_gap: bool) -> Row:
         counted = int(group.moments.totals[-1])
-        row = {"policy": self._policies[index].name, "group": None, **group.labels, "slots": counted * self._length}
+        row: Row = {
+            "policy": self._policies[index].name,
+            "group": None,
+            **group.labels,
+            "slots": counted * self._length,
+        }
 
         for name, number in self._numbers[index].items():
             # A ratio to something negative would rank policies backwards.
             is_defined = has_gap if name == "gap_closed" else group.moments.denominator(number) > 0.0
             estimate = group.moments.estimate(number) if is_defined else Estimate()
-            row |= zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True)
+            row[name] = estimate.value
+            row[f"{name}_low"] = estimate.low
+            row[f"{name}_high"] = estimate.high
 
         # The centre of the bin that holds a total loss can be above 1.
         worst = max(1.0 - self._sign * float(group.losses[index].quantiles([0.99])[0]), 0.0)
@@ -208,6 +225,7 @@ class Tally:
             share = float(counts[self.columns[index]].mean()) / counted
             row[name] = None if math.isnan(share) else share
 
+        # The mean goes by two names, since not every measure is a rate.
         return row | {f"mean_value{end}": row[f"mean_rate{end}"] for end in ("", "_low", "_high")}
 
     # Notes
@@ -225,11 +243,9 @@ class Tally:
             return [f"Gap closed is n/a in the rows for {titles}: there the {floor} is not clearly behind the {best}."]
 
         gap = self._gap(lacking[0])
-        standing = "within the noise of"
         if not lacking[0].moments.denominator(self._numbers[self._floor]["gap_closed"]):
             return [f"Gap closed is n/a: the {floor} equals the {best}, so there is no gap to close."]
-        if gap.high is None or gap.high < 0.0:
-            standing = "ahead of"
+        standing = "ahead of" if gap.high is None or gap.high < 0.0 else "within the noise of"
         interval = "" if gap.high is None else f", with a 95% interval from {gap.low:.3g} to {gap.high:.3g}"
         return [f"Gap closed is n/a: the {floor} is {standing} the {best}. Its regret is {gap.value:.3g}{interval}."]
 
