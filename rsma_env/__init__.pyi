@@ -25,13 +25,16 @@ from ._model.power_split import oracle as oracle
 from ._model.score import score as score
 from ._protocol.building import make_task as make_task
 from ._protocol.building import task_keywords as task_keywords
+from ._protocol.building import task_type as task_type
 from ._protocol.constant import best_constant as best_constant
 from ._protocol.declarations import Axis as Axis
 from ._protocol.declarations import Chart as Chart
 from ._protocol.declarations import Measure as Measure
 from ._protocol.declarations import Reference as Reference
 from ._protocol.declarations import Reward as Reward
+from ._protocol.solver_baseline import SolverBaseline as SolverBaseline
 from ._protocol.task import Task as Task
+from ._registry import DEFAULT_ENV_ID as DEFAULT_ENV_ID
 from ._registry import find_task as find_task
 from ._registry import register_task as register_task
 from ._registry import registered_tasks as registered_tasks

@@ -13,6 +13,7 @@ from rsma_env import _checks as checks
 if TYPE_CHECKING:
     from rsma_env._protocol.task import Task
 
+DEFAULT_ENV_ID = "RSMA-PowerSplit-v0"  # of every command and function that takes an id
 _ENTRY_POINT = "rsma_env:RsmaEnv"
 _MODULES: dict[str, str] = {}  # the module that registered each id
 

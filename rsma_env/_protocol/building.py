@@ -106,6 +106,11 @@ def make_task(env_id: str, /, **keywords: Any) -> Task:
     return build_task(registered.pop("task"), registered | keywords)
 
 
+def task_type(env_id: str) -> type[Task]:
+    """The class of an env's task, to ask for its declarations without building it."""
+    return task_class(gymnasium.spec(find_task(env_id)).kwargs["task"])
+
+
 def task_keywords(env_id: str) -> dict[str, Keyword]:
     """The keywords that an env takes, each with its `default`, `annotation`, `help` and `is_interface`."""
     registered = gymnasium.spec(find_task(env_id)).kwargs

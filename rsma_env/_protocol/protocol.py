@@ -1,14 +1,19 @@
 """What the author of a task writes. `Task` adds the methods that play it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from rsma_env._checks import InputError
 from rsma_env._model.allocation import Allocation
 from rsma_env._protocol.declarations import Axis, Chart, Measure, Reference, Reward
+from rsma_env._protocol.traits import channel_traits
 from rsma_env._types import Array, Slots
+
+if TYPE_CHECKING:
+    from rsma_env._channels.source import ChannelSource
+    from rsma_env._protocol.solver_baseline import SolverBaseline
 
 
 class TaskProtocol:
@@ -16,7 +21,10 @@ class TaskProtocol:
 
     Methods work on batches: `slots` is a dict of arrays with one row for each env, and `actions` is
     (count, action size), within `action_bounds`. They keep nothing on `self`, so any number of envs share a task.
+    Training and evaluation know a task by these alone, and never by its id or its keywords' names.
     """
+
+    source: "ChannelSource"  # set by Task.__init__
 
     action_names: Sequence[str] = ("t",)
     action_bounds: tuple[Any, Any] = (0.0, 1.0)  # each a number, or one for each name
@@ -32,9 +40,11 @@ class TaskProtocol:
         "ratio": Reward("best_value", is_ratio=True),
         "regret": Reward("best_value"),
     }
+
+    # What kind of keyword each one is. The defaults may name keywords that a task lacks.
+
     # Keywords whose whole effect is in the first slots of an episode, so that one batch can mix their values.
     episode_keywords: tuple[str, ...] = ("snr_db", "weak_user_db", "user_gain_db", "tx_power_dbm", "noise_power_dbm")
-
     # Keywords that change only how an agent sees and acts, so that agents which differ in them can be compared.
     interface_keywords: ClassVar[tuple[str, ...]] = ("observation", "normalize_action")
     # Their values, among which a model's spaces tell the ones that it was trained with.
@@ -43,6 +53,16 @@ class TaskProtocol:
         "normalize_action": (False, True),
     }
     goal_keywords: ClassVar[tuple[str, ...]] = ()  # a report says if a run was trained with other values of these
+    reward_keywords: ClassVar[tuple[str, ...]] = ("reward", "report_best")  # they change a step's result, but no score
+    range_keywords: ClassVar[tuple[str, ...]] = ("snr_db", "weak_user_db", "csit_error")  # a number, or (low, high)
+    implied_values: ClassVar[Mapping[str, Any]] = {}  # what a keyword's default of None stands for
+    keyword_labels: ClassVar[Mapping[str, str]] = {"csit_error": "CSIT error ε"}  # for the axis of a sweep
+
+    # For learners, baselines and reports.
+
+    # The measure in torch, for the algorithm "gradient": a subclass of `rsma_agents.differentiable.TorchModel`, or
+    # its "module:Class", which keeps torch out of the env. A subclass with another `value` must declare it again.
+    gradient_model: type | str | None = None
 
     # If the measure is the value of `rsma_env.solve` on the slots: its objective, weights and min_rates, or {}.
     solver_arguments: Mapping[str, Any] | None = None
@@ -96,3 +116,28 @@ class TaskProtocol:
     def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart | None:
         """What to render for one env's slots so far, each with its action. None gives the usual picture."""
         return None
+
+    def familiarity_traits(self, slots: Slots) -> dict[str, Array]:
+        """What the best action turns on, by label: positive numbers, (count,), or NaN where there is no choice.
+
+        A report compares them in dB with those of a run's training, and says if many slots lie outside.
+        """
+        return channel_traits(slots)
+
+    def solver_baseline(self, method: str, scheme: str) -> "SolverBaseline | None":
+        """That solver as a policy, or None if solvers do not apply. By default it follows `solver_arguments`."""
+        from rsma_env._protocol.solver_baseline import SolverBaseline  # an env alone need not load the solvers
+
+        if self.solver_arguments is None:
+            return None
+        return SolverBaseline(method, scheme, dict(self.solver_arguments), self.source.known)
+
+    @classmethod
+    def keywords_ruled_out(cls, keywords: Mapping[str, Any]) -> Collection[str]:
+        """The keywords that have no meaning beside these. An evaluation does not take them over from a run."""
+        return ()
+
+    @classmethod
+    def observation_warning(cls, keywords: Mapping[str, Any], observations: Array) -> str:
+        """What an agent that was trained with these keywords should warn of on seeing (count, size), or ""."""
+        return ""

@@ -22,20 +22,27 @@ class References:
     goal: Objective  # one row, for all slots
     known: str  # the entry of the slots that the transmitter sees
 
+    @property
+    def _is_exact(self) -> bool:
+        return self.known == "channels"
+
     def _each(self, slots: Slots) -> Objective:
         return self.goal.take(np.zeros(len(slots["snr_db"]), np.int64))
 
     def _outcome(self, rates: Array) -> Outcome:
         figures = self.goal.figures(rates)
-        return {name: figures[name] for name in ("value", "shortfall")[: 1 + bool(self.goal.minima.any())]}
+        if self.goal.minima.any():
+            return {"value": figures["value"], "shortfall": figures["shortfall"]}
+        return {"value": figures["value"]}
 
     def _solved(self, seen: str, scheme: str, slots: Slots) -> Outcome:
         precoders = best_found_precoders(slots[seen], slots["snr_db"], self._each(slots), scheme)[0]
         return self._outcome(stream_rates(slots["channels"], precoders))
 
     def _averaged(self, scheme: str, slots: Slots) -> Outcome:
-        known = slots["estimate"], slots["error_gains"], slots["snr_db"]
-        return self._outcome(stream_rates(slots["channels"], best_mean_precoders(*known, self._each(slots), scheme)))
+        goal = self._each(slots)
+        precoders = best_mean_precoders(slots["estimate"], slots["error_gains"], slots["snr_db"], goal, scheme)
+        return self._outcome(stream_rates(slots["channels"], precoders))
 
     def _bound(self, slots: Slots) -> Array:
         return bound_and_attained(slots["channels"], slots["snr_db"], self._each(slots))[0]
@@ -48,37 +55,56 @@ class References:
         return best_split(slots, self.known, "channels", not self.goal.sum_rate, self.goal)
 
     def _solvers(self) -> dict[str, Reference]:
-        truth = partial(self._solved, "channels", "rsma")
-        if self.known == "channels":
-            return {"best_found": Reference("fast solver", value=truth, is_yardstick=True)}
+        on_truth = partial(self._solved, "channels", "rsma")
+        if self._is_exact:
+            return {"best_found": Reference("fast solver", value=on_truth, is_yardstick=True)}
+        sample_average = Reference(
+            "sample-average solver",
+            value=partial(self._averaged, "rsma"),
+            is_yardstick=True,
+            remark=f"It maximises the mean over {ERROR_DRAWS} errors around the estimate.",
+        )
+        on_estimate = partial(self._solved, "estimate", "rsma")
         return {
-            "sample_average": Reference(
-                "sample-average solver", value=partial(self._averaged, "rsma"), is_yardstick=True,
-                remark=f"It maximises the mean over {ERROR_DRAWS} errors around the estimate.",
+            "sample_average": sample_average,
+            "trusting": Reference("solver trusting the estimate", value=on_estimate, is_yardstick=True),
+            "best_found": Reference(
+                "solver given the true channel", is_causal=False, value=on_truth, is_yardstick=True
             ),
-            "trusting": Reference(
-                "solver trusting the estimate", value=partial(self._solved, "estimate", "rsma"), is_yardstick=True
-            ),
-            "best_found": Reference("solver given the true channel", is_causal=False, value=truth, is_yardstick=True),
-        }  # fmt: skip
+        }
+
+    def _split_oracle(self) -> Reference:
+        return Reference(
+            "oracle" if self._is_exact else "best t given the true channel",
+            self._best_t,
+            # An agent that misses a minimum rate can deliver more than the best t that meets it.
+            is_bound=not self.goal.minima.any(),
+            is_causal=self._is_exact,
+            is_yardstick=True,
+            remark="It is the best t on fixed beams, so free precoders can pass it.",
+        )
+
+    def _yardsticks(self, action: str) -> dict[str, Reference]:
+        """The main one comes first."""
+        if action != "split":
+            return self._solvers()
+        if self._is_exact:
+            return {"oracle": self._split_oracle()} | self._solvers()
+        return self._solvers() | {"oracle": self._split_oracle()}
 
     def for_action(self, action: str) -> dict[str, Reference]:
-        is_exact, references = self.known == "channels", self._solvers()
-        if action == "split":
-            # An agent that misses a minimum rate can deliver more than the best t that meets it.
-            oracle = Reference(
-                "oracle" if is_exact else "best t given the true channel", self._best_t, not self.goal.minima.any(),
-                is_exact, is_yardstick=True, remark="It is the best t on fixed beams, so free precoders can pass it.",
-            )  # fmt: skip
-            references = {"oracle": oracle} | references if is_exact else references | {"oracle": oracle}
-        sdma = partial(self._solved, "channels", "sdma") if is_exact else partial(self._averaged, "sdma")
-        return references | {
-            "capacity": Reference(
-                "dirty-paper bound", None, True, is_exact, value=self._bound, remark="RSMA does not attain it."
-            ),
-            "optimised_sdma": Reference("optimised SDMA", value=sdma),
-            "rzf": Reference(
-                "RZF with the best t", value=self._zero_forcing,
-                remark="RZF is regularised zero-forcing with equal powers, on what the transmitter knows.",
-            ),
-        }  # fmt: skip
+        capacity = Reference(
+            "dirty-paper bound",
+            value=self._bound,
+            is_bound=True,
+            is_causal=self._is_exact,
+            remark="RSMA does not attain it.",
+        )
+        sdma = partial(self._solved, "channels", "sdma") if self._is_exact else partial(self._averaged, "sdma")
+        rzf = Reference(
+            "RZF with the best t",
+            value=self._zero_forcing,
+            remark="RZF is regularised zero-forcing with equal powers, on what the transmitter knows.",
+        )
+        others = {"capacity": capacity, "optimised_sdma": Reference("optimised SDMA", value=sdma), "rzf": rzf}
+        return self._yardsticks(action) | others

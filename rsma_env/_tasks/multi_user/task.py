@@ -1,6 +1,6 @@
 """RSMA-MultiUser-v0."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,6 +21,10 @@ from rsma_env._types import Array, Slots
 
 ACTIONS = ("structured", "split", "precoders")
 _NUMBERS = ("loading", "power", "common weight, real", "common weight, imaginary")
+
+
+def _observation_for(action: str, observation: str | None) -> str:
+    return observation or ("csi" if action == "precoders" else "features")
 
 
 def _strongest_first(slots: Slots) -> Array:
@@ -55,7 +59,9 @@ class MultiUser(Task):
     interface_keywords = (*Task.interface_keywords, "action", "sort_users")
     interface_values: ClassVar = {**Task.interface_values, "action": ACTIONS, "sort_users": (False, True)}
     goal_keywords = ("objective", "weights", "min_rates", "csit_error")
+    implied_values: ClassVar = {"weights": 1.0, "min_rates": 0.0}
     gap_from = ("constant", "rzf")
+    gradient_model = "rsma_agents._tasks.multi_user.model:MultiUserModel"
 
     def __init__(
         self,
@@ -71,8 +77,9 @@ class MultiUser(Task):
         **keywords: Any,
     ) -> None:
         self.action = checks.choice("action", action, ACTIONS)
-        super().__init__(observation=observation or ("csi" if action == "precoders" else "features"), **keywords)
-        users, self.objective = self.source.num_users, objective
+        super().__init__(observation=_observation_for(action, observation), **keywords)
+        users = self.source.num_users
+        self.objective = objective
         self.weights, self.min_rates = checked_terms(objective, weights, min_rates, users)
         if self.weights.ndim > 1 or self.min_rates.ndim > 1:
             raise checks.InputError(f"weights and min_rates must each be a number, or {users}: one for each user.")
@@ -84,10 +91,14 @@ class MultiUser(Task):
             raise checks.InputError("action='precoders' needs observation='csi': the features hide the directions.")
         self.encoder.by_gain = self.sort_users
         self._report_best = checks.flag("report_best", report_best) or self.reward.baseline is not None
-        self._describe()
+        self._describe_action()
+        self._describe_goal()
+        self.test_slots = self._affordable_slots()
+        self._terms = self._goal_terms()
 
-    def _describe(self) -> None:
-        users, antennas = self.source.num_users, self.source.num_antennas
+    def _describe_action(self) -> None:
+        users = self.source.num_users
+        antennas = self.source.num_antennas
         if self.action == "structured":
             self.action_names = ("t", *(f"user {k + 1}'s {name}" for k in range(users) for name in _NUMBERS))
         elif self.action == "precoders":
@@ -95,41 +106,78 @@ class MultiUser(Task):
             entries = [f"{stream}, antenna {a + 1}" for stream in streams for a in range(antennas)]
             self.action_names = tuple(f"{entry}, {part}" for part in ("real", "imaginary") for entry in entries)
             self.action_bounds = (-1.0, 1.0)
-        name = "weighted sum rate" if (self.weights != 1.0).any() else "sum rate"
-        self.measure = Measure(name if self.goal.sum_rate else "max-min-fair rate", "bit/s/Hz", short="rate")
-        given = {"weights": self.weights, "min_rates": self.min_rates} if self.goal.sum_rate else {}
-        self.solver_arguments = {"objective": self.objective, **given}
+
+    def _describe_goal(self) -> None:
+        if self.goal.sum_rate:
+            name = "weighted sum rate" if (self.weights != 1.0).any() else "sum rate"
+            self.solver_arguments = {"objective": self.objective, "weights": self.weights, "min_rates": self.min_rates}
+        else:
+            name = "max-min-fair rate"
+            self.solver_arguments = {"objective": self.objective}
+        self.measure = Measure(name, "bit/s/Hz", short="rate")
+
         if self.min_rates.any():
             self.events = {"shortfall": "with a shortfall"}
             self.remarks = ("A slot with a shortfall counts with what it delivers, so read the rate with that share.",)
-        if self.source.estimator:
+        if self.source.has_estimate:
             sharing = "The common rate is shared after the true channel is known. Shares fixed earlier can give less."
             self.remarks = (*self.remarks, sharing)
-        self.test_slots = max(min(10_000, 2**21 // users**3) // (10 if self.source.estimator else 1), 400)
-        # All are 0 in the plain task, since large constant inputs slow a network's learning.
-        terms = np.zeros(users), self.weights / self.weights.mean() - 1.0, self.min_rates
-        self._terms = np.concatenate([*terms, [self.goal.sum_rate], [0.0] * self.sort_users])
+
+    def _affordable_slots(self) -> int:
+        """The solver's time grows with the cube of the users, and is far longer over the errors of an estimate."""
+        slots = min(10_000, 2**21 // self.source.num_users**3)
+        if self.source.has_estimate:
+            slots //= 10
+        return max(slots, 400)
+
+    def _goal_terms(self) -> Array:
+        """The end of the observation. It is 0 in the plain task, since large constant inputs slow learning."""
+        errors = np.zeros(self.source.num_users)  # `observe` fills them in
+        relative_weights = self.weights / self.weights.mean() - 1.0
+        terms = np.concatenate([errors, relative_weights, self.min_rates, [self.goal.sum_rate]])
+        if self.sort_users:
+            return np.append(terms, 0.0)  # so that a model's space tells whether it saw sorted users
+        return terms
 
     def observation_space(self) -> Box:
         bound = max(self.encoder.bound, float(self._terms.max()))
         return Box(-bound, bound, (self.encoder.size + len(self._terms),), np.float32)
 
     def observe(self, slots: Slots) -> Array:
-        users, start = self.source.num_users, self.encoder.size
+        users = self.source.num_users
+        start = self.encoder.size
         observations = self.encoder.observe(slots, spare=len(self._terms))
         observations[:, start:] = self._terms
-        if self.source.estimator:
+        if self.source.has_estimate:
             errors = np.log10(1.0 + slots["error_gains"] / ERROR_FLOOR)
             observations[:, start : start + users] = errors.clip(max=self.encoder.bound)
-        if self.sort_users and (self.source.estimator or self.goal.sum_rate):
+        if self.sort_users and (self.source.has_estimate or self.goal.sum_rate):
             order = _strongest_first(slots)
-            for first in range(start, start + 3 * users, users):
+            for first in range(start, start + 3 * users, users):  # the errors, the weights and the minima
                 part = observations[:, first : first + users]
                 part[:] = np.take_along_axis(part, order, axis=1)
         return observations
 
+    @classmethod
+    def keywords_ruled_out(cls, keywords: Mapping[str, Any]) -> Collection[str]:
+        return ("weights", "min_rates") if keywords.get("objective") == "max_min" else ()
+
+    @classmethod
+    def observation_warning(cls, keywords: Mapping[str, Any], observations: Array) -> str:
+        if cls is not MultiUser:  # a subclass may observe other things, or set the objective itself
+            return ""
+        has_features = _observation_for(keywords["action"], keywords["observation"]) == "features"
+        flag_column = -2 if has_features and keywords["sort_users"] else -1
+        shows_sum_rate = observations[:, flag_column] > 0.0
+        if (shows_sum_rate == (keywords["objective"] == "sum_rate")).all():
+            return ""
+        return (
+            f"This agent was trained for objective={keywords['objective']!r}, but is playing another, and will do "
+            "poorly. Train one with --algorithm gradient and that --objective."
+        )
+
     def reconstruct(self, observations: Array) -> Slots:
-        if self.source.estimator or (self.sort_users and self.goal.sum_rate):
+        if self.source.has_estimate or (self.sort_users and self.goal.sum_rate):
             raise checks.InputError("These observations do not hold the whole slot.")
         return self.encoder.reconstruct(observations)
 
@@ -150,10 +198,12 @@ class MultiUser(Task):
         return structured_design(slots, self.source.known, actions, balanced, self.sort_users, with_precoders)
 
     def value(self, slots: Slots, actions: Array) -> Array:
-        return self.goal.figures(self._sent(slots, actions)[0])["value"]
+        rates, _ = self._sent(slots, actions)
+        return self.goal.figures(rates)["value"]
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
-        return self.goal.figures(self._sent(slots, actions)[0])
+        rates, _ = self._sent(slots, actions)
+        return self.goal.figures(rates)
 
     def worth(self, outcome: Mapping[str, Array]) -> Array:
         """A value is never negative, so no shortfall can pay."""
@@ -174,21 +224,26 @@ class MultiUser(Task):
         return rewards, info
 
     def allocation(self, slots: Slots, actions: Array) -> Allocation:
-        batch, goal = Batch(slots["channels"], slots["snr_db"], True), self.goal.take(np.zeros(len(actions), np.int64))
-        return PrecoderAllocation(batch, self._sent(slots, actions, with_precoders=True)[1], goal)
+        batch = Batch(slots["channels"], slots["snr_db"], True)
+        goal = self.goal.take(np.zeros(len(actions), np.int64))
+        _, precoders = self._sent(slots, actions, with_precoders=True)
+        return PrecoderAllocation(batch, precoders, goal)
 
     def references(self) -> dict[str, Reference]:
         return References(self.goal, self.source.known).for_action(self.action)
 
     def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
         slot, action = played[-1]
-        users, title = np.arange(1, self.source.num_users + 1, dtype=np.int64), f"at {slot['snr_db'][0]:.1f} dB"
+        users = np.arange(1, self.source.num_users + 1, dtype=np.int64)
+        level = f"at {slot['snr_db'][0]:.1f} dB"
         if action is None:
             private = common = np.zeros(len(users))
-            title = f"Nothing is sent yet {title}"
+            title = f"Nothing is sent yet {level}"
         else:
             sent = self.allocation(slot, action)
-            private, common = sent.private_rates[0], sent.common_shares[0]
-            title = f"{self.measure.name.capitalize()} {sent.value[0]:.4f} {title}, t = {sent.t[0]:.3f}"
-            title += f", short by {sent.shortfall[0]:.4f}" if sent.shortfall[0] else ""
+            private = sent.private_rates[0]
+            common = sent.common_shares[0]
+            title = f"{self.measure.name.capitalize()} {sent.value[0]:.4f} {level}, t = {sent.t[0]:.3f}"
+            if sent.shortfall[0]:
+                title += f", short by {sent.shortfall[0]:.4f}"
         return Chart(title, "user", "bit/s/Hz", users, {"private rate": private, "common rate": common}, bars=True)
