@@ -69,6 +69,8 @@ def _read(options: Solve) -> tuple[ChannelSet, dict[str, Array]]:
         raise checks.InputError("--all-users makes no pairs, so it takes no pairing option.")
     samples = _all_users(options.file, keywords) if options.all_users else values.pairs_in(options.file, keywords)
 
+    sample: Array
+    user: Array
     if samples.members is None:
         sample, user = np.indices(samples.channels.shape[:2], dtype=np.int64)
     else:

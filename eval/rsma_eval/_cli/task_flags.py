@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Field = tuple[Any, ...]  # for `make_dataclass`: a name, a type and perhaps a default
 
-_ONE_WORD = {int: Maybe[int], float: Maybe[float], str: Maybe[str]}
+_ONE_WORD: dict[type, object] = {int: Maybe[int], float: Maybe[float], str: Maybe[str]}  # type: ignore[misc]
 _MAY_NAME_A_MODULE = ("--env", "--channel", "--channels", "--wrap")
 
 

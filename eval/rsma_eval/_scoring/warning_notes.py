@@ -34,4 +34,4 @@ def noting_warnings(notes: list[str]) -> Iterator[None]:
         if note not in notes:
             if issubclass(warning.category, UserWarning | RuntimeWarning):
                 notes.append(note)
-            warnings.warn_explicit(*warning)
+            warnings.warn_explicit(*warning)  # type: ignore[arg-type]

@@ -15,7 +15,8 @@ from rsma_eval._result import ResultData, Row
 def _mark(axes: Axes, place: int, row: Row, key: str, scale: float, style: LineStyle) -> None:
     value, low, high = scale * np.array([row[key], row[f"{key}_low"], row[f"{key}_high"]], float)
     margins = np.nan_to_num([[value - low], [high - value]]).clip(min=0.0)
-    axes.errorbar(value, place, xerr=margins, **style | {"linestyle": "", "marker": style["marker"] or "o"})
+    marker_only: LineStyle = style | {"linestyle": "", "marker": style["marker"] or "o"}
+    axes.errorbar(value, place, xerr=margins, **marker_only)
 
 
 def _share_bars(axes: Axes, event: Event, rows: list[Row], colours: list[str]) -> None:

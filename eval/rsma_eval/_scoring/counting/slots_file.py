@@ -52,7 +52,7 @@ def require_room(setting: Setting, players: int, action_size: int) -> None:
         raise checks.InputError(f"These slots would take {size / 2**30:.1f} GiB, and the limit is 2. Lower --episodes.")
 
 
-def _texts(texts: Iterable[str]) -> Array:
+def _texts(texts: Iterable[str | list[str]]) -> Array:
     return np.array(list(texts), dtype=np.str_)
 
 
