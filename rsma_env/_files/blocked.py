@@ -14,6 +14,11 @@ def is_heard(channels: Array) -> Array:
     return heard
 
 
+def restore_blocked(channels: Array, packed_zero: complex) -> None:
+    """In place: users who hold nothing but what a file's packing has made of 0 become all zero again."""
+    channels[(channels == packed_zero).all(axis=-1)] = 0
+
+
 def unblocked_part(channels: Array) -> tuple[Array, Array]:
     """The indices of the samples and of the users that form an array with no blocked user.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rsma_env._checks import InputError, suggestion
 from rsma_env._files.stacks import Catalogue, is_cell, stack, whole_name
-from rsma_env._files.variables import UndecidedError, Variable
+from rsma_env._files.variables import UndecidedError, Variable, row_mismatch, unit_mismatch
 from rsma_env._types import Array
 
 _PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
@@ -25,17 +25,32 @@ def _read_parts(real: Variable, imaginary: Variable, dtype: np.dtype) -> Array:
     return whole
 
 
+def _flaw_of_parts(real: Variable, imaginary: Variable) -> str:
+    if real.flaw or imaginary.flaw:
+        return real.flaw or imaginary.flaw
+    if real.dimensions != imaginary.dimensions and sorted(real.dimensions) == sorted(imaginary.dimensions):
+        return f"{real} and {imaginary} have the axes {', '.join(real.dimensions)} in different orders."
+    mismatch = row_mismatch([real, imaginary])
+    if mismatch:
+        return f"{mismatch}, so their rows cannot be joined. Write NaN in the cells of a missing row."
+    return unit_mismatch([real, imaginary])
+
+
 def _joined(real: Variable, imaginary: Variable) -> Variable | None:
     if real.shape != imaginary.shape or "c" in (real.dtype.kind, imaginary.dtype.kind):
         return None
     dtype = np.result_type(real.complex_dtype, imaginary.complex_dtype)
-    flaw = real.flaw or imaginary.flaw
-    if real.dimensions != imaginary.dimensions and sorted(real.dimensions) == sorted(imaginary.dimensions):
-        flaw = flaw or f"{real} and {imaginary} have the axes {', '.join(real.dimensions)} in different orders."
     return replace(
-        real, name=f"{real.name},{imaginary.name}", dtype=dtype, read=partial(_read_parts, real, imaginary, dtype),
-        axis_names=None, flaw=flaw, read_all=None,
-    )  # fmt: skip
+        real,
+        name=f"{real.name},{imaginary.name}",
+        dtype=dtype,
+        read=partial(_read_parts, real, imaginary, dtype),
+        axis_names=None,
+        flaw=_flaw_of_parts(real, imaginary),
+        read_all=None,
+        doubt=real.doubt or imaginary.doubt,
+        packed_zero=complex(real.packed_zero.real, imaginary.packed_zero.real),
+    )
 
 
 def _names_of_imaginary_part(name: str) -> Iterator[str]:

@@ -15,7 +15,7 @@ from rsma_env import _checks as checks
 from rsma_env._checks import InputError
 from rsma_env._files import cautions
 from rsma_env._files.axes import AxesError, Axis, Layout, arrange, fits, parse_axes, preset_of, resolve
-from rsma_env._files.blocked import unblocked_part
+from rsma_env._files.blocked import restore_blocked, unblocked_part
 from rsma_env._files.choice import choose
 from rsma_env._files.formats import format_of
 from rsma_env._files.hints import saved_sizes
@@ -125,10 +125,16 @@ def read_variable(
 
     doubts = cautions.about_axes(chosen, layout, axes)
     doubts += cautions.about_paths(path, chosen, [one.name for one in variables], stored, axes)
+    if chosen.doubt:
+        doubts.append(chosen.doubt)
     origin = _origin(chosen, axes)
+    packed_zero = chosen.packed_zero
     variables.clear()
     del chosen
-    return Loaded(arrange(stored, axes, dtype), axes, origin, doubts)
+    channels = arrange(stored, axes, dtype)
+    if packed_zero:
+        restore_blocked(channels, packed_zero)
+    return Loaded(channels, axes, origin, doubts)
 
 
 @contextmanager

@@ -24,6 +24,7 @@ _DEFAULT_FILLS = {
     "u1": 255, "u2": 65535, "u4": 4294967295, "u8": 18446744073709551614,
     "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
 }  # fmt: skip
+_NEARLY_HALF = 0.499
 _NAMES_FOR_PARTS = {"_pfnc_complex", "ri", "iq", "real_imag", "cplx", "part", "parts"}
 
 
@@ -97,6 +98,8 @@ def _encoding(stored: np.dtype, attributes: Attributes, is_netcdf: bool) -> _Enc
     [offset] = _numbers(attributes, "add_offset", [0.0])
     if scale == 0 or not math.isfinite(scale) or not math.isfinite(offset):
         raise InputError(f"a scale_factor of {scale:g} and an add_offset of {offset:g} would erase its values")
+    if offset and stored.kind == "c":
+        raise InputError("its add_offset may be meant for both parts of a complex number, or for the real one")
     [low] = _numbers(attributes, "valid_min", [-math.inf])
     [high] = _numbers(attributes, "valid_max", [math.inf])
     low, high = _numbers(attributes, "valid_range", [low, high])
@@ -131,18 +134,27 @@ def _outside(values: Array, bounds: tuple[float, float]) -> Array:
     return outside
 
 
-def _invalid(packed: Array, unpacked: Array, encoding: _Encoding) -> Array:
+def _marked(packed: Array, marker: float) -> Array:
+    """Either part of a complex number can be missing. A part of 0 is an ordinary value, unless both are."""
+    if marker == 0 or not np.iscomplexobj(packed):
+        return np.asarray(packed == marker)
+    return np.asarray((packed.real == marker) | (packed.imag == marker))
+
+
+def _invalid(packed: Array, unpacked: Array, missing: Array, encoding: _Encoding) -> Array:
     """The valid range is in packed units by the conventions. Yet writers who give it as floats often mean the others.
 
-    There, it holds in whichever units leave most values valid.
+    There, it holds in unpacked units if most values that are not `missing` would otherwise be invalid.
     """
     by_convention = _outside(packed, encoding.bounds)
     has_float_bound = any(isinstance(bound, float) and math.isfinite(bound) for bound in encoding.bounds)
     if not (encoding.is_packed and packed.dtype.kind in "iu" and has_float_bound):
         return by_convention
-    readings = [by_convention, _outside(unpacked, encoding.bounds)]
-    plausible = [outside for outside in readings if outside.mean() <= 0.5]
-    return np.logical_or.reduce(plausible or readings)
+    half_of_present = np.count_nonzero(~missing) / 2
+    for outside in by_convention, _outside(unpacked, encoding.bounds):
+        if np.count_nonzero(outside & ~missing) <= half_of_present:
+            return outside
+    return by_convention
 
 
 def _read(stored: Variable, encoding: _Encoding, dtype: np.dtype) -> Array:
@@ -151,7 +163,7 @@ def _read(stored: Variable, encoding: _Encoding, dtype: np.dtype) -> Array:
     missing = np.zeros(packed.shape, bool)
     with np.errstate(over="ignore", invalid="ignore"):  # a fill value may overflow, and is then replaced
         for marker in encoding.markers:
-            missing |= packed.real == marker
+            missing |= _marked(packed, marker)
         if encoding.default_fill is not None:
             missing |= _unwritten(packed, encoding.default_fill)
         unpacked = packed
@@ -159,7 +171,7 @@ def _read(stored: Variable, encoding: _Encoding, dtype: np.dtype) -> Array:
             unpacked = packed.astype(np.result_type(dtype, np.float64))
             unpacked *= encoding.scale
             unpacked += encoding.offset
-        missing |= _invalid(packed, unpacked, encoding)
+        missing |= _invalid(packed, unpacked, missing, encoding)
         values = unpacked.astype(dtype, copy=False)
     values[missing] = np.nan
     return values
@@ -169,6 +181,16 @@ def _decoded_dtype(stored: np.dtype, encoding: _Encoding, netcdf_version: int) -
     if stored.kind in "iu" and (encoding.is_packed or netcdf_version == 3):
         return np.dtype(np.float64)
     return np.result_type(stored, np.float32)
+
+
+def _packed_zero(encoding: _Encoding) -> complex:
+    """What 0 has become in both parts. Where it lies midway between two integers, neither stands for it."""
+    if encoding.meant_dtype.kind not in "iu":
+        return 0j
+    nearest = float(np.round(-encoding.offset / encoding.scale)) * encoding.scale + encoding.offset
+    if abs(nearest) > _NEARLY_HALF * abs(encoding.scale):
+        return 0j
+    return complex(nearest, nearest)
 
 
 def _with_parts_named(variable: Variable) -> Variable:
@@ -190,4 +212,5 @@ def decoded(stored: Variable, attributes: Attributes, netcdf_version: int) -> Va
     except InputError as error:
         return replace(stored, flaw=f"{stored} cannot be decoded: {error}.")
     dtype = _decoded_dtype(stored.dtype, encoding, netcdf_version)
-    return replace(stored, dtype=dtype, read=partial(_read, stored, encoding, dtype), read_all=None)
+    read = partial(_read, stored, encoding, dtype)
+    return replace(stored, dtype=dtype, read=read, read_all=None, packed_zero=_packed_zero(encoding))

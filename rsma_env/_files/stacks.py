@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from rsma_env._files.variables import Variable
+from rsma_env._files.variables import Variable, row_mismatch, unit_mismatch
 from rsma_env._types import Array
 
 _INDEX = re.compile(r"(?<=[{(])\d{1,12}(?=[})])")  # the 2 of H{2} or runs(2)
@@ -46,19 +46,40 @@ def _first_misfit(name: str, labels: Sequence[str], members: Sequence[Variable |
     return ""
 
 
+def _doubt(members: Sequence[Variable]) -> str:
+    """Sheets with other samples may be meant to follow one another, so that is no flaw."""
+    mismatch = row_mismatch(members)
+    if mismatch:
+        return f"{mismatch}. Their rows are matched by their order alone."
+    return next((member.doubt for member in members if member.doubt), "")
+
+
 def stack(name: str, labels: Sequence[str], members: Sequence[Variable | None]) -> Variable:
     """At least one member must be an array. If the others are not like it, the stack's `flaw` says so."""
     arrays = [member for member in members if member]
     usual_shape = statistics.mode(member.shape for member in arrays)
     model = next(member for member in arrays if member.shape == usual_shape)
     inner_flaw = next((member.flaw for member in arrays if member.flaw), "")
-    flaw = inner_flaw or _first_misfit(name, labels, members, model)
+    flaw = inner_flaw or _first_misfit(name, labels, members, model) or unit_mismatch(arrays)
 
     shape = (*usual_shape, len(members))
     dtype = np.result_type(*{member.dtype for member in arrays})
     axis_names = (*model.axis_names, None) if model.axis_names else None
     read = partial(_read, arrays, shape, dtype)
-    return Variable(name, shape, dtype, read, axis_names, source=model.source, is_stack=True, flaw=flaw)
+    return Variable(
+        name,
+        shape,
+        dtype,
+        read,
+        axis_names,
+        source=model.source,
+        is_stack=True,
+        flaw=flaw,
+        doubt=_doubt(arrays),
+        unit=model.unit,
+        row_labels=model.row_labels,
+        packed_zero=model.packed_zero,
+    )
 
 
 def _lengths_of_cells(variables: Sequence[Variable]) -> dict[str, int]:

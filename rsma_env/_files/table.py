@@ -27,13 +27,13 @@ from rsma_env._files.column_names import (
     name_of_missing,
     value_column,
 )
-from rsma_env._files.rows import ParsedTable
+from rsma_env._files.rows import HEAD_LINES, ParsedTable
 from rsma_env._files.text import parse_text
 from rsma_env._files.variables import Variable
 from rsma_env._types import Array
 
 _ROW_LABELS = {"", "index", "id", "row", "unnamed_0"}  # as the first column, they only count the rows
-_NOT_AN_AMPLITUDE = re.compile(r"db|deg|rad|°", re.IGNORECASE)
+_NOT_AN_AMPLITUDE = re.compile(r"(?<![a-z])(db|deg|rad)|°", re.IGNORECASE)
 
 
 def _first_missing(keys: Array) -> tuple[float, ...] | None:
@@ -121,16 +121,45 @@ def _axis_names(row_axes: list[str], column: Column) -> tuple[str | None, ...]:
     return tuple(names)
 
 
+def _stated_units(columns: list[Column], units: list[str]) -> set[str]:
+    if not units:
+        return set()
+    return {units[column.position].strip("[]() ") for column in columns} - {"", "-"}
+
+
 def _flaw_in_units(columns: list[Column], units: list[str]) -> str:
     """Units are not converted, so they must be linear and all the same."""
-    if not units:
-        return ""
-    stated = {units[column.position].strip("[]() ") for column in columns} - {"", "-"}
-    if len(stated) < 2 and not any(_NOT_AN_AMPLITUDE.match(unit) for unit in stated):
+    stated = _stated_units(columns, units)
+    if len(stated) < 2 and not any(_NOT_AN_AMPLITUDE.search(unit) for unit in stated):
         return ""
     return (
         f"The columns {columns[0].pattern} are in {' and '.join(map(repr, sorted(stated)))}. "
         "Save them as real and imaginary parts, in one linear unit."
+    )
+
+
+def _only_first_row_is_whole(matrix: Array) -> bool:
+    """Given that the first row holds whole numbers: some of the next rows do not."""
+    below = matrix[1:HEAD_LINES]
+    return bool((np.isfinite(below) & (below != below.round())).any())
+
+
+def _doubt_of_units(table: ParsedTable) -> str:
+    first_row = table.matrix[0]
+    if table.units or len(first_row) < 2 or (first_row != 1).any() or not _only_first_row_is_whole(table.matrix):
+        return ""
+    return "the row of ones under the header is read as channels. If it gives the units, delete it or write [1]."
+
+
+def _doubt_of_header(matrix: Array) -> str:
+    """Columns that are numbered from 1 cannot be told from a sample, unlike those that pandas numbers from 0."""
+    first_row = matrix[0, 1:] if np.isnan(matrix[0, 0]) else matrix[0]  # the corner above row numbers is empty
+    counts_from_one = len(first_row) > 1 and (first_row == np.arange(1, len(first_row) + 1)).all()
+    if not counts_from_one or not _only_first_row_is_whole(matrix):
+        return ""
+    return (
+        f"the first row counts from 1 to {len(first_row)}, and is read as channels. "
+        "If it is a header, delete it or write h1, h2 and so on."
     )
 
 
@@ -151,6 +180,8 @@ def _variable(table: ParsedTable, row_grid: Array, row_axes: list[str], columns:
         partial(_gather, table.matrix, row_grid, column_grid),
         axis_names=_axis_names(row_axes, first),
         flaw=_flaw_in_units(columns, table.units),
+        unit=min(_stated_units(columns, table.units), default=""),
+        doubt=_doubt_of_units(table),
     )
 
 
@@ -199,7 +230,8 @@ def _starts_with_row_numbers(matrix: Array) -> bool:
 
 def _without_header(matrix: Array) -> Variable:
     values = matrix[:, 1:] if _starts_with_row_numbers(matrix) else matrix
-    return Variable("", values.shape, values.dtype, lambda: values, axis_names=("sample", None))
+    doubt = _doubt_of_header(matrix)
+    return Variable("", values.shape, values.dtype, lambda: values, axis_names=("sample", None), doubt=doubt)
 
 
 def variables_of(table: ParsedTable) -> list[Variable]:

@@ -32,6 +32,10 @@ class Variable:
     flaw: str = ""  # why a stack cannot be read
     is_fallback: bool = False  # a table without its header, which stands in a comment
     read_all: Callable[[Sequence["Variable"], Array], None] | None = None  # fills a stack in one request
+    doubt: str = ""  # a warning for whoever reads it
+    unit: str = ""  # as a table's row of units states it
+    row_labels: bytes = b""  # equal for two sheets whose rows belong together
+    packed_zero: complex = 0j  # what packing into integers with an offset has made of 0
 
     @property
     def is_numeric(self) -> bool:
@@ -48,6 +52,24 @@ class Variable:
 
     def __str__(self) -> str:
         return f"{self.name!r} {self.shape}" if self.name else f"The array {self.shape}"
+
+
+def unit_mismatch(variables: Sequence[Variable]) -> str:
+    """Why they cannot form one array, if they state different units."""
+    by_unit = {variable.unit: variable for variable in variables if variable.unit}
+    if len(by_unit) < 2:
+        return ""
+    stated = " and ".join(f"{variable.name!r} is in {unit!r}" for unit, variable in by_unit.items())
+    return f"{stated}. Save them in one linear unit."
+
+
+def row_mismatch(variables: Sequence[Variable]) -> str:
+    """The sign that these sheets' rows do not belong together, if there is one."""
+    first = variables[0]
+    other = next((variable for variable in variables if variable.row_labels != first.row_labels), None)
+    if other is None:
+        return ""
+    return f"{first.name!r} and {other.name!r} have blank rows in different places, or differ in their index columns"
 
 
 def too_large(what: object, size: float, max_bytes: float) -> InputError:

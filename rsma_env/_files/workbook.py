@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from rsma_env._checks import InputError
-from rsma_env._files.column_names import may_be_remarks
-from rsma_env._files.rows import HEAD_LINES, NoNumbersError, Row, is_data, parse_rows
+from rsma_env._files.column_names import INDEX_COLUMNS, index_name, may_be_remarks
+from rsma_env._files.rows import HEAD_LINES, NoNumbersError, ParsedTable, Row, is_data, parse_rows
 from rsma_env._files.table import variables_of
 from rsma_env._files.variables import Variable, check_size, damage_reported
 
@@ -71,12 +71,34 @@ def _named_after(sheet: str, variables: list[Variable]) -> list[Variable]:
     return named
 
 
+def _noting_lines(rows: Iterable[Row], lines: list[int]) -> Iterator[Row]:
+    for row in rows:
+        lines.append(row.line)
+        yield row
+
+
+def _row_labels(table: ParsedTable, lines: list[int]) -> bytes:
+    """The values in its index columns, or else each row's distance from the first, which shows the blank rows."""
+    names = [index_name(name) for name in table.header or ()]
+    positions = sorted((name, position) for position, name in enumerate(names) if name in INDEX_COLUMNS)
+    indices = [np.unique(table.matrix[:, position].real) for _, position in positions]
+    varying = [values for values in indices if len(values) > 1]  # a sheet for each user may state its user
+    if varying:
+        return np.concatenate(varying).tobytes()
+    data_lines = np.array(lines[-len(table.matrix) :], np.float64)
+    return (data_lines - data_lines[0]).tobytes()
+
+
 def _sheet_variables(sheet: str, values: SheetValues, max_bytes: float) -> list[Variable]:
     rows = _rows(values)
     head = list(islice(rows, HEAD_LINES))
     margin = _margin(head)
-    table = parse_rows(_without_margin(chain(head, rows), margin), max_bytes, may_be_remarks, margin)
-    return _named_after(sheet, [variable for variable in variables_of(table) if not variable.is_fallback])
+    lines: list[int] = []
+    inside = _noting_lines(_without_margin(chain(head, rows), margin), lines)
+    table = parse_rows(inside, max_bytes, may_be_remarks, margin)
+    labels = _row_labels(table, lines)
+    variables = [replace(variable, row_labels=labels) for variable in variables_of(table) if not variable.is_fallback]
+    return _named_after(sheet, variables)
 
 
 def _broken_sheet(sheet: str, shape: tuple[int, int], error: InputError) -> Variable:

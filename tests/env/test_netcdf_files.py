@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from reference import rayleigh
 from rsma_env import InputError, load_channels
 from rsma_env._files.load import opened
 
@@ -41,6 +42,10 @@ CASES = {
     "minimum": case("f4", [0, 0.7, 2, 3], [NAN, np.float32(0.7), 2, 3], valid_min=np.float64(0.7)),
     "maximum": case("i2", [2, 4, 6, 8], [1, 2, 3, NAN], valid_max=np.int16(6), scale_factor=0.5),
     "float_range_packed": case("i2", [2, 4, 6, 8], [1, 2, 3, NAN], valid_range=np.float64([0, 6]), scale_factor=0.5),
+    "float_range_offset": case("i2", [2, 6, 8, 10], [-1, 1, 2, 3], valid_min=np.float64(0), scale_factor=0.5,
+                               add_offset=-2.0),
+    "float_range_mostly_fill": case("i2", [8, -9, -9, -9], [1, NAN, NAN, NAN], valid_range=np.float64([0, 3]),
+                                    scale_factor=0.125, _FillValue=np.int16(-9)),
     "float_range_unpacked": case("i2", [8, 16, 24, 32], [1, 2, 3, NAN], valid_range=np.float64([0, 3]),
                                  scale_factor=0.125),
 }  # fmt: skip
@@ -92,6 +97,8 @@ def test_plain_hdf5_has_the_attributes_but_no_default_fill(tmp_path):
         "plain": case("i2", [1, -32767, 3, 4], [1, -32767, 3, 4]),
         "signed": case("u1", [1, 200, 3, 4], [1, -56, 3, 4], _Unsigned="false"),
         "complex": case("c8", [2j, -9, 4, 6 + 2j], [1j, NAN, 2, 3 + 1j], scale_factor=0.5, _FillValue=-9 + 0j),
+        "one_part": case("c8", [1, 2 - 9j, 3, 4], [1, NAN, 3, 4], _FillValue=-9.0),
+        "zero_fill": case("c8", [1, 2j, 0, 4], [1, 2j, NAN, 4], _FillValue=0j),
     }
     write_hdf5(tmp_path / "h.h5", cases)
     np.testing.assert_equal(read_all(tmp_path / "h.h5"), {name: meant for name, (_, _, meant) in cases.items()})
@@ -119,3 +126,36 @@ def test_single_numbers_are_listed_so_that_saved_sizes_can_be_used(tmp_path):
     for name in "h.h5", "h.nc":
         assert read_all(tmp_path / name)["Nt"].item() == 4
     assert load_channels(tmp_path / "h.h5", axes="antenna").ravel().tolist() == [1j, 2, 3, 4]
+
+
+def test_an_offset_on_complex_numbers_is_refused(tmp_path):
+    write_hdf5(tmp_path / "h.h5", {"h": case("c8", [1j, 2, 3, 4], [NAN] * 4, add_offset=1.0)})
+    with pytest.raises(InputError, match="add_offset may be meant for both parts"):
+        load_channels(tmp_path / "h.h5", axes="user,antenna")
+
+
+def packed(values):
+    """Into the whole range of 16 bits, as is usual."""
+    scale = np.ptp(values) / 65000
+    offset = (values.max() + values.min()) / 2
+    return np.round((values - offset) / scale).astype("i2"), {"scale_factor": scale, "add_offset": offset}, None
+
+
+@pytest.mark.parametrize("has_two_variables", [False, True])
+def test_blocked_users_are_found_after_packing(tmp_path, has_two_variables):
+    h = rayleigh(0, 12, 4)
+    h[::3, 0] = 0
+    if has_two_variables:
+        write_version_4(tmp_path / "h.nc", {"h_re": packed(h.real), "h_im": packed(h.imag)})
+        axes = "sample,user,antenna"
+    else:
+        write_version_4(tmp_path / "h.nc", {"h": packed(np.stack([h.real, h.imag], axis=-1))})
+        axes = "sample,user,antenna,reim"
+    found = load_channels(tmp_path / "h.nc", axes=axes, drop_blocked=True)
+    np.testing.assert_allclose(found, np.delete(h, np.s_[::3], axis=0), atol=1e-4)
+
+
+def test_one_bit_values_are_not_taken_for_zero(tmp_path):
+    signs = np.zeros((3, 2, 4, 2), "i2"), {"scale_factor": 2.0, "add_offset": -1.0}, None
+    write_version_4(tmp_path / "h.nc", {"h": signs})
+    assert (load_channels(tmp_path / "h.nc", axes="sample,user,antenna,reim") == -1 - 1j).all()

@@ -70,3 +70,10 @@ def test_an_unknown_type_whose_end_cannot_be_told_is_named(tmp_path, line_end):
     (tmp_path / "h.txt").write_text("".join(line + line_end for line in lines if line))
     with pytest.raises(InputError, match=r"'runs\{1\}.other' has the unknown type 'novelty'"):
         read(tmp_path / "h.txt", "runs{2}.H")
+
+
+def test_an_index_from_sort_leaves_each_run_its_channel(tmp_path):
+    index = "# name: other\n# type: lazy_index\n# name: index_value\n# type: scalar\n2\n\n\n\n\n"
+    runs = [{"other": "mark", "H": channel(1)}, {"other": "mark", "H": channel(2)}]
+    (tmp_path / "h.txt").write_text(octave_text("runs", runs).replace(octave_text("other", "mark"), index))
+    np.testing.assert_array_equal(read(tmp_path / "h.txt", "runs{2}.H")[..., 0], channel(2))

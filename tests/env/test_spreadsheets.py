@@ -145,7 +145,7 @@ def test_a_row_of_units_is_skipped(table, units):
     np.testing.assert_array_equal(load_channels(table([["Channels"], header, units, *rows])), H)
 
 
-@pytest.mark.parametrize(("real", "imaginary"), [("dB", "dB"), ("[dB]", "[deg]"), ("V", "mV")])
+@pytest.mark.parametrize(("real", "imaginary"), [("dB", "dB"), ("[dB]", "[deg]"), ("V", "mV"), ("[in dB]", "[in dB]")])
 def test_units_that_would_need_converting_are_refused(table, real, imaginary):
     header, *rows = long_rows(H)
     with pytest.raises(InputError, match="in one linear unit"):
@@ -187,3 +187,52 @@ def test_a_markdown_table_is_read(tmp_path):
     lines = as_text([header, [":--"] * 5, *rows], " | ").splitlines()
     (tmp_path / "h.md").write_text("".join(f"| {line} |\n" for line in lines))
     np.testing.assert_array_equal(load_channels(tmp_path / "h.md"), H)
+
+
+NUMBERED = [f"h{column}" for column in range(1, 7)]
+
+
+def with_blank_row(values, row):
+    return [*values[:row], [None] * 6, *values[row + 1 :]]
+
+
+def with_samples(values, samples):
+    return [["sample", *NUMBERED], *([sample, *values[sample]] for sample in samples)]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (with_blank_row(FLAT.real, 1), with_blank_row(FLAT.imag, 5)),
+        (with_samples(FLAT.real, range(6)), with_samples(FLAT.imag, range(1, 7))),
+    ],
+    ids=["blank rows", "index columns"],
+)
+def test_rows_of_different_samples_are_never_matched_in_silence(book, first, second):
+    path = book(A=first, B=second)
+    with pytest.raises(InputError, match="their rows cannot be joined"):
+        load_channels(path, "A,B", "sample,user*antenna")
+    with pytest.warns(UserWarning, match="matched by their order alone"):
+        load_channels(path, "[A,B]", "sample,antenna,user")
+
+
+def test_sheets_that_lack_the_same_sample_are_joined(book):
+    expected = np.delete(H, 2, axis=0)
+    path = book(A=with_blank_row(FLAT.real, 2), B=[["Title"], *with_blank_row(FLAT.imag, 2)])
+    np.testing.assert_allclose(load_channels(path, "A,B", "sample,user*antenna"), expected)
+    path = book(A=with_samples(FLAT.real, [0, 1, 3, 4, 5, 6]), B=with_samples(FLAT.imag, [6, 5, 4, 3, 1, 0]))
+    np.testing.assert_allclose(load_channels(path, "A,B", "sample,user*antenna"), expected)
+
+
+@pytest.mark.parametrize("variable", ["A,B", "[A,B]"])
+def test_sheets_in_different_units_are_refused(book, variable):
+    path = book(A=[NUMBERED, ["V"] * 6, *FLAT.real], B=[NUMBERED, ["[mV]"] * 6, *FLAT.imag])
+    with pytest.raises(InputError, match="'A' is in 'V' and 'B' is in 'mV'"):
+        load_channels(path, variable)
+
+
+@pytest.mark.parametrize(("above", "doubt"), [([range(1, 7)], "counts from 1 to 6"), ([NUMBERED, [1] * 6], "of ones")])
+def test_a_first_sample_that_may_be_a_heading_is_doubted(table, above, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        assert len(load_channels(table([*above, *FLAT.real]), **PACKED)) == 8
+    assert len(load_channels(table([*above, *FLAT.real.round()]), **PACKED)) == 8
