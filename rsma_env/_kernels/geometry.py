@@ -5,18 +5,41 @@ Gains include the transmit power, so the other kernels work with a power budget 
 """
 
 import math
+from typing import NamedTuple
 
 from rsma_env._kernels.jit import borrowing_kernel, scalar
 from rsma_env._types import Array
 
-_NEPERS_PER_DB = math.log(10.0) / 10.0
-_CANCELLING = 0.99  # above this c², 1 − c² starts to lose digits
-FEW_DIGITS = 1.0 - _CANCELLING
-_COLLINEAR = 1e-29  # a ρ below this is the rounding error of parallel vectors
 MAX_GAIN = 1e40  # keeps the products of gains in the other kernels from overflowing
 
-Pair = tuple[float, float, float, float]  # the strong user's gain, the weak user's gain, c, ρ
-Sums = tuple[float, float, float, float]  # ‖h₁‖², ‖h₂‖², and the real and the imaginary part of h₁ᴴh₂
+_NEPERS_PER_DB = math.log(10.0) / 10.0
+_CANCELLING = 0.99  # above this c², 1 − c² starts to lose digits
+_FEW_DIGITS = 1.0 - _CANCELLING  # the same limit, for ρ
+_COLLINEAR = 1e-29  # a ρ below this is the rounding error of parallel vectors
+
+_COLUMNS = 4
+_GAIN_1, _GAIN_2, _C, _RHO = range(_COLUMNS)
+_U, _V = range(2)  # the rows of a plane's basis
+
+_Row = tuple[float, float, float, float]
+
+
+class Pair(NamedTuple):
+    """A row of a geometry array, with the users in order of strength."""
+
+    strong: float  # P‖h‖² of the strong user
+    weak: float
+    c: float  # the cosine of the angle between the channels
+    rho: float  # 1 − c², the share of its gain that zero-forcing leaves a user
+
+
+class _Sums(NamedTuple):
+    """Over the antennas, in the caller's user order."""
+
+    gain_1: float  # ‖h₁‖²
+    gain_2: float
+    real: float  # of h₁ᴴh₂
+    imaginary: float
 
 
 @scalar
@@ -30,92 +53,116 @@ def abs2(z: complex) -> float:
 
 
 @scalar
-def ordered(geometry: Array, i: int) -> Pair:
+def _read_row(geometry: Array, i: int) -> _Row:
     flat = geometry.flat  # whose stride the compiler knows, so that it can vectorise the caller's loop
-    first, second = flat[4 * i], flat[4 * i + 1]
-    return max(first, second), min(first, second), flat[4 * i + 2], flat[4 * i + 3]
+    row = _COLUMNS * i
+    return flat[row + _GAIN_1], flat[row + _GAIN_2], flat[row + _C], flat[row + _RHO]
+
+
+@scalar
+def _write_row(geometry: Array, i: int, values: _Row) -> None:
+    flat = geometry.flat
+    row = _COLUMNS * i
+    flat[row + _GAIN_1], flat[row + _GAIN_2], flat[row + _C], flat[row + _RHO] = values
+
+
+@scalar
+def ordered(geometry: Array, i: int) -> Pair:
+    gain_1, gain_2, c, rho = _read_row(geometry, i)
+    return Pair(max(gain_1, gain_2), min(gain_1, gain_2), c, rho)
 
 
 @scalar
 def strong_user(geometry: Array, i: int) -> int:
-    return 1 if geometry[i, 1] > geometry[i, 0] else 0
+    """0 or 1. Of two equal users the first counts as the stronger."""
+    return 1 if geometry[i, _GAIN_2] > geometry[i, _GAIN_1] else 0
 
 
 @scalar
-def _add_antenna(sums: Sums, one: complex, two: complex) -> Sums:
-    real, imaginary = one.real * two.real + one.imag * two.imag, one.real * two.imag - one.imag * two.real
-    return sums[0] + abs2(one), sums[1] + abs2(two), sums[2] + real, sums[3] + imaginary
+def _add_antenna(sums: _Sums, one: complex, two: complex) -> _Sums:
+    real = one.real * two.real + one.imag * two.imag
+    imaginary = one.real * two.imag - one.imag * two.real
+    return _Sums(sums.gain_1 + abs2(one), sums.gain_2 + abs2(two), sums.real + real, sums.imaginary + imaginary)
 
 
 @scalar
-def pair_sums(channels: Array, i: int) -> Sums:
-    antennas, entries = channels.shape[2], channels.flat
-    one, two = 2 * i * antennas, (2 * i + 1) * antennas
-    sums = _add_antenna((0.0, 0.0, 0.0, 0.0), entries[one], entries[two])
+def _pair_sums(channels: Array, i: int) -> _Sums:
+    antennas = channels.shape[2]
+    entries = channels.flat
+    start_1 = 2 * i * antennas
+    start_2 = start_1 + antennas
+    sums = _add_antenna(_Sums(0.0, 0.0, 0.0, 0.0), entries[start_1], entries[start_2])
     if antennas == 2:  # the usual case, spared a loop
-        return _add_antenna(sums, entries[one + 1], entries[two + 1])
+        return _add_antenna(sums, entries[start_1 + 1], entries[start_2 + 1])
     for a in range(1, antennas):
-        sums = _add_antenna(sums, entries[one + a], entries[two + a])
+        sums = _add_antenna(sums, entries[start_1 + a], entries[start_2 + a])
     return sums
 
 
 @scalar
-def angle_of_sums(sums: Sums) -> tuple[float, float]:
-    """c and ρ. Where ρ is below FEW_DIGITS, take `small_angle` instead."""
-    first, second, real, imaginary = sums
-    c2 = (real / first * real + imaginary / first * imaginary) / second
-    c2 = c2 if (first > 0.0) & (second > 0.0) else 0.0  # an all-zero user is in nobody's way
+def _angle(sums: _Sums) -> tuple[float, float]:
+    """c and ρ. Where ρ is below _FEW_DIGITS, take `_small_angle` instead."""
+    gain_1, gain_2, real, imaginary = sums
+    c2 = (real / gain_1 * real + imaginary / gain_1 * imaginary) / gain_2
+    c2 = c2 if (gain_1 > 0.0) & (gain_2 > 0.0) else 0.0  # an all-zero user is in nobody's way
     return math.sqrt(c2), 1.0 - c2
 
 
 @scalar
-def small_angle(channels: Array, i: int) -> tuple[float, float]:
-    """c and ρ from the residual of a projection."""
-    antennas, entries = channels.shape[2], channels.flat
-    first, second, real, imaginary = pair_sums(channels, i)
-    real, imaginary, across = real / first, imaginary / first, 0.0
-    for a in range(antennas):
-        one, two = entries[2 * i * antennas + a], entries[(2 * i + 1) * antennas + a]
-        x = two.real - (real * one.real - imaginary * one.imag)
-        y = two.imag - (real * one.imag + imaginary * one.real)
-        across += x * x + y * y
-    rho = across / second if across > _COLLINEAR * second else 0.0
+def _small_angle(channels: Array, i: int) -> tuple[float, float]:
+    """c and ρ from what is left of h₂ without its projection on h₁."""
+    sums = _pair_sums(channels, i)
+    real = sums.real / sums.gain_1
+    imaginary = sums.imaginary / sums.gain_1
+    across = 0.0
+    for a in range(channels.shape[2]):
+        one = channels[i, 0, a]
+        two = channels[i, 1, a]
+        left_real = two.real - (real * one.real - imaginary * one.imag)
+        left_imaginary = two.imag - (real * one.imag + imaginary * one.real)
+        across += left_real * left_real + left_imaginary * left_imaginary
+    rho = across / sums.gain_2 if across > _COLLINEAR * sums.gain_2 else 0.0
     return math.sqrt(1.0 - rho), rho
 
 
 @borrowing_kernel
 def measure(channels: Array, geometry: Array) -> None:
     """Fill `geometry` for unit transmit power. The divisions have a loop of their own, which is vectorised."""
-    count, flat = len(channels), geometry.flat
+    count = len(channels)
     for i in range(count):
-        # In the wrong places, so that the next loop writes whole rows. Half rows take a slow scatter.
-        flat[4 * i + 2], flat[4 * i + 3], flat[4 * i], flat[4 * i + 1] = pair_sums(channels, i)
+        # The sums wait in the wrong columns, so that the next loop writes whole rows. Half rows take a slow scatter.
+        gain_1, gain_2, real, imaginary = _pair_sums(channels, i)
+        _write_row(geometry, i, (real, imaginary, gain_1, gain_2))
     for i in range(count):
-        first, second = flat[4 * i + 2], flat[4 * i + 3]
-        c, rho = angle_of_sums((first, second, flat[4 * i], flat[4 * i + 1]))
-        flat[4 * i], flat[4 * i + 1], flat[4 * i + 2], flat[4 * i + 3] = first, second, c, rho
+        real, imaginary, gain_1, gain_2 = _read_row(geometry, i)
+        c, rho = _angle(_Sums(gain_1, gain_2, real, imaginary))
+        _write_row(geometry, i, (gain_1, gain_2, c, rho))
     for i in range(count):
-        if flat[4 * i + 3] < FEW_DIGITS:
-            flat[4 * i + 2], flat[4 * i + 3] = small_angle(channels, i)
+        if geometry[i, _RHO] < _FEW_DIGITS:
+            geometry[i, _C], geometry[i, _RHO] = _small_angle(channels, i)
 
 
 @borrowing_kernel
 def apply_snr(geometry: Array, snr_db: Array) -> bool:
     """Scale each row's gains by its transmit power. False if one is NaN or past MAX_GAIN."""
-    flat, last_db, power = geometry.flat, 0.0, 1.0
+    flat = geometry.flat
+    last_db = 0.0
+    power = 1.0
     for i in range(len(geometry)):
-        if snr_db[i] != last_db:
-            last_db, power = snr_db[i], from_db(snr_db[i])
-        flat[4 * i] *= power
-        flat[4 * i + 1] *= power
+        if snr_db[i] != last_db:  # most batches have one SNR, and need one exponential
+            last_db = snr_db[i]
+            power = from_db(last_db)
+        flat[_COLUMNS * i + _GAIN_1] *= power
+        flat[_COLUMNS * i + _GAIN_2] *= power
     usable = 0
     for i in range(len(geometry)):
-        usable += flat[4 * i] + flat[4 * i + 1] <= MAX_GAIN
+        usable += flat[_COLUMNS * i + _GAIN_1] + flat[_COLUMNS * i + _GAIN_2] <= MAX_GAIN
     return usable == len(geometry)
 
 
 @scalar
 def _normalise(basis: Array, row: int) -> bool:
+    """False if the row is zero, which it then stays."""
     total = 0.0
     for a in range(basis.shape[1]):
         total += abs2(basis[row, a])
@@ -126,13 +173,23 @@ def _normalise(basis: Array, row: int) -> bool:
 
 
 @scalar
-def _remove_first_from_second(basis: Array) -> complex:
+def _remove_u_from_v(basis: Array) -> complex:
+    """A step of Gram-Schmidt. It returns uᴴv as it was."""
     overlap = 0j
     for a in range(basis.shape[1]):
-        overlap += basis[0, a].conjugate() * basis[1, a]
+        overlap += basis[_U, a].conjugate() * basis[_V, a]
     for a in range(basis.shape[1]):
-        basis[1, a] -= overlap * basis[0, a]
+        basis[_V, a] -= overlap * basis[_U, a]
     return overlap
+
+
+@scalar
+def _take_an_axis_as_v(basis: Array) -> None:
+    """Where the channels span no plane, any axis that is not along u completes it."""
+    for a in range(basis.shape[1]):
+        basis[_V, a] = 0.0
+    axis = 0 if abs2(basis[_U, 0]) < 0.5 else 1
+    basis[_V, axis] = 1.0
 
 
 @scalar
@@ -143,21 +200,19 @@ def plane_basis(channels: Array, geometry: Array, i: int, basis: Array) -> None:
     antennas = channels.shape[2]
     strong = strong_user(geometry, i)
     for a in range(antennas):
-        basis[0, a], basis[1, a] = channels[i, strong, a], channels[i, 1 - strong, a]
-    if not _normalise(basis, 0):
-        basis[0, 0] = 1.0
+        basis[_U, a] = channels[i, strong, a]
+        basis[_V, a] = channels[i, 1 - strong, a]
+    if not _normalise(basis, _U):
+        basis[_U, 0] = 1.0
     if antennas == 1:
-        basis[1, 0] = 0.0
+        basis[_V, 0] = 0.0
         return
-    if geometry[i, 3] == 0.0 or not _normalise(basis, 1):
-        # The channels span no plane, so any axis that is not along u completes it.
+    if geometry[i, _RHO] == 0.0 or not _normalise(basis, _V):
+        _take_an_axis_as_v(basis)
+    overlap = _remove_u_from_v(basis)
+    if abs2(overlap) > _CANCELLING:  # so little is left that the rounding error along u counts
+        _remove_u_from_v(basis)
+    if abs2(overlap) > 0.0:  # turn v, so that both of the weak user's coordinates have one phase
         for a in range(antennas):
-            basis[1, a] = 0.0
-        basis[1, 0 if abs2(basis[0, 0]) < 0.5 else 1] = 1.0
-    overlap = _remove_first_from_second(basis)
-    if abs2(overlap) > _CANCELLING:
-        _remove_first_from_second(basis)
-    if abs2(overlap) > 0.0:
-        for a in range(antennas):
-            basis[1, a] *= overlap.conjugate() * (1.0 / math.sqrt(abs2(overlap)))
-    _normalise(basis, 1)
+            basis[_V, a] *= overlap.conjugate() * (1.0 / math.sqrt(abs2(overlap)))
+    _normalise(basis, _V)

@@ -9,9 +9,9 @@ from rsma_env._kernels.jit import kernel, scalar
 from rsma_env._types import Array
 
 _BITS_PER_NAT = 1.0 / math.log(2.0)
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # relative
 
-# The powers that one user receives: of its own private stream, the other private stream, the common stream.
+# The powers that one user receives: of its own private stream, the other private streams, the common stream.
 Received = tuple[float, float, float]
 
 
@@ -24,6 +24,7 @@ def nats(sinr: float) -> float:
 
 @scalar
 def capacity(sinr: float) -> float:
+    """In bit/s/Hz."""
     return nats(sinr) * _BITS_PER_NAT
 
 
@@ -40,7 +41,7 @@ def chain(first: float, second: float) -> float:
 
 @scalar
 def user_sinrs(received: Received) -> tuple[float, float]:
-    """Equations (4) and (3): a user's SINR for its private stream and for the common stream."""
+    """Equations (4) and (3) of Luo and Mao: a user's SINR for its private stream and for the common stream."""
     own, interference, common = received
     return own / (1.0 + interference), common / (1.0 + interference + own)
 
@@ -48,12 +49,13 @@ def user_sinrs(received: Received) -> tuple[float, float]:
 @scalar
 def fair_merit(first: float, second: float, common: float) -> float:
     """min(min(R₁, R₂) + R_c, (R₁ + R₂ + R_c) / 2) as a merit, from the three SINRs."""
-    helped = chain(min(first, second), common)
+    helped = chain(min(first, second), common)  # the poorer user, given the whole common rate
     return chain(helped, min(helped, max(first, second)))
 
 
 @scalar
 def received_merit(first: Received, second: Received) -> float:
+    """The common stream goes at the rate at which both users can decode it."""
     private_1, common_1 = user_sinrs(first)
     private_2, common_2 = user_sinrs(second)
     return fair_merit(private_1, private_2, min(common_1, common_2))
@@ -65,26 +67,32 @@ def absorb_rounding(rate: float, bound: float) -> float:
     return bound if bound < rate <= bound * (1.0 + _ROUNDING) else rate
 
 
+@scalar
+def _received_by(channels: Array, precoders: Array, i: int, user: int) -> Received:
+    _, users, antennas = channels.shape
+    own = interference = common = 0.0
+    for stream in range(users + 1):
+        amplitude = 0j
+        for a in range(antennas):
+            amplitude += channels[i, user, a].conjugate() * precoders[i, stream, a]
+        power = amplitude.real**2 + amplitude.imag**2
+        if stream == user:
+            own = power
+        elif stream == users:
+            common = power
+        else:
+            interference += power
+    return own, interference, common
+
+
 @kernel
 def precoder_rates(channels: Array, precoders: Array, rates: Array) -> None:
     """Fill `rates` (n, users + 1) with each private rate, then the common rate, for any number of users."""
-    count, users, antennas = channels.shape
+    count, users, _ = channels.shape
     for i in range(count):
         common_sinr = math.inf
         for user in range(users):
-            own = interference = common = 0.0
-            for stream in range(users + 1):
-                amplitude = 0j
-                for a in range(antennas):
-                    amplitude += channels[i, user, a].conjugate() * precoders[i, stream, a]
-                power = amplitude.real**2 + amplitude.imag**2
-                if stream == user:
-                    own = power
-                elif stream == users:
-                    common = power
-                else:
-                    interference += power
-            private_sinr, decoding_sinr = user_sinrs((own, interference, common))
+            private_sinr, decoding_sinr = user_sinrs(_received_by(channels, precoders, i, user))
             rates[i, user] = capacity(private_sinr)
             common_sinr = min(common_sinr, decoding_sinr)
         rates[i, users] = capacity(common_sinr)

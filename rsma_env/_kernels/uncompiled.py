@@ -20,14 +20,20 @@ _QUIET_MATH = SimpleNamespace(**vars(math) | {name: getattr(np, name) for name i
 
 
 def _as_numpy(value: Any) -> Any:
-    if type(value) is tuple:
-        return tuple(map(_as_numpy, value))
+    """`value` with NumPy's numbers in place of Python's, also inside tuples."""
     if type(value) is float:
         return np.float64(value)
-    return np.complex128(value) if type(value) is complex else value
+    if type(value) is complex:
+        return np.complex128(value)
+    if type(value) is tuple:
+        return tuple(map(_as_numpy, value))
+    if isinstance(value, tuple):  # a NamedTuple
+        return type(value)(*map(_as_numpy, value))
+    return value
 
 
 def as_plain_python(function: Function) -> Function:
+    """`function` on NumPy's numbers. It also replaces `math` in the function's module."""
     if function.__globals__.get("math") is math:
         function.__globals__["math"] = _QUIET_MATH
 

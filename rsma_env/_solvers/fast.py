@@ -4,7 +4,7 @@ import numpy as np
 
 from rsma_env._kernels.beamforming import solver as free
 from rsma_env._kernels.beamforming.designs import DESIGN_SIZE
-from rsma_env._kernels.beamforming.newton import WORK_SIZE
+from rsma_env._kernels.beamforming.differences import WORK_SIZE
 from rsma_env._kernels.jit import over_rows
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch

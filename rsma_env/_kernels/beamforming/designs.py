@@ -1,11 +1,11 @@
 """Precoders in the real plane of two channels, which lie φ = arccos c apart.
 
-A *design* is five numbers in [0, 1]: t, the strong user's share of the private power, the strong and the weak
-private beam from zero-forcing (0) to matched filter (1), and the common beam from the strong user (0) to the
-weak user (1).
+The plane's axes are the u and v of `plane_basis`, and user 1 is the strong one. A private beam's *tilt* is its angle
+from zero-forcing towards its own user, and its *lean* is that angle as a share of the whole way.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,92 +17,118 @@ from rsma_env._types import Array
 
 DESIGN_SIZE = 5
 
-Design = tuple[float, float, float, float, float]
 Direction = tuple[float, float]  # coordinates along u and v
+
+
+class Design(NamedTuple):
+    """Five numbers in [0, 1]."""
+
+    t: float  # the private streams' share of the power
+    share: float  # the strong user's share of that
+    lean_1: float  # the strong user's beam, from zero-forcing (0) to matched filter (1)
+    lean_2: float
+    turn: float  # the common beam, from the strong user (0) to the weak user (1)
+
+
+@scalar
+def _read_design(designs: Array, i: int) -> Design:
+    return Design(designs[i, 0], designs[i, 1], designs[i, 2], designs[i, 3], designs[i, 4])
+
+
+@scalar
+def write_design(designs: Array, i: int, design: Design) -> None:
+    for j in range(DESIGN_SIZE):
+        designs[i, j] = design[j]
 
 
 @scalar
 def separation(pair: Pair) -> float:
-    return math.atan2(math.sqrt(pair[3]), pair[2])
+    """φ, in radians."""
+    return math.atan2(math.sqrt(pair.rho), pair.c)
+
+
+@scalar
+def matched_tilt(phi: float) -> float:
+    """The tilt of the matched filter."""
+    return 0.5 * math.pi - phi
 
 
 @scalar
 def private_beam(pair: Pair, tilt: float) -> tuple[float, float]:
     """The amplitudes at its own user and at the other of a unit beam `tilt` radians from zero-forcing."""
     leak = math.sin(tilt)
-    return math.sqrt(pair[3]) * math.cos(tilt) + pair[2] * leak, leak
+    return math.sqrt(pair.rho) * math.cos(tilt) + pair.c * leak, leak
 
 
 @scalar
-def _design_in(designs: Array, i: int) -> Design:
-    return designs[i, 0], designs[i, 1], designs[i, 2], designs[i, 3], designs[i, 4]
+def _stream_powers(design: Design) -> tuple[float, float, float]:
+    """Of the strong, the weak and the common beam."""
+    return design.t * design.share, design.t * (1.0 - design.share), 1.0 - design.t
 
 
 @scalar
-def stream_powers(design: Design) -> tuple[float, float, float]:
-    t, share = design[0], design[1]
-    return t * share, t * (1.0 - share), 1.0 - t
-
-
-@scalar
-def beam_directions(pair: Pair, tilt_1: float, tilt_2: float, turn: float) -> tuple[Direction, ...]:
-    """The strong, weak and common beam, each given by its angle in radians."""
+def _beam_directions(pair: Pair, design: Design) -> tuple[Direction, Direction, Direction]:
+    """Of the strong, the weak and the common beam."""
+    phi = separation(pair)
+    tilt_1 = design.lean_1 * matched_tilt(phi)
+    tilt_2 = design.lean_2 * matched_tilt(phi)
+    angle = design.turn * phi
     own, leak = private_beam(pair, tilt_1)
     return (
-        (own, math.sqrt(pair[3]) * leak - pair[2] * math.cos(tilt_1)),
+        (own, math.sqrt(pair.rho) * leak - pair.c * math.cos(tilt_1)),
         (math.sin(tilt_2), math.cos(tilt_2)),
-        (math.cos(turn), math.sin(turn)),
+        (math.cos(angle), math.sin(angle)),
     )
 
 
 @scalar
 def split_directions(pair: Pair) -> tuple[Direction, Direction, Direction]:
-    """`beam_directions` for zero-forcing and the multicast beam halfway, with no trigonometry."""
-    c, sine = pair[2], math.sqrt(pair[3])
-    half_cosine = math.sqrt(0.5 * (1.0 + c))
-    return (sine, -c), (0.0, 1.0), (half_cosine, 0.5 * sine / half_cosine)
+    """`_beam_directions` for zero-forcing and the multicast beam halfway, with no trigonometry."""
+    sine = math.sqrt(pair.rho)
+    half_cosine = math.sqrt(0.5 * (1.0 + pair.c))
+    return (sine, -pair.c), (0.0, 1.0), (half_cosine, 0.5 * sine / half_cosine)
 
 
 @scalar
 def _received(gain: float, powers: Received, own: float, leak: float, common: float) -> Received:
     """From amplitudes. For `**2`, numba would first compile its general power function."""
-    return gain * powers[0] * (own * own), gain * powers[1] * (leak * leak), gain * powers[2] * (common * common)
+    own_power, other_power, common_power = powers
+    return gain * own_power * (own * own), gain * other_power * (leak * leak), gain * common_power * (common * common)
 
 
 @scalar
 def design_reception(pair: Pair, phi: float, design: Design) -> tuple[Received, Received]:
     """What the strong and the weak user receive."""
-    strong, weak, c, rho = pair
-    power_1, power_2, power_c = stream_powers(design)
-    own_1, leak_1 = private_beam(pair, design[2] * (0.5 * math.pi - phi))
-    own_2, leak_2 = private_beam(pair, design[3] * (0.5 * math.pi - phi))
-    common_1 = math.cos(design[4] * phi)
-    common_2 = c * common_1 + math.sqrt(rho) * math.sin(design[4] * phi)
+    power_1, power_2, power_c = _stream_powers(design)
+    own_1, leak_1 = private_beam(pair, design.lean_1 * matched_tilt(phi))
+    own_2, leak_2 = private_beam(pair, design.lean_2 * matched_tilt(phi))
+    common_1 = math.cos(design.turn * phi)
+    common_2 = pair.c * common_1 + math.sqrt(pair.rho) * math.sin(design.turn * phi)
     return (
-        _received(strong, (power_1, power_2, power_c), own_1, leak_2, common_1),
-        _received(weak, (power_2, power_1, power_c), own_2, leak_1, common_2),
+        _received(pair.strong, (power_1, power_2, power_c), own_1, leak_2, common_1),
+        _received(pair.weak, (power_2, power_1, power_c), own_2, leak_1, common_2),
     )
 
 
 @scalar
 def split_design(pair: Pair, t: float) -> Design:
     """The design that the power-split model uses at t."""
-    return t, water_fill(t, beam_gains(pair)[3])[0] / t if t > 0.0 else 1.0, 0.0, 0.0, 0.5
+    strong_power, _ = water_fill(t, beam_gains(pair).gap)
+    share = strong_power / t if t > 0.0 else 1.0
+    return Design(t, share, lean_1=0.0, lean_2=0.0, turn=0.5)
 
 
 @borrowing_kernel
 def split_designs(geometry: Array, t: Array, designs: Array) -> None:
     for i in range(len(geometry)):
-        design = split_design(ordered(geometry, i), t[i])
-        for j in range(DESIGN_SIZE):
-            designs[i, j] = design[j]
+        write_design(designs, i, split_design(ordered(geometry, i), t[i]))
 
 
 @borrowing_kernel
 def design_rates(geometry: Array, designs: Array, rates: Array) -> None:
     for i in range(len(geometry)):
         pair = ordered(geometry, i)
-        first, second = design_reception(pair, separation(pair), _design_in(designs, i))
+        first, second = design_reception(pair, separation(pair), _read_design(designs, i))
         rates[i] = rate_of_merit(received_merit(first, second))
 
 
@@ -112,11 +138,9 @@ def design_precoders(channels: Array, geometry: Array, snr_db: Array, designs: A
     basis = np.empty((2, channels.shape[2]), np.complex128)
     for i in range(len(channels)):
         plane_basis(channels, geometry, i, basis)
-        pair = ordered(geometry, i)
-        phi = separation(pair)
-        design, sweep = _design_in(designs, i), 0.5 * math.pi - phi
-        directions = beam_directions(pair, design[2] * sweep, design[3] * sweep, design[4] * phi)
-        powers = stream_powers(design)
+        design = _read_design(designs, i)
+        directions = _beam_directions(ordered(geometry, i), design)
+        powers = _stream_powers(design)
         strong = strong_user(geometry, i)
         for beam, stream in enumerate((strong, 1 - strong, 2)):
             amplitude = math.sqrt(powers[beam] * from_db(snr_db[i]))

@@ -133,7 +133,7 @@ def _search_piece(piece: Piece, weak_slope: float, best: Best) -> Best:
 def best_hindsight_splits(geometry: Array, couplings: Array, t: Array, rates: Array) -> None:
     for i in range(len(geometry)):
         first, second = stored_couplings(couplings, i)
-        gap = beam_gains(ordered(geometry, i))[3]
+        gap = beam_gains(ordered(geometry, i)).gap
         best = 0.0, mismatched_merit(first, second, gap, 0.0)
         best = _search_piece((first, second, gap, 0.0, min(gap, 1.0)), 0.0, best)
         if gap < 1.0:

@@ -71,7 +71,7 @@ def couple(channels: Array, estimates: Array, geometry: Array, snr_db: Array, co
 def mismatched_rates(geometry: Array, couplings: Array, t: Array, rates: Array) -> None:
     for i in range(len(geometry)):
         first, second = stored_couplings(couplings, i)
-        rates[i] = rate_of_merit(mismatched_merit(first, second, beam_gains(ordered(geometry, i))[3], t[i]))
+        rates[i] = rate_of_merit(mismatched_merit(first, second, beam_gains(ordered(geometry, i)).gap, t[i]))
 
 
 @subroutine
@@ -113,17 +113,17 @@ def best_expected_splits(geometry: Array, error_gains: Array, t: Array, errors: 
     grid, rates = np.empty(_GRID_POINTS), np.empty(_GRID_POINTS)
     for i in range(len(geometry)):
         pair, strong = ordered(geometry, i), strong_user(geometry, i)
-        gap = beam_gains(pair)[3]
+        gap = beam_gains(pair).gap
         for rank in range(2):
             spread, norm = math.sqrt(error_gains[i, rank ^ strong]), math.sqrt(pair[rank])
-            mean_u, mean_v = (norm * pair[2], norm * math.sqrt(pair[3])) if rank else (norm, 0.0)
+            mean_u, mean_v = (norm * pair.c, norm * math.sqrt(pair.rho)) if rank else (norm, 0.0)
             for j in range(len(errors)):
                 along_v = (mean_v + spread * errors[j, rank, 1]) * has_plane
                 coupling = _coupling(pair, mean_u + spread * errors[j, rank, 0], along_v)
                 draws[3 * rank, j], draws[3 * rank + 1, j], draws[3 * rank + 2, j] = coupling
 
         # The mean rate can have several peaks. The grid is even in t where t is tiny, and geometric above.
-        tiny = 1.0 / (1.0 + min(error_gains[i, 0] + error_gains[i, 1], pair[0] * 1e3))
+        tiny = 1.0 / (1.0 + min(error_gains[i, 0] + error_gains[i, 1], pair.strong * 1e3))
         for k in range(_GRID_POINTS):
             grid[k] = min(tiny * math.expm1(math.log1p(1.0 / tiny) * k / (_GRID_POINTS - 1)), 1.0)
             rates[k] = _expected_rate(draws, merits, gap, grid[k])
@@ -134,5 +134,5 @@ def best_expected_splits(geometry: Array, error_gains: Array, t: Array, errors: 
                 peak = _golden_section(draws, merits, gap, grid[before], grid[after], (grid[k], rates[k]))
                 best = peak if peak[1] > best[1] else best
         # With next to no error the peak is a kink, which the closed form has exactly and a search only nearly.
-        trusting = best_split(beam_gains(pair), False)[0]
+        trusting = best_split(beam_gains(pair), False).t
         t[i] = trusting if _expected_rate(draws, merits, gap, trusting) > best[1] else best[0]

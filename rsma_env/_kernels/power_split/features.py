@@ -15,6 +15,9 @@ ERROR_FLOOR = 0.01  # an estimation error this far below the noise changes nothi
 _TINY = 1e-100  # stands in for a zero under a logarithm
 _DECADES_PER_NAT = 1.0 / math.log(10.0)
 
+# The rows of the three powers and of their logarithms: Pρ_c2, ρ₁/ρ₂ and ρ₂/ρ_c2.
+_COMMON, _IMBALANCE, _SEPARATION = range(3)
+
 
 @scalar
 def _decades(value: float) -> float:
@@ -26,18 +29,20 @@ def feature_powers(geometry: Array, powers: Array) -> None:
     """Fill the rows of `powers` (3, n), whose logarithms give all five features. NumPy takes those far quicker."""
     for i in range(len(geometry)):
         strong, weak, c, rho = ordered(geometry, i)
-        common = 0.5 * (1.0 + c)
-        powers[0, i] = max(weak * common, _TINY)
-        powers[1, i] = max(max(strong, _TINY) / max(weak, _TINY), _TINY)
-        powers[2, i] = max(rho / common, _TINY)
+        common = 0.5 * (1.0 + c)  # the share of its gain that a user has on the common beam
+        powers[_COMMON, i] = max(weak * common, _TINY)
+        powers[_IMBALANCE, i] = max(max(strong, _TINY) / max(weak, _TINY), _TINY)
+        powers[_SEPARATION, i] = max(rho / common, _TINY)
 
 
 @borrowing_kernel
 def write_features(logarithms: Array, observations: Array) -> None:
+    """The first five entries, in the order of FEATURE_CENTRES, from the natural logarithms of `feature_powers`."""
     for i in range(len(observations)):
-        log_weak, imbalance = logarithms[0, i] * _DECADES_PER_NAT, logarithms[1, i] * _DECADES_PER_NAT
-        overlap = -logarithms[2, i] * _DECADES_PER_NAT
-        values = (log_weak + imbalance - overlap, log_weak, imbalance, overlap, imbalance - overlap)
+        common = logarithms[_COMMON, i] * _DECADES_PER_NAT
+        imbalance = logarithms[_IMBALANCE, i] * _DECADES_PER_NAT
+        overlap = -logarithms[_SEPARATION, i] * _DECADES_PER_NAT
+        values = (common + imbalance - overlap, common, imbalance, overlap, imbalance - overlap)
         for j in range(FEATURE_COUNT):
             observations[i, j] = min(max(values[j] - FEATURE_CENTRES[j], -FEATURE_BOUND), FEATURE_BOUND)
 

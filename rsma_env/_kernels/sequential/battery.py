@@ -14,12 +14,12 @@ _ENERGY_FLOOR = 0.01  # keeps the logarithm of an empty battery finite
 
 @scalar
 def powered(pair: Pair, energy: float) -> Pair:
-    return pair[0] * energy, pair[1] * energy, pair[2], pair[3]
+    return Pair(pair.strong * energy, pair.weak * energy, pair.c, pair.rho)
 
 
 @subroutine
 def oracle_rate(pair: Pair, energy: float) -> float:
-    return rate_of_merit(best_split(beam_gains(powered(pair, energy)), False)[1])
+    return rate_of_merit(best_split(beam_gains(powered(pair, energy)), False).merit)
 
 
 @kernel
@@ -35,7 +35,7 @@ def spend(geometry: Array, battery: Array, actions: Array, energy: Array, rates:
 @kernel
 def oracle_splits(geometry: Array, energy: Array, t: Array) -> None:
     for i in range(len(t)):
-        t[i] = best_split(beam_gains(powered(ordered(geometry, i), energy[i])), False)[0]
+        t[i] = best_split(beam_gains(powered(ordered(geometry, i), energy[i])), False).t
 
 
 @kernel

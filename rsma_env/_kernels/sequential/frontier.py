@@ -6,6 +6,7 @@ out. On either side one user has all of the common rate, and the other lives on 
 
 import math
 
+from rsma_env._kernels.geometry import Pair
 from rsma_env._kernels.jit import scalar, subroutine
 from rsma_env._kernels.power_split.rates import beam_gains, water_fill
 from rsma_env._kernels.rates import capacity, chain
@@ -37,7 +38,7 @@ def middle_of(link: Link) -> Middle:
     """Water-filling gives the most private rate and the most common rate at once, which leaves t to choose."""
     first_gain, second_gain, private, common = link
     strong, weak = max(first_gain, second_gain), min(first_gain, second_gain)
-    gap = beam_gains((strong, weak, 2.0 * common - 1.0, private))[3]
+    gap = beam_gains(Pair(strong, weak, 2.0 * common - 1.0, private)).gap
     level = 0.5 * (1.0 / strong + 1.0 / weak)
     one_stream = 0.5 + 0.5 * (1.0 / (weak * common) - 1.0 / (strong * private))
     two_streams = (level + common) / (2.0 * common - private) - level / private
