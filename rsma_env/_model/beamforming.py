@@ -23,7 +23,7 @@ def rates_of_designs(geometry: Array, designs: Array) -> Array:
 class PlaneAllocation(Allocation):
     """Two users' precoders in the plane of their channels."""
 
-    _designs: Array
+    _designs: Array  # (n, 5): each row holds the fields of a `Design`
 
     def __init__(self, batch: Batch, geometry: Array) -> None:
         self._batch = batch
@@ -31,7 +31,8 @@ class PlaneAllocation(Allocation):
 
     @cached_property
     def _weak(self) -> Array:
-        first_is_weak = self._geometry[:, 1] > self._geometry[:, 0]
+        gain_1, gain_2, _, _ = self._geometry.T
+        first_is_weak = gain_2 > gain_1
         return np.stack([first_is_weak, ~first_is_weak], axis=-1)
 
     @cached_property
@@ -43,9 +44,12 @@ class PlaneAllocation(Allocation):
 
 
 class DesignAllocation(PlaneAllocation):
+    """Designs (n, 5) with their MMF rates. With `noma`, the whole common rate goes to the weak user."""
+
     def __init__(self, batch: Batch, geometry: Array, designs: Array, rates: Array, noma: bool = False) -> None:
         super().__init__(batch, geometry)
-        self._designs, self.mmf_rate = designs, batch.restore(rates)
+        self._designs = designs
+        self.mmf_rate = batch.restore(rates)
         if noma:
             self._unshared = np.ones(batch.size, dtype=bool)
 
@@ -68,5 +72,6 @@ def beamform(channels: ArrayLike, design: ArrayLike, snr_db: ArrayLike) -> Alloc
     if designs.shape[-1:] != (DESIGN_SIZE,):
         raise checks.InputError(f"design must be shaped (..., {DESIGN_SIZE}), got shape {designs.shape}.")
     batch = Batch(channels, snr_db, design=designs.shape[:-1])
-    geometry, designs = batch.geometry(), batch.flatten(designs, 1)
+    geometry = batch.geometry()
+    designs = batch.flatten(designs, 1)
     return DesignAllocation(batch, geometry, designs, rates_of_designs(geometry, designs))

@@ -23,7 +23,8 @@ def rates_of_splits(geometry: Array, t: Array, paper: bool = False) -> Array:
 
 
 def best_t_and_rates(geometry: Array, paper: bool = False) -> tuple[Array, Array]:
-    t, rates = np.empty(len(geometry)), np.empty(len(geometry))
+    t = np.empty(len(geometry))
+    rates = np.empty(len(geometry))
     over_rows(best_splits, (geometry, t, rates), paper)
     return t, rates
 
@@ -41,9 +42,12 @@ def designs_of_splits(geometry: Array, t: Array) -> Array:
 
 
 class SplitAllocation(PlaneAllocation):
+    """Power splits with their MMF rates. The streams' rates come from the closed form, not from the precoders."""
+
     def __init__(self, batch: Batch, geometry: Array, t: Array, rates: Array, paper: bool) -> None:
         super().__init__(batch, geometry)
-        self._t, self._paper = t, paper
+        self._t = t
+        self._paper = paper
         self.mmf_rate = batch.restore(rates)
 
     @cached_property
@@ -56,20 +60,25 @@ class SplitAllocation(PlaneAllocation):
 
     @cached_property
     def _streams(self) -> tuple[Array, Array]:
-        rates, in_noma_range = np.empty((self._batch.size, 3)), np.empty(self._batch.size, dtype=bool)
+        rates = np.empty((self._batch.size, 3))
+        in_noma_range = np.empty(self._batch.size, dtype=bool)
         split_streams(self._geometry, self._t, rates, in_noma_range)
         return rates, in_noma_range
 
     @cached_property
     def _rates(self) -> Array:
-        return self._streams[0]
+        rates, _ = self._streams
+        return rates
 
     @cached_property
     def _unshared(self) -> Array:
-        return self._streams[1] & self._paper
+        _, in_noma_range = self._streams
+        return in_noma_range & self._paper
 
 
 class _UnbuiltAllocation(SplitAllocation):
+    """Its powers are shares of the budget, read off the designs. That is enough to tell the strategy."""
+
     @cached_property
     def _powers(self) -> Array:
         t, share = self._designs[:, :2].T
@@ -80,7 +89,8 @@ class _UnbuiltAllocation(SplitAllocation):
 def strategies_of_splits(channels: Array, snr_db: Array, geometry: Array, t: Array) -> Array:
     """`allocate(...).strategy` without building precoders, whose kernel takes longest to compile."""
     kind = _UnbuiltAllocation if channels.shape[-1] > 1 else SplitAllocation  # one antenna has no zero-forcing beams
-    return kind(Batch(channels, snr_db), geometry, t, rates_of_splits(geometry, t), False).strategy
+    allocation = kind(Batch(channels, snr_db), geometry, t, rates_of_splits(geometry, t), paper=False)
+    return allocation.strategy
 
 
 def _is_paper(rule: str) -> bool:

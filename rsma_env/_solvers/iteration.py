@@ -1,7 +1,12 @@
-"""What the iterative methods share. They see one channel at a time, scaled so that the power budget is 1."""
+"""What the iterative methods share: where they start, when they stop, and which of their results counts.
+
+They see one channel (users, antennas) at a time, scaled so that the power budget is 1. Precoders are
+(users + 1, antennas), common stream last.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +15,7 @@ from rsma_env._model.objective import Objective
 from rsma_env._types import Array
 
 CONVERGED = "converged"
-_DEAF = 1e-3
+_DEAF = 1e-3  # a user with less of its amplitude on the common beam does not hear it
 
 # Which channels get further starts. Wider limits find a few better optima, and slow down ordinary channels.
 _TWIN_OVERLAP = 0.98  # |h̄₁ᴴh̄₂|², together with
@@ -18,10 +23,15 @@ _TWIN_GAINS = 0.8  # the weaker gain over the stronger
 _EQUAL_GAINS = 0.999
 _NEARLY_REAL = 1e-3  # radians
 
-_UNEVEN_STARTS = 3
+_UNEVEN_STARTS = 3  # each costs a whole run
 _QUIET = 0.1  # the amplitude that is left of a private stream that such a start turns down
-_JITTER = 0.3  # of each beam's length
+_JITTER = 0.3  # of each beam's length. Less stays near the saddle, and more forgets the usual start
 _TIE = 1e-3  # a start that converged goes before one that did not and is better by less than this share
+
+
+class Result(NamedTuple):
+    precoders: Array
+    status: str
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,9 @@ def scheme_outcome(channels: Array, precoders: Array, scheme: str, objective: Ob
     if not objective.sum_rate:
         return scheme_rate(channels, precoders[None], scheme)[0], 0.0
     rates = stream_rates(channels[None], precoders[None])
-    values, shortfalls = objective.values(unshared_rates(rates, weakest_user(channels)) if scheme == "noma" else rates)
+    if scheme == "noma":
+        rates = unshared_rates(rates, weakest_user(channels))
+    values, shortfalls = objective.values(rates)
     return values[0], shortfalls[0]
 
 
@@ -66,17 +78,22 @@ def usual_start(channels: Array, scheme: str) -> Array:
     """Half the power on the channels' leading singular vector, and the rest on matched filters."""
     norms = np.linalg.norm(channels, axis=1, keepdims=True)
     matched = channels / np.where(norms > 0.0, norms, 1.0)
-    common = np.linalg.svd(channels.T, full_matrices=False)[0][:, 0]
+    singular_vectors, _, _ = np.linalg.svd(channels.T, full_matrices=False)
+    common = singular_vectors[:, 0]
     # A user who does not hear the common stream at the start never will.
     for beam in matched[np.abs(matched.conj() @ common) < _DEAF]:
         common = common + beam
+    beams = np.vstack([matched, common / np.linalg.norm(common)])
+
     sent = streams_of(channels, scheme)
-    powers = sent * np.append(np.full(len(channels), 1.0 / max(sent[:-1].sum(), 1)), 1.0)
-    return np.vstack([matched, common / np.linalg.norm(common)]) * np.sqrt(powers / powers.sum())[:, None]
+    private_power = 1.0 / max(sent[:-1].sum(), 1)
+    powers = sent * np.append(np.full(len(channels), private_power), 1.0)
+    return beams * np.sqrt(powers / powers.sum())[:, None]
 
 
 def _is_real(gram: Array) -> bool:
     """Whether three or more users in two or more dimensions have real channels, apart from a phase for each."""
+    # The users' own phases cancel in the product of h₀ᴴh_j, h_jᴴh_k and h_kᴴh₀.
     cycles = gram[0, :, None] * gram * gram[:, 0]
     is_real = (np.abs(cycles.imag) <= _NEARLY_REAL * np.abs(cycles)).all()
     return bool(is_real and len(gram) > 2 and np.linalg.matrix_rank(gram) > 1)
@@ -87,7 +104,7 @@ def _look_alikes(gram: Array) -> tuple[Array, Array]:
     gains = gram.diagonal().real
     order = np.argsort(-gains, kind="stable")
     rank = np.argsort(order)
-    is_behind = rank[:, None] > rank
+    is_behind = rank[:, None] > rank  # like the masks below: the row's user, beside the column's
     is_parallel = np.abs(gram) ** 2 > _TWIN_OVERLAP * np.outer(gains, gains)
     is_twin = is_behind & is_parallel & (gains[:, None] > _TWIN_GAINS * gains)
     is_equal = is_behind & (gains[:, None] > _EQUAL_GAINS * gains)
@@ -108,7 +125,7 @@ def starts(channels: Array, scheme: str) -> list[Array]:
 
     found = [usual]
     rng = np.random.default_rng(0)  # fixed, so that the result is a function of the channels
-    is_quiet = is_twin
+    is_quiet = is_twin  # after the first start, a random half of the others too
     for _ in range(_UNEVEN_STARTS):
         noise = rng.normal(size=usual.shape) + 1j * rng.normal(size=usual.shape)
         noise /= np.linalg.norm(noise, axis=1, keepdims=True)
@@ -119,14 +136,13 @@ def starts(channels: Array, scheme: str) -> list[Array]:
     return found
 
 
-def best_of_starts(
-    iterate: Callable[[Array], tuple[Array, str]], channels: Array, scheme: str, objective: Objective
-) -> tuple[Array, str]:
-    """The precoders and the status that `iterate` reaches from its best start. The least shortfall goes first."""
+def best_of_starts(iterate: Callable[[Array], Result], channels: Array, scheme: str, objective: Objective) -> Result:
+    """What `iterate` reaches from its best start. The least shortfall goes first."""
 
-    def merit(result: tuple[Array, str]) -> tuple[float, float]:
-        precoders, status = result
-        value, shortfall = scheme_outcome(channels, precoders, scheme, objective)
-        return -shortfall, value * (1.0 + _TIE) if status == CONVERGED else value
+    def merit(result: Result) -> tuple[float, float]:
+        value, shortfall = scheme_outcome(channels, result.precoders, scheme, objective)
+        if result.status == CONVERGED:
+            value *= 1.0 + _TIE
+        return -shortfall, value
 
     return max(map(iterate, starts(channels, scheme)), key=merit)
