@@ -10,7 +10,7 @@ from rsma_agents._playing.agent import Agent
 from rsma_agents._playing.layers import AnyEnv
 from rsma_agents._playing.wrappers import Wrappers
 from rsma_agents._streams import random_stream
-from rsma_env import Reference, RsmaEnv, RsmaVectorEnv, Slots, Task, best_constant, find_task, make_task
+from rsma_env import DEFAULT_ENV_ID, Reference, RsmaEnv, RsmaVectorEnv, Slots, Task, best_constant, find_task, make_task
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 
@@ -128,7 +128,7 @@ def _require_playable(name: str, task: Task, env_id: str, has_env: bool) -> None
         )
 
 
-def baseline(name: str, env_id: str | AnyEnv = "RSMA-PowerSplit-v0", *, seed: int = 0, **env_keywords: Any) -> Agent:
+def baseline(name: str, env_id: str | AnyEnv = DEFAULT_ENV_ID, *, seed: int = 0, **env_keywords: Any) -> Agent:
     """A baseline for an env, whose settings it takes.
 
     Args:

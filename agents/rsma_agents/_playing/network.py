@@ -2,18 +2,12 @@
 
 import io
 import json
-import zipfile
-import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from rsma_agents._playing.shared_network import KIND, VERSION, SharedNetwork, shared_network_from
-from rsma_agents._storage import despite_writers
-from rsma_env._checks import InputError
 from rsma_env._types import Array
 
 WEIGHTS_VERSION = 1
@@ -22,7 +16,24 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "Tanh": np.tanh,
     "SiLU": lambda x: x * (0.5 + 0.5 * np.tanh(0.5 * x)),
 }
-_MAX_WEIGHT_BYTES = 2**30
+
+
+class Actor(Protocol):
+    """A trained network, of any form."""
+
+    @property
+    def observation_size(self) -> int | None:
+        """None if it plays any size."""
+
+    @property
+    def steps(self) -> int:
+        """How far training had come."""
+
+    def __call__(self, observations: Array, rng: np.random.Generator | None = None) -> Array:
+        """Actions within the env's space. With `rng` it adds its noise, if it has any."""
+
+    def to_bytes(self) -> bytes:
+        """The content of its weights file."""
 
 
 class Layer(NamedTuple):
@@ -80,10 +91,7 @@ class Network:
         return buffer.getvalue()
 
 
-Actor = Network | SharedNetwork
-
-
-def _network_from(header: dict[str, Any], arrays: Mapping[str, Array]) -> Network:
+def network_from(header: dict[str, Any], arrays: Mapping[str, Array]) -> Network:
     if header.pop("format_version") != WEIGHTS_VERSION:
         raise ValueError("it has a newer format; upgrade rsma-env")
     depth = header.pop("depth")
@@ -95,16 +103,3 @@ def _network_from(header: dict[str, Any], arrays: Mapping[str, Array]) -> Networ
     if not np.isfinite(trial_action).all():
         raise ValueError("its numbers are not finite")
     return network
-
-
-def read_network(path: Path) -> Actor:
-    try:
-        with despite_writers(lambda: path.open("rb")) as file, np.load(file, allow_pickle=False) as arrays:
-            if sum(entry.file_size for entry in arrays.zip.infolist()) > _MAX_WEIGHT_BYTES:
-                raise ValueError("it declares more than 1 GiB")
-            header = json.loads(arrays["header"].item())
-            if header.get("kind") == KIND and header["format_version"] == VERSION:
-                return shared_network_from(header, arrays)
-            return _network_from(header, arrays)
-    except (ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} holds no usable weights: {error}.") from None

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from rsma_agents._playing.sub_env import ResetResult, SubEnv
 from rsma_agents._streams import random_stream
-from rsma_env import RsmaEnv, RsmaVectorEnv, find_task
+from rsma_env import DEFAULT_ENV_ID, RsmaEnv, RsmaVectorEnv, find_task
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 
@@ -163,9 +163,7 @@ class NativeVecEnv(VecEnv):
         return [wrapper_class.__name__ == "Monitor" for _ in self._rows(indices)]
 
 
-def make_vec_env(
-    env_id: str = "RSMA-PowerSplit-v0", n_envs: int = 256, seed: int | None = 0, **env_keywords: Any
-) -> VecEnv:
+def make_vec_env(env_id: str = DEFAULT_ENV_ID, n_envs: int = 256, seed: int | None = 0, **env_keywords: Any) -> VecEnv:
     """An SB3 `VecEnv` that steps `n_envs` environments as one batch.
 
     Different seeds share no channels with each other, nor with validation or evaluation. Equal seeds, as in two

@@ -1,18 +1,21 @@
 """The agents in saved and pretrained runs."""
 
 import warnings
+from collections.abc import Callable
+from functools import cached_property, partial
 from pathlib import Path
 
 from rsma_agents._playing.agent import Agent
-from rsma_agents._playing.network import Actor, read_network
+from rsma_agents._playing.network import Actor
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.folder import CONFIG, WEIGHTS, PathLike, is_run, learning_curve, read_config, seed_folders
+from rsma_agents._runs.weights import read_network
 from rsma_agents._streams import random_stream
+from rsma_env import Task, registered_tasks, task_keywords, task_type
 from rsma_env._checks import InputError, suggestion
 from rsma_env._types import Array
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
-_CHANNEL_KEYWORDS = ("channel", "snr_db", "weak_user_db", "user_gain_db", "csit_error")
 
 
 class TrainedAgent(Agent):
@@ -27,10 +30,12 @@ class TrainedAgent(Agent):
 
     def __init__(self, folder: Path, config: RunConfig, network: Actor) -> None:
         self.is_pretrained = folder.resolve().parent == PRETRAINED.resolve()
-        dropped = _CHANNEL_KEYWORDS if self.is_pretrained else ()
+        dropped = ("channel", *task_type(config.env_id).episode_keywords) if self.is_pretrained else ()
         keywords = {name: value for name, value in config.env_keywords.items() if name not in dropped}
         super().__init__(config.env_id, keywords, network.observation_size)
-        self.folder, self.config, self._network = folder, config, network
+        self.folder = folder
+        self.config = config
+        self._network = network
         self._rng = random_stream(config.seed, "policy")
 
     def curve(self) -> dict[str, list[float]]:
@@ -39,20 +44,22 @@ class TrainedAgent(Agent):
 
     def _act(self, observations: Array, deterministic: bool) -> Array:
         actions = self._network(observations, None if deterministic else self._rng)
-        if self.env_id == "RSMA-MultiUser-v0":
-            self._warn_of_another_objective(observations)
+        warning = self._warning_for(observations)
+        if warning:
+            warnings.warn(warning, stacklevel=3)
         return actions
 
-    def _warn_of_another_objective(self, observations: Array) -> None:
-        keywords = {"objective": "max_min"} | self.env_keywords
-        is_csi = keywords.get("observation") == "csi" or keywords.get("action") == "precoders"
-        shows_order = keywords.get("sort_users") and not is_csi
-        if ((observations[:, -2 if shows_order else -1] > 0.0) != (keywords["objective"] == "sum_rate")).any():
-            warnings.warn(
-                f"This agent was trained for objective={keywords['objective']!r}, but is playing another, and will do "
-                "poorly. Train one with --algorithm gradient and that --objective.",
-                stacklevel=4,
-            )
+    @cached_property
+    def _warning_for(self) -> Callable[[Array], str]:
+        """The task's `observation_warning`. An agent also plays if its task has not been imported."""
+        if self.env_id not in registered_tasks():
+            return partial(Task.observation_warning, self.env_keywords)
+        defaults = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()}
+        return partial(task_type(self.env_id).observation_warning, defaults | self.env_keywords)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without the task's class, which may not pickle."""
+        return {name: value for name, value in vars(self).items() if name != "_warning_for"}
 
 
 def _find_runs(source: PathLike) -> list[Path]:

@@ -13,12 +13,12 @@ from rsma_agents._runs.loading import TrainedAgent, load
 from rsma_agents._seeds.processes import train_locally
 from rsma_agents._seeds.ray_cluster import connected, train_on_ray
 from rsma_agents._training.lineage import refuse_overlap, source_of
-from rsma_agents._training.plan import DEFAULT_ENV_ID, plan_run, require_same
+from rsma_agents._training.plan import plan_run, require_same
 from rsma_agents._training.request import RecipeChanges, Request, inherit, recipe_changes
 from rsma_agents._training.tensorboard import require_tensorboard
 from rsma_agents._training.train import finish, mend, prepare, reopen
+from rsma_env import DEFAULT_ENV_ID, find_task, registered_tasks, usable_cpus
 from rsma_env import _checks as checks
-from rsma_env import find_task, registered_tasks, usable_cpus
 
 MAX_SEEDS = 1000
 

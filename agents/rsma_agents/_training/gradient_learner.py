@@ -1,21 +1,49 @@
-"""Training by the gradient of the rate, through the differentiable model."""
+"""Training by the gradient of the measure, through the task's `gradient_model`."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, cast
+from typing import Any
 
+import numpy as np
 import torch
+from torch import Tensor
 
-from rsma_agents._playing.shared_network import GOAL_FEATURES, SharedNetwork, forward, graph_of, shapes
+from rsma_agents._playing.network import Actor
 from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._streams import random_stream
+from rsma_agents._torch.model import TorchModel, has_model, model_of, value_and_shortfall
 from rsma_agents._training.muon import orthogonalised
-from rsma_agents.differentiable import has_model, task_value
-from rsma_env import make_task
+from rsma_env import Slots, Task, make_task
 from rsma_env._checks import InputError
 
 _MOMENTUM = 0.9
-_FIRST_SCALES = {"back": 0.3, "head": 0.05}  # so that training starts at the centre of the box
+_WEIGHT_DECAY = 0.02
+_ADAM_STEP = 0.2  # the usual size of each entry's step under Adam, which an orthogonalised one is scaled to
+_GRADIENT_NORM = 0.1  # far below most, so that every size of task weighs alike
+_PROBE_ROWS = 7
+
+
+def _trainable_model(task: Task, env_id: str) -> TorchModel:
+    if not has_model(task):
+        raise InputError(
+            f"The algorithm 'gradient' needs a differentiable model, which {env_id} lacks. A task of your own "
+            "declares one as gradient_model, in the class that has its value."
+        )
+    if task.has_state:
+        raise InputError(f"The algorithm 'gradient' climbs one slot at a time, but {env_id} has a state.")
+    return model_of(task)
+
+
+def _check_graph(model: TorchModel, slots: Slots) -> None:
+    """A mistake in a model would otherwise broadcast in silence, or fail deep inside torch."""
+    centre = torch.tensor(np.tile(model.task.box.mean(0), (_PROBE_ROWS, 1)), requires_grad=True)
+    value, shortfall = value_and_shortfall(model, slots, centre, 0.0)
+    where = f"{type(model).__name__}.value"
+    for result in value, shortfall:
+        if result.shape != (_PROBE_ROWS,):
+            raise InputError(f"{where} must give ({_PROBE_ROWS},) for {_PROBE_ROWS} slots, got {tuple(result.shape)}.")
+    if not value.requires_grad:
+        raise InputError(f"{where} has no gradient. Compute it from the actions in torch, without NumPy or detach.")
 
 
 class GradientLearner:
@@ -24,73 +52,92 @@ class GradientLearner:
     file_names: tuple[str, ...] = (run.WEIGHTS,)
 
     def __init__(self, config: RunConfig, env_keywords: Mapping[str, Any]) -> None:
-        self._recipe, self._seed, self.steps = config.recipe, config.seed, 0
-        self._task = cast(Any, make_task(config.env_id, **env_keywords))
-        if not has_model(self._task):
-            raise InputError(f"The algorithm 'gradient' needs a differentiable model, which {config.env_id} lacks.")
-        if self._task.observation != "features" or self._task.sort_users:
-            raise InputError(
-                "The algorithm 'gradient' needs observation='features', and neither precoders nor sort_users."
-            )
-        sizes = ({"num_users": users, "num_antennas": antennas} for users, antennas in config.recipe["sizes"])
-        self._tasks = [make_task(config.env_id, **{**env_keywords, **size}) for size in sizes] or [self._task]
+        self._recipe = config.recipe
+        self._seed = config.seed
+        self.steps = 0
         self.rollout_size = config.recipe["batch_size"]
-        self._rng = rng = random_stream(config.seed, "policy")
-        self._weights = {}
-        for name, shape in shapes(config.recipe["width"], config.recipe["depth"]).items():
-            spread = 0.0 if "bias" in name else _FIRST_SCALES.get(name, 0.7) / shape[-2] ** 0.5
-            self._weights[name] = torch.tensor(rng.normal(0.0, spread, shape), dtype=torch.float32, requires_grad=True)
-        self._weights["embed"].data[-GOAL_FEATURES:] = 0.0  # an input that training never varies then has no effect
+
+        model = _trainable_model(make_task(config.env_id, **env_keywords), config.env_id)
+        self._network = model.network(config.recipe["width"], config.recipe["depth"])
+        self._rng = random_stream(config.seed, "policy")
+        self._weights = {
+            name: torch.tensor(first, dtype=torch.float32, requires_grad=True)
+            for name, first in self._network.first_weights(self._rng).items()
+        }
         self._momenta = {name: torch.zeros_like(one) for name, one in self._weights.items() if one.ndim == 3}
         self._adam = torch.optim.Adam([one for one in self._weights.values() if one.ndim < 3], betas=(0.9, 0.99))
+
+        self._models = self._models_of_sizes(config, env_keywords) or [model]  # they take turns
+        _check_graph(model, model.task.begin(np.random.default_rng(0), _PROBE_ROWS))
         self.schedule(0.0)
 
+    def _models_of_sizes(self, config: RunConfig, env_keywords: Mapping[str, Any]) -> list[TorchModel]:
+        models = []
+        fixed_size = self.network().observation_size
+        for users, antennas in config.recipe["sizes"]:
+            task = make_task(config.env_id, **{**env_keywords, "num_users": users, "num_antennas": antennas})
+            size = task.observation_space().shape[0]
+            if fixed_size not in (None, size):
+                raise InputError(
+                    f"The network of {config.env_id} sees {fixed_size} numbers, but {[users, antennas]} in sizes "
+                    f"gives {size}."
+                )
+            models.append(model_of(task))
+        return models
+
     def schedule(self, progress: float) -> None:
-        start, end = self._recipe["learning_rate"], self._recipe["final_learning_rate"]
-        self._rate = (start + (end - start) * progress) * min(0.1 + 100.0 * progress, 1.0)
+        recipe = self._recipe
+        start, end = recipe["learning_rate"], recipe["final_learning_rate"]
+        warm_up = min(0.1 + 100.0 * progress, 1.0)
+        self._rate = (start + (end - start) * progress) * warm_up
         self._adam.param_groups[0]["lr"] = self._rate
-        self._temperature = (
-            self._recipe["temperature"] ** (1.0 - progress) * self._recipe["final_temperature"] ** progress
-        )
+        self._temperature = recipe["temperature"] ** (1.0 - progress) * recipe["final_temperature"] ** progress
 
     def reseed(self, segment: int) -> None:
         self._rng = random_stream(self._seed, "train", segment + 1)
 
-    def _gain(self, task: Any) -> torch.Tensor:
+    def _gain(self, model: TorchModel) -> Tensor:
+        """What an update climbs, on fresh slots."""
+        task = model.task
         slots = task.begin(self._rng, self.rollout_size)
-        nodes, edges = map(torch.from_numpy, graph_of(task.observe(slots)))
-        actions = forward(self._weights, nodes, edges, torch)
-        values, shortfalls = task_value(task, slots, actions[:, : task.action_size], self._temperature)
-        price = self._recipe["shortfall_price"] * float(task.weights.max())
-        # At the box's edge the gradient vanishes, and a stream that is switched off there never comes back.
-        barrier = torch.log(actions * (1.0 - actions) + 1e-7)
-        return (values - price * shortfalls).mean() + self._temperature * (
-            0.2 * barrier[:, 0] + 0.1 * barrier.mean(1)
-        ).mean()
+        outputs = self._network.outputs(self._weights, task.observe(slots))
+        low, high = torch.tensor(task.box)
+        actions = low + (high - low) * outputs[:, : task.action_size]
+
+        values, shortfalls = value_and_shortfall(model, slots, actions, self._temperature)
+        price = self._recipe["shortfall_price"] * model.shortfall_scale
+        barrier = self._network.barrier(outputs)
+        return (task.measure.sign * values - price * shortfalls).mean() + self._temperature * barrier.mean()
+
+    @torch.no_grad()
+    def _step_matrices(self) -> None:
+        for name, momentum in self._momenta.items():
+            weights = self._weights[name]
+            assert weights.grad is not None
+            momentum.mul_(_MOMENTUM).add_(weights.grad)
+            direction = orthogonalised(weights.grad.add(momentum, alpha=_MOMENTUM))  # Nesterov's look ahead
+            weights.mul_(1.0 - _WEIGHT_DECAY * self._rate)
+            weights.sub_(direction, alpha=_ADAM_STEP * max(weights.shape[1:]) ** 0.5 * self._rate)
 
     def learn(self, steps: int, between_rollouts: Callable[[], bool]) -> None:
         last = self.steps + steps
         while self.steps < last and between_rollouts():
             for weights in self._weights.values():
                 weights.grad = None
-            (-self._gain(self._tasks[self.steps // self.rollout_size % len(self._tasks)])).backward()
-            torch.nn.utils.clip_grad_norm_(self._weights.values(), 0.1)  # far below most, so every size weighs alike
+            turn = self.steps // self.rollout_size % len(self._models)
+            loss = -self._gain(self._models[turn])
+            loss.backward()
+            torch.nn.utils.clip_grad_norm_(self._weights.values(), _GRADIENT_NORM)
             self._adam.step()
-            with torch.no_grad():
-                for name, momentum in self._momenta.items():
-                    weights, gradient = self._weights[name], self._weights[name].grad
-                    assert gradient is not None
-                    direction = orthogonalised(gradient.add(momentum.mul_(_MOMENTUM).add_(gradient), alpha=_MOMENTUM))
-                    weights.mul_(1.0 - 0.02 * self._rate)
-                    weights.sub_(direction, alpha=0.2 * max(weights.shape[1:]) ** 0.5 * self._rate)  # Adam's size
+            self._step_matrices()
             self.steps += self.rollout_size
 
     def is_finite(self) -> bool:
         return all(weights.isfinite().all() for weights in self._weights.values())
 
-    def network(self) -> SharedNetwork:
-        weights, task = {name: one.detach().numpy().copy() for name, one in self._weights.items()}, self._task
-        return SharedNetwork(weights, task.action, float(task.action_space().low[0]), self.steps)
+    def network(self) -> Actor:
+        weights = {name: one.detach().numpy().copy() for name, one in self._weights.items()}
+        return self._network.actor(weights, self.steps)
 
     def files(self) -> dict[str, bytes]:
         return {run.WEIGHTS: self.network().to_bytes()}
@@ -99,14 +146,16 @@ class GradientLearner:
         weights = {name: one.detach() for name, one in self._weights.items()}
         return {"parameters": weights, "momenta": self._momenta, "adam": self._adam.state_dict()}
 
-    def adopt(self, network: Any, state: dict[str, Any] | None) -> None:
+    def adopt(self, network: Actor, state: dict[str, Any] | None) -> None:
+        saved = self._network.weights_of(network)
         with torch.no_grad():
             for name, weights in self._weights.items():
-                weights.copy_(torch.tensor(network.weights[name]))
+                weights.copy_(torch.tensor(saved[name]))
 
     def restore(self, state: dict[str, Any]) -> None:
         with torch.no_grad():
             for name, weights in self._weights.items():
                 weights.copy_(state["parameters"][name])
-        self._momenta, self.steps = state["momenta"], state["steps"]
+        self._momenta = state["momenta"]
+        self.steps = state["steps"]
         self._adam.load_state_dict(state["adam"])

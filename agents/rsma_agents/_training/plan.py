@@ -13,10 +13,9 @@ from rsma_agents._storage import library_versions, to_json
 from rsma_agents._training.lineage import EXTEND, Source, checked_lineage, inherited_recipe, warn_of_shared_data
 from rsma_agents._training.recipe import Recipe, changed_recipe, merge, shipped_recipe, wide_changes
 from rsma_agents._training.request import WIDE_MARK, Request, inherit
-from rsma_env import ChannelSet, Task, describe_channel, find_task, make_task, registered_tasks
+from rsma_env import DEFAULT_ENV_ID, ChannelSet, Task, describe_channel, find_task, make_task, registered_tasks
 from rsma_env import _checks as checks
 
-DEFAULT_ENV_ID = "RSMA-PowerSplit-v0"
 DEFAULT_ALGORITHM = "ppo"
 DEFAULT_HOLDOUT = 0.2
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rsma_agents._playing.network import read_network
 from rsma_agents._runs import folder as run
 from rsma_agents._runs.folder import CurveRow
+from rsma_agents._runs.weights import read_network
 from rsma_agents._storage import write_atomically
 from rsma_agents._training.checkpoint import best_files, read_checkpoint, restore_checkpoint, saved_curve
 from rsma_agents._training.trainer import Trainer

@@ -123,7 +123,7 @@ def train(
 
     Args:
         env_id: RSMA-PowerSplit-v0 by default. "module:Id" imports a task of your own.
-        algorithm: "ppo" (the default), "sac", "td3", "ddpg", or on RSMA-MultiUser-v0 "gradient".
+        algorithm: "ppo" (the default), "sac", "td3", "ddpg", or "gradient" for a task with a `gradient_model`.
         seed: 0 by default.
         steps: env steps, rounded up to whole rollouts. The recipe's by default.
         recipe: changes to the shipped recipe, as a dict, a TOML file or a list of them. "wide" is the recipe of the

@@ -10,10 +10,11 @@ from typing import Any
 
 import torch
 
-from rsma_agents._playing.network import Actor, read_network
+from rsma_agents._playing.network import Actor
 from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.folder import CurveRow
+from rsma_agents._runs.weights import read_network
 from rsma_agents._storage import write_atomically
 from rsma_agents._training.checkpoint import read_checkpoint, restore_checkpoint, save_checkpoint
 from rsma_agents._training.gradient_learner import GradientLearner

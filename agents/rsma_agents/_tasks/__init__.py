@@ -1,0 +1,1 @@
+"""The parts of our tasks that belong to agents. A task names its own in `gradient_model`."""

@@ -1,0 +1,178 @@
+"""Action maps, rates and objectives in torch. The tests hold them to the env's kernels.
+
+Channels are complex, (..., users, antennas), and precoders (..., users + 1, antennas) with the common stream last.
+Leading axes broadcast. Actions are in the env's own box.
+"""
+
+import math
+
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from rsma_env import _checks as checks
+
+_OBJECTIVES = ("max_min", "sum_rate")
+
+# The structured action, as in the kernels.
+_LOADING_RANGE = 3.0  # the box's edges scale a user's diagonal loading by exp(±this)
+_POWER_RANGE = 4.0  # and its share of the power
+_COMMON_CENTRE = 0.3  # a user's weight in the common beam at the box's centre
+_SMALLEST_GAIN = 1e-12
+_LOADING_LIMIT = 1e8  # its inverse keeps the Gram matrix invertible
+_POWER_STEPS = 6  # of the iteration for the leading eigenvector
+
+
+def _squares(values: Tensor) -> Tensor:
+    return values.real**2 + values.imag**2
+
+
+def _root(values: Tensor) -> Tensor:
+    """A square root whose gradient at 0 is 0."""
+    return torch.where(values > 0, torch.where(values > 0, values, 1.0).sqrt(), 0.0)
+
+
+def _unit(vectors: Tensor) -> Tensor:
+    norms = _root(_squares(vectors).sum(-1, keepdim=True))
+    return vectors / torch.where(norms > 0, norms, 1.0)
+
+
+def _real_like(values: Tensor | ArrayLike, like: Tensor) -> Tensor:
+    return torch.as_tensor(values, dtype=like.real.dtype, device=like.device)
+
+
+def _budget(snr_db: Tensor | ArrayLike, like: Tensor) -> Tensor:
+    return 10.0 ** (_real_like(snr_db, like)[..., None] / 10.0)
+
+
+def _aligned(channels: Tensor) -> Tensor:
+    """Unit channels, with the phases that make the Gram matrix's leading eigenvector real."""
+    units = _unit(channels)
+    gram = units.conj() @ units.mT
+    longest_column = _squares(gram).sum(-1).argmax(-1)
+    vector = torch.take_along_dim(gram, longest_column[..., None, None], dim=-1)
+    for _ in range(_POWER_STEPS):
+        vector = gram @ vector
+    return units * torch.where(vector != 0, torch.sgn(vector), 1.0)
+
+
+def _users_numbers(actions: Tensor, users: int) -> tuple[Tensor, ...]:
+    """The four numbers that follow t for each user, each (..., users) in [−1, 1]. With t alone they are 0."""
+    size = actions.shape[-1]
+    if size not in (1, 1 + 4 * users):
+        raise checks.InputError(f"{users} users take actions of 1 or {1 + 4 * users} numbers, got {size}.")
+    numbers = 2.0 * actions[..., 1:] - 1.0 if size > 1 else torch.zeros_like(actions).tile(4 * users)
+    return numbers.unflatten(-1, (users, 4)).unbind(-1)
+
+
+def _regularised_beams(units: Tensor, damping: Tensor) -> Tensor:
+    """Zero-forcing with a diagonal loading for each user. They are not normalised."""
+    identity = torch.eye(units.shape[-2], dtype=torch.bool, device=units.device)
+    gram = torch.where(identity, 1.0, units @ units.mH)  # transposed, since the beams are rows
+    return torch.linalg.solve(gram + torch.diag_embed(damping), units.expand(*damping.shape, -1))
+
+
+def structured_precoders(
+    channels: Tensor,
+    actions: Tensor,
+    snr_db: Tensor | ArrayLike,
+    objective: str = "max_min",
+    error_gains: Tensor | None = None,
+) -> Tensor:
+    """The precoders of `action="structured"`, or of `action="split"` if the action is t alone.
+
+    Args:
+        channels: those that the transmitter knows.
+        actions: (..., 1 + 4·users) or (..., 1), in [0, 1].
+        objective: it decides the design at the centre of the box.
+        error_gains: (..., users), P·εσ² of an estimate.
+    """
+    checks.choice("objective", objective, _OBJECTIVES)
+    users = channels.shape[-2]
+    budget = _budget(snr_db, channels)
+    t = actions[..., :1]
+    loading, power, real, imaginary = _users_numbers(actions, users)
+
+    # The design at the centre of the box goes by each user's noise over its gain. The action scales it.
+    noise = 1.0 if error_gains is None else 1.0 + error_gains
+    weakness = noise / (budget * _squares(channels).sum(-1)).clamp(min=_SMALLEST_GAIN)
+    total = weakness.sum(-1, keepdim=True)
+    is_fair = objective == "max_min"
+    central_damping = total if is_fair else users * weakness
+    central_shares = weakness if is_fair else 1.0
+    damping = central_damping * torch.exp(-_LOADING_RANGE * loading) + 1.0 / _LOADING_LIMIT
+    shares = central_shares * torch.exp(_POWER_RANGE * power)
+
+    units = _aligned(channels)
+    private_beams = _regularised_beams(units, damping)
+    common_weights = torch.complex(_COMMON_CENTRE + real, imaginary) * (weakness / total).sqrt()
+    common_beam = common_weights[..., None, :] @ units
+    beams = _unit(torch.cat([private_beams, common_beam], dim=-2))
+
+    private_shares = t * shares / shares.sum(-1, keepdim=True)
+    common_share = (1.0 - t).expand(*private_shares.shape[:-1], 1)
+    powers = budget * torch.cat([private_shares, common_share], dim=-1)
+    return beams * _root(powers)[..., None]
+
+
+def scaled_precoders(actions: Tensor, num_users: int, snr_db: Tensor | ArrayLike) -> Tensor:
+    """The precoders of `action="precoders"`: all real parts, then all imaginary parts, scaled to the budget."""
+    flat = torch.complex(*actions.chunk(2, dim=-1))
+    return (_unit(flat) * _budget(snr_db, flat).sqrt()).unflatten(-1, (num_users + 1, -1))
+
+
+def _lowest(values: Tensor, temperature: float) -> Tensor:
+    return -temperature * torch.logsumexp(-values / temperature, dim=-1) if temperature else values.amin(-1)
+
+
+def _rate(sinr: Tensor) -> Tensor:
+    return torch.log1p(sinr) / math.log(2.0)
+
+
+def stream_rates(channels: Tensor, precoders: Tensor, temperature: float = 0.0) -> tuple[Tensor, Tensor]:
+    """The private rates (..., users) and the common rate (...), in bit/s/Hz.
+
+    Args:
+        temperature: above 0, minima are smoothed by LogSumExp, which lowers them a little.
+    """
+    heard = _squares(channels.conj() @ precoders.mT)  # (..., users, streams)
+    is_own = torch.eye(channels.shape[-2], dtype=torch.bool, device=channels.device)
+    own = heard[..., :-1].diagonal(dim1=-2, dim2=-1)
+    noise = 1.0 + heard[..., :-1].masked_fill(is_own, 0.0).sum(-1)
+    private_sinr = own / noise
+    common_sinr = heard[..., -1] / (noise + own)
+    return _rate(private_sinr), _lowest(_rate(common_sinr), temperature)
+
+
+def _fair_level(private: Tensor, common: Tensor, temperature: float) -> Tensor:
+    """The least, over m, of (common + the m smallest private rates) / m."""
+    counts = torch.arange(1, private.shape[-1] + 1, device=private.device)
+    levels = (common[..., None] + private.sort(-1).values.cumsum(-1)) / counts
+    return _lowest(levels, temperature)
+
+
+def _weighted_sum(private: Tensor, common: Tensor, weights: Tensor, minima: Tensor) -> tuple[Tensor, Tensor]:
+    """The common rate goes first to what users lack of their minima, and the rest to the highest weight."""
+    lacking = (minima - private).relu()
+    needed = lacking.sum(-1)
+    is_short = needed > common.relu()  # smoothing can push the common rate below 0
+    reached = torch.where(is_short, common.relu() / torch.where(is_short, needed, 1.0), 1.0)
+    spare = weights.amax(-1) * (common - reached * needed)
+    value = (weights * (private + reached[..., None] * lacking)).sum(-1) + spare
+    return value, (needed - common.relu()).relu()
+
+
+def objective_value(
+    private: Tensor,
+    common: Tensor,
+    objective: str = "max_min",
+    weights: Tensor | ArrayLike | None = None,
+    min_rates: Tensor | ArrayLike | None = None,
+    temperature: float = 0.0,
+) -> tuple[Tensor, Tensor]:
+    """The value and the shortfall, with the common rate shared in the best way, as in `rsma_env.score`."""
+    if checks.choice("objective", objective, _OBJECTIVES) == "max_min":
+        return _fair_level(private, common, temperature), torch.zeros_like(common)
+    each_weight = _real_like(1.0 if weights is None else weights, private).expand_as(private)
+    minima = _real_like(0.0 if min_rates is None else min_rates, private)
+    return _weighted_sum(private, common, each_weight, minima)
