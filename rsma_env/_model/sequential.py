@@ -14,8 +14,9 @@ class SpentAllocation(SplitAllocation):
     """The power split at `energy` times the batch's power, which may be none."""
 
     def __init__(self, batch: Batch, t: Array, energy: Array) -> None:
-        geometry, self._energy = batch.geometry(), energy
-        geometry[:, :2] *= energy[:, None]
+        self._energy = energy
+        geometry = batch.geometry()
+        geometry[:, :2] *= energy[:, None]  # the users' gains
         super().__init__(batch, geometry, t, rates_of_splits(geometry, t), paper=False)
 
     @cached_property
@@ -28,11 +29,16 @@ class ScheduledAllocation(PlaneAllocation):
 
     def __init__(self, batch: Batch, actions: Array) -> None:
         super().__init__(batch, batch.geometry())
-        t, private_share, self._common_share = actions.T.copy()
-        self._designs = np.tile([0.0, 0.0, 0.0, 0.0, 0.5], (batch.size, 1))
-        self._designs[:, 0], self._designs[:, 1] = t, np.where(self._weak[:, 0], 1.0 - private_share, private_share)
+        t, private_share, common_share = actions.T.copy()
+        self._common_share = common_share
+        first_is_weak = self._weak[:, 0]
+        strong_share = np.where(first_is_weak, 1.0 - private_share, private_share)
+        zero_forcing = np.zeros(batch.size)
+        halfway = np.full(batch.size, 0.5)
+        self._designs = np.column_stack([t, strong_share, zero_forcing, zero_forcing, halfway])  # as in `beamform`
         self.t = batch.restore(t)
 
     @cached_property
     def _shares(self) -> Array:
-        return np.column_stack([self._common_share, 1.0 - self._common_share]) * self._rates[:, -1:]
+        common_rate = self._rates[:, -1:]
+        return np.column_stack([self._common_share, 1.0 - self._common_share]) * common_rate

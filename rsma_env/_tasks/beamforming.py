@@ -13,7 +13,12 @@ from rsma_env._types import Array, Slots
 
 
 def _closed_form_designs(slots: Slots) -> Array:
-    return designs_of_splits(slots["geometry"], best_t_and_rates(slots["geometry"])[0])
+    t, _ = best_t_and_rates(slots["geometry"])
+    return designs_of_splits(slots["geometry"], t)
+
+
+def _solver_designs(slots: Slots) -> Array:
+    return best_found_designs(slots["geometry"])
 
 
 class Beamforming(MaxMinPair):
@@ -34,7 +39,8 @@ class Beamforming(MaxMinPair):
 
     def __init__(self, *, report_best: bool = False, **keywords: Any) -> None:
         super().__init__(**keywords)
-        self._report_best = checks.flag("report_best", report_best) or self.reward.baseline == "best_found_rate"
+        reward_needs_best = self.reward.baseline == "best_found_rate"
+        self._report_best = checks.flag("report_best", report_best) or reward_needs_best
 
     def value(self, slots: Slots, actions: Array) -> Array:
         return rates_of_designs(slots["geometry"], actions)
@@ -44,15 +50,16 @@ class Beamforming(MaxMinPair):
 
     def references(self) -> dict[str, Reference]:
         return {
-            "best_found": Reference("fast solver", lambda s: best_found_designs(s["geometry"]), is_yardstick=True),
+            "best_found": Reference("fast solver", _solver_designs, is_yardstick=True),
             "closed_form": Reference("closed form", _closed_form_designs, is_yardstick=True),
         }
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
         rates = self.value(slots, actions)
-        info = {"mmf_rate": rates, "closed_form_rate": best_t_and_rates(slots["geometry"])[1]}
+        _, closed_form_rates = best_t_and_rates(slots["geometry"])
+        info = {"mmf_rate": rates, "closed_form_rate": closed_form_rates}
         if self._report_best:
-            designs = best_found_designs(slots["geometry"])
+            designs = _solver_designs(slots)
             best = self.value(slots, designs)
             info |= {"best_found_rate": best, "best_found_t": designs[:, 0].copy(), "regret": best - rates}
         return info

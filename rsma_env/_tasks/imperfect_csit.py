@@ -7,9 +7,11 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from rsma_env import _checks as checks
+from rsma_env._channels.estimate import CsitError
 from rsma_env._kernels.actions import settle_rounding
 from rsma_env._kernels.imperfect_csit.bound import best_hindsight_splits
-from rsma_env._kernels.imperfect_csit.rates import best_expected_splits, couple, mismatched_rates
+from rsma_env._kernels.imperfect_csit.expected import best_expected_splits
+from rsma_env._kernels.imperfect_csit.rates import couple, mismatched_rates
 from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.power_split.features import ERROR_FLOOR, write_error_features
 from rsma_env._model.allocation import Allocation
@@ -21,29 +23,43 @@ from rsma_env._protocol.declarations import Reference
 from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_rewards, closed_form_t
 from rsma_env._types import Array, Slots
 
-ERROR_DRAWS = 512
+ERROR_DRAWS = 512  # more bring the best t given the estimate nearer to its optimum, and its time grows with them
+_ERROR_FEATURES = 2  # one for each user, at the end of the observation
 
 
 @cache
 def _error_draws() -> Array:
-    """Sobol points, fixed so that the reference is a function of the observation alone."""
+    """CN(0, 1), shaped (2 users, draws, 2 coordinates in the plane of the estimates).
+
+    They are fixed Sobol points, so that the reference is a function of the observation alone.
+    """
     from scipy.stats import qmc
 
-    normals = qmc.MultivariateNormalQMC(np.zeros(8), rng=np.random.default_rng(0)).random(ERROR_DRAWS)
-    return np.ascontiguousarray(normals * 0.5**0.5).view(np.complex128).reshape(ERROR_DRAWS, 2, 2)
+    sobol = qmc.MultivariateNormalQMC(np.zeros(8), rng=np.random.default_rng(0))
+    real_and_imaginary = np.ascontiguousarray(sobol.random(ERROR_DRAWS) * 0.5**0.5)
+    draws = real_and_imaginary.view(np.complex128).reshape(ERROR_DRAWS, 2, 2)
+    return np.ascontiguousarray(draws.swapaxes(0, 1))
 
 
 def _best_given_estimate(slots: Slots) -> Array:
-    t, has_plane = np.empty(len(slots["geometry"])), slots["estimate"].shape[-1] > 1
+    t = np.empty(len(slots["geometry"]))
+    has_plane = slots["estimate"].shape[-1] > 1
     rows = (slots["geometry"], slots["error_gains"], t)
     over_rows(best_expected_splits, rows, _error_draws(), has_plane, grain=200)
     return t[:, None]
 
 
 def _hindsight(slots: Slots) -> tuple[Array, Array]:
-    t, rates = np.empty((2, len(slots["geometry"])))
+    """The best t given the true channel, and its rate."""
+    t = np.empty(len(slots["geometry"]))
+    rates = np.empty(len(t))
     over_rows(best_hindsight_splits, (slots["geometry"], slots["couplings"], t, rates))
     return t, rates
+
+
+def _best_given_channel(slots: Slots) -> Array:
+    t, _ = _hindsight(slots)
+    return t[:, None]
 
 
 class ImperfectCsit(MaxMinPair):
@@ -67,29 +83,33 @@ class ImperfectCsit(MaxMinPair):
     remarks = ("The common rate is shared after the true channel is known. Shares fixed earlier can give less.",)
 
     def __init__(
-        self, *, csit_error: Any = (10**-2.5, 10**-0.5), report_best: bool | None = None, **keywords: Any
+        self, *, csit_error: CsitError = (10**-2.5, 10**-0.5), report_best: bool | None = None, **keywords: Any
     ) -> None:
         super().__init__(**keywords)
         self.source.add_estimate(csit_error)
         if report_best is None:
             report_best = self.reward.baseline != "closed_form_rate"
-        self._report_best = checks.flag("report_best", report_best) or self.reward.baseline == "oracle_rate"
+        reward_needs_best = self.reward.baseline == "oracle_rate"
+        self._report_best = checks.flag("report_best", report_best) or reward_needs_best
 
     def draw(self, rng: np.random.Generator, slots: Slots) -> Slots:
+        """What each user truly receives from each beam. No action changes that, so it is worked out once a slot."""
         couplings = np.empty((len(slots["snr_db"]), 2, 3))
         couple(slots["channels"], slots["estimate"], slots["geometry"], slots["snr_db"], couplings)
         return {"couplings": couplings}
 
     def observation_space(self) -> Box:
-        return Box(-self.encoder.bound, self.encoder.bound, (self.encoder.size + 2,), np.float32)
+        return Box(-self.encoder.bound, self.encoder.bound, (self.encoder.size + _ERROR_FEATURES,), np.float32)
 
     def observe(self, slots: Slots) -> Array:
-        observations = self.encoder.observe(slots, spare=2)
-        write_error_features(slots["geometry"], slots["error_gains"], observations, self.observation == "features")
+        observations = self.encoder.observe(slots, spare=_ERROR_FEATURES)
+        strong_user_first = self.observation == "features"
+        write_error_features(slots["geometry"], slots["error_gains"], observations, strong_user_first)
         return observations
 
     def reconstruct(self, observations: Array) -> Slots:
-        error_gains = np.maximum(10.0 ** observations[:, -2:].astype(np.float64) - ERROR_FLOOR, 0.0)
+        logarithms = observations[:, -_ERROR_FEATURES:].astype(np.float64)
+        error_gains = np.maximum(10.0**logarithms - ERROR_FLOOR, 0.0)
         return super().reconstruct(observations) | {"error_gains": error_gains}
 
     def value(self, slots: Slots, actions: Array) -> Array:
@@ -98,6 +118,7 @@ class ImperfectCsit(MaxMinPair):
         return rates
 
     def allocation(self, slots: Slots, actions: Array) -> Allocation:
+        """Precoders that are made for the estimate, and sent over the true channel."""
         precoders = allocate(slots["estimate"], actions[:, 0], slots["snr_db"]).precoders
         goal = Objective.repeated("max_min", len(actions), 2)
         sent = PrecoderAllocation(Batch(slots["channels"], slots["snr_db"]), precoders, goal)
@@ -120,7 +141,7 @@ class ImperfectCsit(MaxMinPair):
     def references(self) -> dict[str, Reference]:
         return {
             "oracle": Reference(
-                "best t given the true channel", lambda s: _hindsight(s)[0][:, None], True, False, is_yardstick=True
+                "best t given the true channel", _best_given_channel, is_bound=True, is_causal=False, is_yardstick=True
             ),
             "best_given_estimate": Reference("best t given the estimate", _best_given_estimate, is_yardstick=True),
             "closed_form": Reference("closed form on the estimate", closed_form_t, is_yardstick=True),

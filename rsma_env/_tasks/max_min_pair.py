@@ -18,7 +18,9 @@ MMF_RATE = Measure("max-min-fair rate", "bit/s/Hz", key="mmf_rate", short="rate"
 
 
 def closed_form_t(slots: Slots, paper: bool = False) -> Array:
-    return best_t_and_rates(slots["geometry"], paper)[0][:, None]
+    """The closed form's t for the channels that the transmitter knows, as actions (count, 1)."""
+    t, _ = best_t_and_rates(slots["geometry"], paper)
+    return t[:, None]
 
 
 def closed_form_rewards(best_rate: str) -> dict[str, Reward]:
@@ -32,17 +34,25 @@ def closed_form_rewards(best_rate: str) -> dict[str, Reward]:
     }
 
 
+def _rho(slots: Slots) -> Array:
+    _, _, _, rho = slots["geometry"].T
+    return rho
+
+
 def _imbalance_db(slots: Slots) -> Array:
-    gains_db = 10.0 * np.log10(slots["geometry"][:, :2].clip(min=1e-300))
+    gains = slots["geometry"][:, :2]
+    gains_db = 10.0 * np.log10(gains.clip(min=1e-300))
     return np.abs(gains_db[:, 0] - gains_db[:, 1])
 
 
 class MaxMinPair(Task):
+    """The measure, and how reports show it. A subclass says what its action sends, and what it is set beside."""
+
     measure = MMF_RATE
     solver_arguments: Mapping[str, Any] | None = MappingProxyType({})
     group_names = STRATEGIES
     map_axes = (
-        Axis("ρ (0 collinear, 1 orthogonal)", np.linspace(0.0, 1.0, 11).tolist(), lambda s: s["geometry"][:, 3]),
+        Axis("ρ (0 collinear, 1 orthogonal)", np.linspace(0.0, 1.0, 11).tolist(), _rho),
         Axis("gap between the users (dB)", np.linspace(0.0, 25.0, 11).tolist(), _imbalance_db),
     )
 
@@ -52,4 +62,5 @@ class MaxMinPair(Task):
     def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
         slot, action = played[-1]
         title = f"MMF rate against t at {slot['snr_db'][0]:.1f} dB"
-        return replace(sweep_chart(self, slot, action), title=title, x_label="t, the private share of the power")
+        sweep = sweep_chart(self, slot, action)
+        return replace(sweep, title=title, x_label="t, the private share of the power")

@@ -12,6 +12,22 @@ from rsma_env._tasks.max_min_pair import MaxMinPair, closed_form_t
 from rsma_env._types import Array, Slots
 
 
+def _paper_t(slots: Slots) -> Array:
+    return closed_form_t(slots, paper=True)
+
+
+def _noma_t(slots: Slots) -> Array:
+    return best_noma_t(slots["geometry"])[:, None]
+
+
+def _sdma_t(slots: Slots) -> Array:
+    return np.ones((len(slots["geometry"]), 1))
+
+
+def _multicast_t(slots: Slots) -> Array:
+    return np.zeros((len(slots["geometry"]), 1))
+
+
 class PowerSplit(MaxMinPair):
     """Split the power between the private streams and the common stream, knowing the channel.
 
@@ -21,7 +37,11 @@ class PowerSplit(MaxMinPair):
     Info: mmf_rate, oracle_rate, oracle_t, and regret = oracle_rate − mmf_rate.
     """
 
-    rewards: ClassVar = {"rate": Reward(), "ratio": Reward("oracle_rate", True), "regret": Reward("oracle_rate")}
+    rewards: ClassVar = {
+        "rate": Reward(),
+        "ratio": Reward("oracle_rate", is_ratio=True),
+        "regret": Reward("oracle_rate"),
+    }
     remarks = ("Every t is scored with the best split of the common rate, the paper's and NOMA's too.",)
 
     def value(self, slots: Slots, actions: Array) -> Array:
@@ -34,15 +54,15 @@ class PowerSplit(MaxMinPair):
         return strategies_of_splits(slots["channels"], slots["snr_db"], slots["geometry"], actions.ravel())
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
-        scores = np.empty((4, len(actions)))
+        scores = np.empty((4, len(actions)))  # one call fills all four, since a call costs more than a slot
         score_splits(slots["geometry"], actions, scores)
         return {"mmf_rate": scores[0], "oracle_rate": scores[1], "oracle_t": scores[2], "regret": scores[3]}
 
     def references(self) -> dict[str, Reference]:
         return {
             "oracle": Reference("oracle", closed_form_t, is_bound=True),
-            "paper": Reference("paper's t", lambda slots: closed_form_t(slots, paper=True)),
-            "noma": Reference("NOMA's t", lambda slots: best_noma_t(slots["geometry"])[:, None]),
-            "sdma": Reference("SDMA (t = 1)", lambda slots: np.ones((len(slots["geometry"]), 1))),
-            "multicast": Reference("multicast (t = 0)", lambda slots: np.zeros((len(slots["geometry"]), 1))),
+            "paper": Reference("paper's t", _paper_t),
+            "noma": Reference("NOMA's t", _noma_t),
+            "sdma": Reference("SDMA (t = 1)", _sdma_t),
+            "multicast": Reference("multicast (t = 0)", _multicast_t),
         }

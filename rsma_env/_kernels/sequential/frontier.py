@@ -2,30 +2,40 @@
 
 The frontier has three parts. In the middle the powers give the most sum rate, and only the common rate is shared
 out. On either side one user has all of the common rate, and the other lives on its private stream.
+
+Each part leaves one number to choose. Its best value is at an end of its range, at a *peak*, where the slope is
+zero, or at a *kink*, where the formula changes. All of these are tried, and the best is kept.
 """
 
 import math
+from typing import NamedTuple
 
 from rsma_env._kernels.geometry import Pair
 from rsma_env._kernels.jit import scalar, subroutine
 from rsma_env._kernels.power_split.rates import beam_gains, water_fill
 from rsma_env._kernels.rates import capacity, chain
-from rsma_env._kernels.sequential.queues import Link, stream_sinrs, summed
+from rsma_env._kernels.sequential.queues import Channel, stream_sinrs
 
 _NATS_PER_BIT = math.log(2.0)
 
-Middle = tuple[float, float, float, float, float]  # two private powers, their rates, and the common rate
-Point = tuple[float, float, float]  # the second user's rate, and the two private powers
+
+class Frontier(NamedTuple):
+    """A channel, with the private powers of its middle part and the streams' rates there."""
+
+    channel: Channel
+    first_power: float
+    second_power: float
+    first_rate: float
+    second_rate: float
+    common_rate: float
 
 
-@scalar
-def swapped(link: Link) -> Link:
-    return link[1], link[0], link[2], link[3]
+class Point(NamedTuple):
+    """The most that the second user can get beside some rate of the first, and the private powers that give it."""
 
-
-@scalar
-def swapped_middle(middle: Middle) -> Middle:
-    return middle[1], middle[0], middle[3], middle[2], middle[4]
+    second_rate: float
+    first_power: float
+    second_power: float
 
 
 @scalar
@@ -33,85 +43,142 @@ def _within(candidate: float, most: float) -> float:
     return min(candidate, most) if candidate > 0.0 else 0.0  # a candidate that does not exist is NaN
 
 
-@subroutine
-def middle_of(link: Link) -> Middle:
+@scalar
+def _powers_of_most_sum_rate(channel: Channel) -> tuple[float, float]:
     """Water-filling gives the most private rate and the most common rate at once, which leaves t to choose."""
-    first_gain, second_gain, private, common = link
-    strong, weak = max(first_gain, second_gain), min(first_gain, second_gain)
-    gap = beam_gains(Pair(strong, weak, 2.0 * common - 1.0, private)).gap
-    level = 0.5 * (1.0 / strong + 1.0 / weak)
-    one_stream = 0.5 + 0.5 * (1.0 / (weak * common) - 1.0 / (strong * private))
-    two_streams = (level + common) / (2.0 * common - private) - level / private
-    most, best = -1.0, (0.0, 0.0)
-    for t in (0.0, 1.0, gap, one_stream, two_streams):
+    first_gain, second_gain, private, common = channel
+    strong = max(first_gain, second_gain)
+    weak = min(first_gain, second_gain)
+    c = 2.0 * common - 1.0
+    gap = beam_gains(Pair(strong, weak, c, private)).gap  # the kink: above this t, both users have private power
+    mean_noise = 0.5 * (1.0 / strong + 1.0 / weak)
+    peak_below_gap = 0.5 + 0.5 * (1.0 / (weak * common) - 1.0 / (strong * private))
+    peak_above_gap = (mean_noise + common) / (2.0 * common - private) - mean_noise / private
+
+    most = -1.0
+    best = (0.0, 0.0)
+    for t in (0.0, 1.0, gap, peak_below_gap, peak_above_gap):
         larger, smaller = water_fill(_within(t, 1.0), gap)
-        powers = (larger, smaller) if first_gain >= second_gain else (smaller, larger)
-        total = summed(stream_sinrs(link, powers[0], powers[1]))
+        first_power, second_power = (larger, smaller) if first_gain >= second_gain else (smaller, larger)
+        sinrs = stream_sinrs(channel, first_power, second_power)
+        total = chain(chain(sinrs.first, sinrs.second), sinrs.common)
         if total > most:
-            most, best = total, powers
-    sinrs = stream_sinrs(link, best[0], best[1])
-    return best[0], best[1], capacity(sinrs[0]), capacity(sinrs[1]), capacity(sinrs[2])
-
-
-@scalar
-def _first_on_its_own(link: Link, sinr: float) -> Point:
-    """The second user's rate is concave in its private power: the best is at an end, a kink or a peak."""
-    first_gain, second_gain, private, common = link
-    first_power = _within(sinr / (first_gain * private), 1.0)
-    rest, noise = 1.0 - first_power, (1.0 + sinr) / first_gain
-    kink = (noise - 1.0 / second_gain) / private
-    peak = 0.5 * (rest + noise / common - 1.0 / (second_gain * private))
-    most, best = -1.0, 0.0
-    for candidate in (0.0, rest, kink, peak):
-        power = _within(candidate, rest)
-        _, own, shared = stream_sinrs(link, first_power, power)
-        if chain(own, shared) > most:
-            most, best = chain(own, shared), power
-    return capacity(most), first_power, best
-
-
-@scalar
-def _second_on_its_own(link: Link, sinr: float) -> Point:
-    """The first user reaches `sinr` with its own and the common stream, and leaves the most power."""
-    first_gain, second_gain, private, common = link
-    wanted, ratio, overlap = 1.0 + sinr, second_gain / first_gain, private / common
-    budget, pull = 1.0 + second_gain * private + ratio, ratio * overlap * wanted
-    kink = (budget - pull) / (ratio * (2.0 - overlap))
-    peak = budget / (ratio * (1.0 + math.sqrt(1.0 + (1.0 - overlap) * budget / pull)))
-    most, best = -math.inf, 0.0
-    for candidate in (0.0, sinr, kink - 1.0, peak - 1.0):
-        own = _within(candidate, sinr)
-        power, shared = own / (first_gain * private) if own > 0.0 else 0.0, (sinr - own) / (1.0 + own)
-        left = 1.0 - power
-        if shared > 0.0:
-            if_first_limits = left - shared * (1.0 + own) / (first_gain * common)
-            left = min(if_first_limits, (left - shared / (second_gain * common)) / (1.0 + shared * overlap))
-        if left > most:
-            most, best = left, power
-    first_power = _within(best, 1.0)
-    second_power = _within(most, 1.0 - first_power)
-    return capacity(second_gain * private * second_power), first_power, second_power
+            most = total
+            best = (first_power, second_power)
+    return best
 
 
 @subroutine
-def most_for_second(link: Link, middle: Middle, first_rate: float) -> Point:
-    """The best that the second user can get while the first gets `first_rate`, which must be within its reach."""
-    first_power, second_power, first, second, common = middle
-    if first <= first_rate <= first + common:
-        return first + second + common - first_rate, first_power, second_power
+def frontier_of(channel: Channel) -> Frontier:
+    first_power, second_power = _powers_of_most_sum_rate(channel)
+    first, second, common = stream_sinrs(channel, first_power, second_power)
+    return Frontier(channel, first_power, second_power, capacity(first), capacity(second), capacity(common))
+
+
+@scalar
+def swapped(frontier: Frontier) -> Frontier:
+    """The same frontier, with the users in the other order."""
+    first_gain, second_gain, private, common = frontier.channel
+    return Frontier(
+        Channel(second_gain, first_gain, private, common),
+        frontier.second_power,
+        frontier.first_power,
+        frontier.second_rate,
+        frontier.first_rate,
+        frontier.common_rate,
+    )
+
+
+@scalar
+def _first_on_its_own(channel: Channel, sinr: float) -> Point:
+    """The first user reaches `sinr` on its private stream. The second user's private power is left to choose."""
+    first_gain, second_gain, private, common = channel
+    first_power = _within(sinr / (first_gain * private), 1.0)
+    rest = 1.0 - first_power
+    first_noise = (1.0 + sinr) / first_gain  # all that the first user hears beside the common stream, over its gain
+    kink = (first_noise - 1.0 / second_gain) / private  # both users hear the common stream equally well
+    peak = 0.5 * (rest + first_noise / common - 1.0 / (second_gain * private))  # while the first user limits it
+
+    most = -1.0
+    best_power = 0.0
+    for candidate in (0.0, rest, kink, peak):
+        second_power = _within(candidate, rest)
+        sinrs = stream_sinrs(channel, first_power, second_power)
+        total = chain(sinrs.second, sinrs.common)
+        if total > most:
+            most = total
+            best_power = second_power
+    return Point(capacity(most), first_power, best_power)
+
+
+@scalar
+def _power_left(channel: Channel, first_power: float, private_sinr: float, common_sinr: float) -> float:
+    """For the second user's private stream, after the first user's and a common stream that both can decode."""
+    first_gain, second_gain, private, common = channel
+    rest = 1.0 - first_power
+    if common_sinr > 0.0:
+        if_first_limits = rest - common_sinr * (1.0 + private_sinr) / (first_gain * common)
+        if_second_limits = (rest - common_sinr / (second_gain * common)) / (1.0 + common_sinr * (private / common))
+        return min(if_first_limits, if_second_limits)
+    return rest
+
+
+@scalar
+def _second_on_its_own(channel: Channel, sinr: float) -> Point:
+    """The first user reaches `sinr` with its own and the common stream. Its private SINR is left to choose."""
+    first_gain, second_gain, private, common = channel
+    gain_ratio = second_gain / first_gain
+    beam_ratio = private / common
+    # With x = 1 + the private SINR, and while the second user limits the common stream, the power left rises with
+    # (budget − gain_ratio·x) / (1 − beam_ratio + pull / (gain_ratio·x)).
+    budget = 1.0 + second_gain * private + gain_ratio
+    pull = gain_ratio * beam_ratio * (1.0 + sinr)
+    peak = budget / (gain_ratio * (1.0 + math.sqrt(1.0 + (1.0 - beam_ratio) * budget / pull)))
+    kink = (budget - pull) / (gain_ratio * (2.0 - beam_ratio))  # both users hear the common stream equally well
+
+    most_left = -math.inf
+    best_power = 0.0
+    for candidate in (0.0, sinr, kink - 1.0, peak - 1.0):
+        private_sinr = _within(candidate, sinr)
+        common_sinr = (sinr - private_sinr) / (1.0 + private_sinr)
+        power = private_sinr / (first_gain * private) if private_sinr > 0.0 else 0.0
+        left = _power_left(channel, power, private_sinr, common_sinr)
+        if left > most_left:
+            most_left = left
+            best_power = power
+    first_power = _within(best_power, 1.0)
+    second_power = _within(most_left, 1.0 - first_power)
+    return Point(capacity(second_gain * private * second_power), first_power, second_power)
+
+
+@subroutine
+def _point_at(frontier: Frontier, first_rate: float) -> Point:
+    if frontier.first_rate <= first_rate <= frontier.first_rate + frontier.common_rate:
+        sum_rate = frontier.first_rate + frontier.second_rate + frontier.common_rate
+        return Point(sum_rate - first_rate, frontier.first_power, frontier.second_power)
     sinr = math.expm1(first_rate * _NATS_PER_BIT)
-    return _first_on_its_own(link, sinr) if first_rate < first else _second_on_its_own(link, sinr)
+    if first_rate < frontier.first_rate:
+        return _first_on_its_own(frontier.channel, sinr)
+    return _second_on_its_own(frontier.channel, sinr)
 
 
 @scalar
-def most_for_first(link: Link, middle: Middle, second_rate: float) -> float:
-    return most_for_second(swapped(link), swapped_middle(middle), second_rate)[0]
+def most_for_second(frontier: Frontier, first_rate: float) -> float:
+    """The second user's best rate while the first gets `first_rate`, which must be within its reach."""
+    return _point_at(frontier, first_rate).second_rate
 
 
 @scalar
-def action_at(link: Link, point: Point, first_rate: float) -> tuple[float, float, float]:
-    _, first_power, second_power = point
-    first, _, common = stream_sinrs(link, first_power, second_power)
-    t = first_power + second_power
-    common_share = _within((first_rate - capacity(first)) / capacity(common), 1.0)
-    return min(t, 1.0), first_power / t if t > 0.0 else 0.5, common_share
+def most_for_first(frontier: Frontier, second_rate: float) -> float:
+    return most_for_second(swapped(frontier), second_rate)
+
+
+@scalar
+def action_at(frontier: Frontier, first_rate: float) -> tuple[float, float, float]:
+    """t, and the first user's shares of the private power and of the common rate, at this point of the frontier."""
+    point = _point_at(frontier, first_rate)
+    sinrs = stream_sinrs(frontier.channel, point.first_power, point.second_power)
+    t = point.first_power + point.second_power
+    private_share = point.first_power / t if t > 0.0 else 0.5
+    common_share = _within((first_rate - capacity(sinrs.first)) / capacity(sinrs.common), 1.0)
+    return min(t, 1.0), private_share, common_share

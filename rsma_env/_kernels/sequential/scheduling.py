@@ -1,126 +1,116 @@
-"""Choosing a point of the frontier: by a rule of thumb, or by the queues' dynamic program."""
+"""Choosing a point of the frontier: by a rule of thumb, or by the table of the queues' dynamic program.
+
+A rule gives each pair of rates a cost. The first user's rate fixes a point of the frontier, so the search has one
+dimension. It tries the ends of the frontier's middle part, scans the range, and takes ever smaller steps around the
+best rate so far.
+"""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from rsma_env._kernels.jit import kernel, scalar
-from rsma_env._kernels.sequential.frontier import (
-    action_at,
-    middle_of,
-    most_for_first,
-    most_for_second,
-    swapped,
-    swapped_middle,
-)
-from rsma_env._kernels.sequential.queues import link_of
+from rsma_env._kernels.jit import borrowing_kernel, scalar
+from rsma_env._kernels.sequential.frontier import Frontier, action_at, frontier_of, most_for_first, most_for_second
+from rsma_env._kernels.sequential.queues import channel_at
 from rsma_env._types import Array
 
 GREEDY, DRIFT, MAX_WEIGHT, TABLE = range(4)
-_SCAN, _HALVINGS = 12, 8
-_TIE_BREAK = 1e-7
+_SCAN = 12  # steps. More miss fewer narrow valleys, for one more point of the frontier each
+_HALVINGS = 8  # each halves the error of the rate, for two more points
+_TIE_BREAK = 1e-7  # above the rounding of a cost, and below any difference that matters
+
+
+class Decision(NamedTuple):
+    """All that the choice in one slot depends on."""
+
+    frontier: Frontier
+    first_waiting: float
+    second_waiting: float
+    rule: int
+    table: Array  # for TABLE: the cost of each pair of backlogs on a grid
+    step: float  # of that grid
+
+
+class Trial(NamedTuple):
+    first_rate: float
+    cost: float
 
 
 @scalar
 def _look_up(table: Array, first: float, second: float) -> float:
     """Bilinear, in units of the grid's step. Beyond the grid it goes on with the slopes at the edge."""
-    edge = len(table) - 1
-    i, j = int(min(first, edge - 1)), int(min(second, edge - 1))
-    x, y = first - i, second - j
+    last_cell = len(table) - 2
+    i = int(min(first, last_cell))
+    j = int(min(second, last_cell))
+    x = first - i
+    y = second - j
     corner = float(table[i, j])
-    along, across = table[i + 1, j] - corner, table[i, j + 1] - corner
-    twist = table[i + 1, j + 1] - corner - along - across
-    return corner + x * along + y * across + twist * (x * y - max(x - 1.0, 0.0) * max(y - 1.0, 0.0))
+    x_slope = table[i + 1, j] - corner
+    y_slope = table[i, j + 1] - corner
+    twist = table[i + 1, j + 1] - corner - x_slope - y_slope
+    beyond_both_edges = max(x - 1.0, 0.0) * max(y - 1.0, 0.0)
+    return corner + x * x_slope + y * y_slope + twist * (x * y - beyond_both_edges)
 
 
 @scalar
-def _cost(rule: int, waiting: tuple[float, float], rates: tuple[float, float], table: Array, step: float) -> float:
-    first, second = max(waiting[0] - rates[0], 0.0), max(waiting[1] - rates[1], 0.0)
-    if rule == GREEDY:
-        return first + second + _TIE_BREAK * abs(first - second)
-    if rule == DRIFT:
-        return first * first + second * second
-    if rule == MAX_WEIGHT:  # equal backlogs are common, and leave the share of the common rate open
-        return _TIE_BREAK * max(first, second) - waiting[0] * rates[0] - waiting[1] * rates[1]
-    return _look_up(table, first / step, second / step)
+def _cost(decision: Decision, first_rate: float) -> float:
+    second_rate = most_for_second(decision.frontier, first_rate)
+    first_left = max(decision.first_waiting - first_rate, 0.0)
+    second_left = max(decision.second_waiting - second_rate, 0.0)
+    if decision.rule == GREEDY:
+        return first_left + second_left + _TIE_BREAK * abs(first_left - second_left)
+    if decision.rule == DRIFT:
+        return first_left * first_left + second_left * second_left
+    if decision.rule == MAX_WEIGHT:  # equal backlogs are common, and leave the share of the common rate open
+        tie_break = _TIE_BREAK * max(first_left, second_left)
+        return tie_break - decision.first_waiting * first_rate - decision.second_waiting * second_rate
+    return _look_up(decision.table, first_left / decision.step, second_left / decision.step)
 
 
-@kernel
+@scalar
+def _useful_rates(decision: Decision) -> tuple[float, float]:
+    """The range of the first user's rate. Serving more than a queue holds gains nothing, except under MAX_WEIGHT."""
+    frontier = decision.frontier
+    low, high = 0.0, most_for_first(frontier, 0.0)
+    if decision.rule != MAX_WEIGHT:
+        high = min(high, decision.first_waiting)
+        if decision.second_waiting < most_for_second(frontier, 0.0):
+            low = min(most_for_first(frontier, decision.second_waiting), high)
+    return low, high
+
+
+@scalar
+def _keep_cheaper(decision: Decision, candidate: float, low: float, high: float, best: Trial) -> Trial:
+    first_rate = min(max(candidate, low), high)
+    cost = _cost(decision, first_rate)
+    return Trial(first_rate, cost) if cost < best.cost else best
+
+
+@scalar
+def _cheapest_rate(decision: Decision, low: float, high: float) -> float:
+    best = Trial(high, math.inf)
+    middle_start = decision.frontier.first_rate
+    for candidate in (middle_start, middle_start + decision.frontier.common_rate):
+        best = _keep_cheaper(decision, candidate, low, high, best)
+
+    stride = (high - low) / _SCAN
+    for k in range(_SCAN + 1):
+        best = _keep_cheaper(decision, low + k * stride, low, high, best)
+
+    for _ in range(_HALVINGS):
+        stride *= 0.5
+        for candidate in (best.first_rate + stride, best.first_rate - stride):
+            best = _keep_cheaper(decision, candidate, low, high, best)
+    return best.first_rate
+
+
+@borrowing_kernel
 def schedule(
     geometry: Array, waiting: Array, stages: Array, actions: Array, rule: int, tables: Array, step: float
 ) -> None:
     """The action of least cost. With TABLE, the cost of the backlogs that are left is `tables[stage]`."""
     for i in range(len(actions)):
-        link, queues, table = link_of(geometry, i), (waiting[i, 0], waiting[i, 1]), tables[stages[i]]
-        middle = middle_of(link)
-        low, high = 0.0, most_for_first(link, middle, 0.0)
-        if rule != MAX_WEIGHT:  # serving more than a queue holds gains nothing
-            high = min(high, queues[0])
-            if queues[1] < most_for_second(link, middle, 0.0)[0]:
-                low = min(most_for_first(link, middle, queues[1]), high)
-        best, least, centre, stride = high, np.inf, high, (high - low) / _SCAN
-        for trial in range(-2, _SCAN + 1 + 2 * _HALVINGS if high > low else -2):
-            if trial < 0:
-                rate = middle[2] + (trial + 2) * middle[4]  # the ends of the middle part
-            elif trial <= _SCAN:
-                rate = low + trial * stride
-            elif (trial - _SCAN) % 2:
-                centre, stride = best, 0.5 * stride
-                rate = centre + stride
-            else:
-                rate = centre - stride
-            rate = min(max(rate, low), high)
-            cost = _cost(rule, queues, (rate, most_for_second(link, middle, rate)[0]), table, step)
-            if cost < least:
-                best, least = rate, cost
-        actions[i, 0], actions[i, 1], actions[i, 2] = action_at(link, most_for_second(link, middle, best), best)
-
-
-@kernel
-def frontier_points(geometry: Array, step: float, farthest: float, points: Array, counts: Array) -> None:
-    """Fill `points` (channels, most, 2), in units of `step`, where the frontier crosses the lines of the grid.
-
-    They include every way to empty a queue exactly, unless there are too many lines. Too few lines are subdivided.
-    """
-    each = points.shape[1] // 2 - 2
-    for i in range(len(geometry)):
-        link, count = link_of(geometry, i), 0
-        middle = middle_of(link)
-        for user in range(2):
-            lines = min(most_for_first(link, middle, 0.0), farthest) / step
-            stride = math.ceil(lines / each) if lines >= 4.0 else 1.0 / np.ceil(4.0 / max(lines, 1e-9))
-            for k in range(-1, min(int(lines / stride), each) + 1):
-                rate = min(middle[2], farthest) if k < 0 else k * stride * step
-                points[i, count, user] = rate / step
-                points[i, count, 1 - user] = min(most_for_second(link, middle, rate)[0], farthest) / step
-                count += 1
-            link, middle = swapped(link), swapped_middle(middle)
-        counts[i] = count
-
-
-@kernel
-def mean_least_cost(padded: Array, points: Array, counts: Array, values: Array) -> None:
-    """For each pair of backlogs on the grid, the mean over channels of the least cost after a point's service.
-
-    `padded` is the table of costs, with its first row and column repeated in front, for service beyond a backlog.
-    Whole rows shift by one point, so that the compiler can vectorise.
-    """
-    size = len(values)
-    margin, least, one = len(padded) - size, np.empty(size, np.float32), np.float32(1.0)
-    values[:] = 0.0
-    for i in range(size):
-        for channel in range(len(points)):
-            least[:] = np.inf
-            for k in range(counts[channel]):
-                down, left = int(points[channel, k, 0]), int(points[channel, k, 1])
-                x, y = np.float32(points[channel, k, 0] - down), np.float32(points[channel, k, 1] - left)
-                row, column = margin + i - down, margin - left
-                near, beside = padded[row, column:], padded[row, column - 1 :]
-                far, across = padded[row - 1, column:], padded[row - 1, column - 1 :]
-                a, b, c, d = (one - x) * (one - y), (one - x) * y, x * (one - y), x * y
-                for j in range(size):
-                    cost = a * near[j] + b * beside[j] + c * far[j] + d * across[j]
-                    least[j] = cost if cost < least[j] else least[j]
-            for j in range(size):
-                values[i, j] += least[j]
-    values /= len(points)
+        frontier = frontier_of(channel_at(geometry, i))
+        decision = Decision(frontier, waiting[i, 0], waiting[i, 1], rule, tables[stages[i]], step)
+        low, high = _useful_rates(decision)
+        first_rate = _cheapest_rate(decision, low, high) if high > low else high
+        actions[i, 0], actions[i, 1], actions[i, 2] = action_at(frontier, first_rate)

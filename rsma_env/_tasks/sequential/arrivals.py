@@ -9,13 +9,14 @@ import numpy as np
 from rsma_env._kernels.sequential.queues import to_arrivals
 from rsma_env._types import Array
 
-_DEVIATIONS, _GUIDE_STEPS = 12.0, 1024  # beyond so many deviations, the chance is below a float's resolution
+_DEVIATIONS = 12.0  # beyond so many deviations, the chance is below a float's resolution
+_GUIDE_STEPS = 1024  # more shorten the search of each draw, and take more of the CPU's cache
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    rate: float
-    packet_size: float
+    rate: float  # packets for each queue in a slot, on average
+    packet_size: float  # bit/Hz
 
     @cached_property
     def table(self) -> tuple[Array, Array]:
@@ -29,10 +30,12 @@ class Arrivals:
 
     @cached_property
     def _inverse(self) -> tuple[Array, Array, Array]:
+        """The distribution function, where a search in it starts for each step of chance, and the amounts."""
         amounts, chances = self.table
         thresholds = np.append(chances.cumsum()[:-1], np.inf)
-        starts = np.arange(_GUIDE_STEPS, dtype=np.int64) / _GUIDE_STEPS
-        return thresholds, np.searchsorted(thresholds, starts, side="right").astype(np.int64), amounts
+        steps = np.arange(_GUIDE_STEPS, dtype=np.int64) / _GUIDE_STEPS
+        guide = np.searchsorted(thresholds, steps, side="right").astype(np.int64)
+        return thresholds, guide, amounts
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """(count, 2). One uniform number each, which is several times quicker than `rng.poisson`."""

@@ -1,10 +1,12 @@
 """RSMA-Battery-v0."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from operator import itemgetter
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rsma_env import _checks as checks
 from rsma_env._kernels.jit import over_rows
@@ -25,22 +27,38 @@ from rsma_env._tasks.sequential.battery_program import (
     energy_levels,
     solve_battery,
 )
-from rsma_env._tasks.sequential.law import Law, Pins, planning_stream
+from rsma_env._tasks.sequential.law import Law, Pins, Purpose, planning_stream
 from rsma_env._tasks.sequential.planned import PlannedTask
 from rsma_env._types import Array, Slots
 
 _MOST_ENERGY = 1e6
-_FIT_SLOTS, _FIT_ENTRIES = 2**16, 2**22
+_FIT_SLOTS = 2**16  # on which the best fixed share is fitted. More lessen its noise, and lengthen each trial
+_FIT_ENTRIES = 2**22  # slots times antennas, which limits the memory
+_FEWEST_FIT_EPISODES = 8
+_FIT_TOLERANCE = 2e-3  # of the share's square root. Less takes more trials
 
 
 def with_oracle_t(slots: Slots, shares: Array | float) -> Array:
+    """The actions that spend these shares of the battery, at the best t for that energy."""
     t = np.empty(len(slots["battery"]))
     oracle_splits(slots["geometry"], slots["battery"] * shares, t)
     return np.column_stack([t, np.broadcast_to(shares, t.shape)])
 
 
-def _strength_db(slots: Slots) -> Array:
-    return 10.0 * np.log10(slots["geometry"][:, :2].min(1).clip(min=1e-300))
+def _spend_all(slots: Slots) -> Array:
+    return with_oracle_t(slots, 1.0)
+
+
+def _weaker_snr_db(slots: Slots) -> Array:
+    gains = slots["geometry"][:, :2]
+    return 10.0 * np.log10(gains.min(1).clip(min=1e-300))
+
+
+def _checked_means(harvest_means: tuple[float, float]) -> tuple[float, float]:
+    means = checks.bounded_array("harvest_means", harvest_means, 0.0, _MOST_ENERGY)
+    if means.shape != (2,):
+        raise checks.InputError(f"harvest_means must be two numbers, one for each weather, got {checks.show(means)}.")
+    return float(means[0]), float(means[1])
 
 
 class Battery(PlannedTask):
@@ -82,14 +100,9 @@ class Battery(PlannedTask):
         self.initial_battery = checks.number("initial_battery", initial_battery, 0.0, _MOST_ENERGY)
         if self.initial_battery > capacity:
             raise checks.InputError(f"initial_battery={initial_battery:g} does not fit into capacity={capacity:g}.")
-        means = checks.bounded_array("harvest_means", harvest_means, 0.0, _MOST_ENERGY)
-        if means.shape != (2,):
-            raise checks.InputError(
-                f"harvest_means must be two numbers, one for each weather, got {checks.show(means)}."
-            )
         self.supply = Supply(
             capacity,
-            (float(means[0]), float(means[1])),
+            _checked_means(harvest_means),
             checks.number("harvest_spread", harvest_spread, 0.0, 1.0),
             checks.number("weather_persistence", weather_persistence, 0.0, 1.0),
         )
@@ -99,7 +112,7 @@ class Battery(PlannedTask):
         typical_db = 5.0 * round((np.mean(self.source.snr_db) + self.source.reference_gain_db) / 5.0)
         self.map_axes = (
             Axis("battery", np.linspace(0.0, capacity, 11).tolist(), itemgetter("battery")),
-            Axis("weaker user's SNR (dB)", (typical_db + np.linspace(-15, 5, 9)).tolist(), _strength_db),
+            Axis("weaker user's SNR (dB)", (typical_db + np.linspace(-15, 5, 9)).tolist(), _weaker_snr_db),
         )
 
     def start(self, rng: np.random.Generator, slots: Slots) -> Slots:
@@ -107,7 +120,11 @@ class Battery(PlannedTask):
         return {"battery": np.full(len(weather), self.initial_battery), "weather": weather.astype(np.float64)}
 
     def begin(
-        self, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None = None, rows: Any = None
+        self,
+        rng: np.random.Generator,
+        count: int,
+        options: Mapping[str, Any] | None = None,
+        rows: ArrayLike | slice | None = None,
     ) -> Slots:
         slots = super().begin(rng, count, options, rows)
         if options and (slots["weather"] % 1.0).any():
@@ -115,15 +132,16 @@ class Battery(PlannedTask):
         return slots
 
     def draw(self, rng: np.random.Generator, slots: Slots) -> Slots:
-        weather, (poor, rich) = slots["weather"], self.supply.harvest_means
-        amount, change = rng.random((2, len(weather)))
-        return {
-            "harvest": self.supply.harvests(poor * (1.0 - weather) + rich * weather, amount),
-            "next_weather": np.abs(weather - (change >= self.supply.weather_persistence)),
-        }
+        weather = slots["weather"]
+        poor, rich = self.supply.harvest_means
+        harvest_luck, weather_luck = rng.random((2, len(weather)))
+        means = poor * (1.0 - weather) + rich * weather
+        changes = weather_luck >= self.supply.weather_persistence
+        return {"harvest": self.supply.harvests(means, harvest_luck), "next_weather": np.abs(weather - changes)}
 
     def transition(self, slots: Slots, actions: Array) -> Slots:
-        charged = slots["battery"] - slots["battery"] * actions[:, 1] + slots["harvest"]
+        spent = slots["battery"] * actions[:, 1]
+        charged = slots["battery"] - spent + slots["harvest"]
         return {"battery": np.minimum(charged, self.supply.capacity), "weather": slots["next_weather"]}
 
     def observe(self, slots: Slots) -> Array:
@@ -133,50 +151,69 @@ class Battery(PlannedTask):
         return observations
 
     def reconstruct(self, observations: Array) -> Slots:
-        full, _, weather = observations[:, -BATTERY_FEATURES:-2].astype(np.float64).clip(0.0, 1.0).T
-        state = {"battery": full * self.supply.capacity, "weather": np.rint(weather)}
+        features = observations[:, -BATTERY_FEATURES:].astype(np.float64)
+        fullness, _, weather, _, _ = features.clip(0.0, 1.0).T
+        state = {"battery": fullness * self.supply.capacity, "weather": np.rint(weather)}
         return self.reconstruct_channels_and_time(observations) | state
 
     def _spend(self, slots: Slots, actions: Array) -> tuple[Array, Array]:
-        energy, rates = np.empty(len(actions)), np.empty(len(actions))
+        energy = np.empty(len(actions))
+        rates = np.empty(len(actions))
         spend(slots["geometry"], slots["battery"], np.ascontiguousarray(actions), energy, rates)
         return energy, rates
 
     def value(self, slots: Slots, actions: Array) -> Array:
-        return self._spend(slots, actions)[1]
+        _, rates = self._spend(slots, actions)
+        return rates
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
         energy, rates = self._spend(slots, actions)
-        state = {"battery": slots["battery"].copy(), "weather": slots["weather"].astype(np.int64)}
-        return {"mmf_rate": rates, "energy": energy, **state, "harvest": slots["harvest"].copy()}
+        return {
+            "mmf_rate": rates,
+            "energy": energy,
+            "battery": slots["battery"].copy(),
+            "weather": slots["weather"].astype(np.int64),
+            "harvest": slots["harvest"].copy(),
+        }
 
     def allocation(self, slots: Slots, actions: Array) -> Allocation:
         batch = Batch(slots["channels"], slots["snr_db"])
-        return SpentAllocation(batch, actions[:, 0].copy(), slots["battery"] * actions[:, 1])
+        t, shares = actions.T
+        return SpentAllocation(batch, t.copy(), slots["battery"] * shares)
 
     def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
-        battery, harvest = (np.concatenate([slot[name] for slot, _ in played]) for name in ("battery", "harvest"))
+        battery = np.concatenate([slot["battery"] for slot, _ in played])
+        harvest = np.concatenate([slot["harvest"] for slot, _ in played])
         shares = np.array([np.nan if action is None else action[0, 1] for _, action in played])
-        series = {"battery": battery, "spent": battery * shares, "harvest": np.where(np.isnan(shares), np.nan, harvest)}
-        return episode_chart(self, played[-1][0], "The battery in", "energy", series)
+        harvest_so_far = np.where(np.isnan(shares), np.nan, harvest)  # it arrives after the action
+        series = {"battery": battery, "spent": battery * shares, "harvest": harvest_so_far}
+        last_slot, _ = played[-1]
+        return episode_chart(self, last_slot, "The battery in", "energy", series)
 
     def references(self) -> dict[str, Reference]:
-        knows = "It knows every channel and harvest of the episode."
         return {
             "optimum": self.program_reference("the slot, the weather and the battery"),
             "hindsight": Reference(
-                "hindsight bound", is_bound=True, is_causal=False, foresee=self._with_hindsight, remark=knows
+                "hindsight bound",
+                is_bound=True,
+                is_causal=False,
+                foresee=self._with_hindsight,
+                remark="It knows every channel and harvest of the episode.",
             ),
             "fixed_share": Reference("best fixed share", self.fitted(self._best_fixed_share)),
-            "spend_all": Reference("spend-everything rule", lambda slots: with_oracle_t(slots, 1.0)),
+            "spend_all": Reference("spend-everything rule", _spend_all),
         }
 
     def program(self, pins: Pins = (), refinement: int = 1) -> BatteryProgram:
         """`refinement` multiplies the grid's cells and the sample of channels."""
-        supply, law = self.supply, Law.of(self.source, CHANNELS * refinement, pins)
-        income = self.episode_length * max(supply.harvest_means) * (1.0 + supply.harvest_spread)
-        reach = min(self.initial_battery + income, supply.capacity) or supply.capacity
-        return solve_battery(law, supply, self.stage_count, energy_levels(law, supply, reach, CELLS * refinement))
+        supply = self.supply
+        law = Law.of(self.source, CHANNELS * refinement, pins)
+        most_income = self.episode_length * max(supply.harvest_means) * (1.0 + supply.harvest_spread)
+        reach = min(self.initial_battery + most_income, supply.capacity)
+        if reach == 0.0:  # a grid needs some width
+            reach = supply.capacity
+        levels = energy_levels(law, supply, reach, CELLS * refinement)
+        return solve_battery(law, supply, self.stage_count, levels)
 
     def optimum(self, pins: Pins = (), refinement: int = 1) -> Policy:
         program = self.program(pins, refinement)
@@ -185,32 +222,59 @@ class Battery(PlannedTask):
     def _best_fixed_share(self, pins: Pins) -> Policy:
         from scipy.optimize import minimize_scalar
 
-        rng, slot_count = planning_stream(3), min(_FIT_SLOTS, _FIT_ENTRIES // self.source.num_antennas)
-        first = self.begin(rng, max(slot_count // self.stage_count, 8), dict(pins))
-        played = self.episodes(rng, first, lambda slots: with_oracle_t(slots, 1.0))
-        episode = [slots for _, (slots, _) in zip(range(self.stage_count), played, strict=False)]
+        episode = self._episodes_to_fit_on(pins)
 
         def loss(root: float) -> float:
-            total, state = 0.0, dict[str, Array]()
-            for slots in episode:
-                actions = with_oracle_t(slots := slots | state, root**2)
-                total, state = total + self.value(slots, actions).sum(), self.transition(slots, actions)
-            return -total
+            """Of the share's square root, in which the search is finer near zero."""
+            return -self._total_rate(episode, root**2)
 
-        share = min(1.0, minimize_scalar(loss, bounds=(0.0, 1.0), options={"xatol": 2e-3}).x, key=loss) ** 2
-        return lambda slots: with_oracle_t(slots, share)
+        found = minimize_scalar(loss, bounds=(0.0, 1.0), options={"xatol": _FIT_TOLERANCE})
+        best_root = min(1.0, found.x, key=loss)  # the search never tries the end itself
+        return lambda slots: with_oracle_t(slots, best_root**2)
+
+    def _episodes_to_fit_on(self, pins: Pins) -> list[Slots]:
+        """Their slots in order, for the channels and harvests, which no action changes."""
+        rng = planning_stream(Purpose.FIXED_SHARE)
+        slot_count = min(_FIT_SLOTS, _FIT_ENTRIES // self.source.num_antennas)
+        episode_count = max(slot_count // self.stage_count, _FEWEST_FIT_EPISODES)
+        first = self.begin(rng, episode_count, dict(pins))
+        played = self.episodes(rng, first, _spend_all)
+        return [slots for slots, _ in islice(played, self.stage_count)]
+
+    def _total_rate(self, episode: Sequence[Slots], share: float) -> float:
+        """Of these slots, played again with a fixed share."""
+        total = 0.0
+        state: Slots = {}
+        for recorded in episode:
+            slots = recorded | state
+            actions = with_oracle_t(slots, share)
+            total += self.value(slots, actions).sum()
+            state = self.transition(slots, actions)
+        return total
 
     def _with_hindsight(self, episode: Sequence[Slots]) -> tuple[Array, Array]:
         """The plan's rates, each raised by an equal part of the gap to the bound, and the plan's actions."""
-        geometry, harvests = (np.stack([slots[name] for slots in episode], 1) for name in ("geometry", "harvest"))
-        state, energies, bounds = {"battery": episode[0]["battery"]}, np.empty(harvests.shape), np.empty(len(harvests))
-        rows = geometry, harvests, state["battery"], energies, bounds
+        geometry = np.stack([slots["geometry"] for slots in episode], 1)
+        harvests = np.stack([slots["harvest"] for slots in episode], 1)
+        plans = np.empty(harvests.shape)
+        bounds = np.empty(len(harvests))
+        rows = geometry, harvests, episode[0]["battery"], plans, bounds
         over_rows(plan_with_hindsight, rows, self.supply.capacity, grain=64)
-        rates, actions = [], []
-        for slots, energy in zip(episode, energies.T, strict=True):
-            slots = slots | state
+
+        rates, actions = self._follow(episode, plans)
+        gaps = (bounds - rates.sum(0)).clip(min=0.0)
+        return rates + gaps / len(episode), actions
+
+    def _follow(self, episode: Sequence[Slots], plans: Array) -> tuple[Array, Array]:
+        """The rates and the actions in each slot, when the energies in `plans` (episodes, slots) are spent."""
+        all_rates = []
+        all_actions = []
+        state: Slots = {}
+        for recorded, energy in zip(episode, plans.T, strict=True):
+            slots = recorded | state
             shares = np.divide(energy, slots["battery"], out=np.ones(len(energy)), where=energy < slots["battery"])
-            actions.append(with_oracle_t(slots, shares))
-            rates.append(self.value(slots, actions[-1]))
-            state = self.transition(slots, actions[-1])
-        return np.array(rates) + (bounds - np.sum(rates, 0)).clip(min=0.0) / len(episode), np.array(actions)
+            actions = with_oracle_t(slots, shares)
+            all_actions.append(actions)
+            all_rates.append(self.value(slots, actions))
+            state = self.transition(slots, actions)
+        return np.array(all_rates), np.array(all_actions)

@@ -32,6 +32,7 @@ from rsma_env._tasks.sequential.queue_program import (
     CHANNELS,
     LEVELS,
     QueueProgram,
+    Service,
     grid_step,
     scheduled,
     servable_load,
@@ -40,27 +41,33 @@ from rsma_env._tasks.sequential.queue_program import (
 )
 from rsma_env._types import Array, Slots
 
-_MOST_PACKETS, _LARGEST_PACKET, _MOST_BACKLOG = 1e4, 1e4, 1e15
-_LOAD_CHANNELS = 2048
+_MOST_PACKETS = 1e4
+_LARGEST_PACKET = 1e4
+_MOST_BACKLOG = 1e15
+_LOAD_CHANNELS = 2048  # more make the warning of an overload surer, and every env slower to build
 _MAP_CELLS = 8
 
 
 class OrderedFeatures(Encoder):
     """log₁₀ of P‖h₁‖², P‖h₂‖², their ratio and ρ_c2/ρ₂, then ρ, all centred. The users keep their order."""
 
-    bound, size = FEATURE_BOUND, ORDERED_FEATURES
+    bound = FEATURE_BOUND
+    size = ORDERED_FEATURES
 
     def _write(self, slots: Slots, observations: Array) -> None:
         write_ordered_features(slots["geometry"], observations)
 
     def _read(self, observations: Array) -> tuple[Array, Array]:
-        first, second, _, overlap, _ = 10.0 ** (observations[:, : self.size] + np.array(ORDERED_CENTRES)).T
+        """Channels with these gains and this angle, at an SNR of 0 dB."""
+        features = observations[:, : self.size] + np.array(ORDERED_CENTRES)
+        first, second, _, overlap, _ = 10.0**features.T
         apart = np.minimum(0.5 / overlap, 1.0)  # 1 − c
         channels = np.zeros((len(observations), 2, 2), np.complex128)
         channels[:, 0, 0] = np.sqrt(first)
         channels[:, 1, 0] = np.sqrt(second) * (1.0 - apart)
         channels[:, 1, 1] = np.sqrt(second * apart * (2.0 - apart))
-        return np.ascontiguousarray(channels[..., : self._source.num_antennas]), np.zeros(len(observations))
+        snr_db = np.zeros(len(observations))
+        return np.ascontiguousarray(channels[..., : self._source.num_antennas]), snr_db
 
 
 def _waiting(slots: Slots) -> Array:
@@ -76,15 +83,24 @@ def _by_rule(rule: int, slots: Slots) -> Array:
 
 
 def _max_min(slots: Slots) -> Array:
+    """The power split's oracle, as an action of this task."""
     geometry = slots["geometry"]
-    t, rates = best_t_and_rates(geometry)
+    first_gain, second_gain, _, rho = geometry.T
+    t, fair_rate = best_t_and_rates(geometry)
     strong_share = designs_of_splits(geometry, t)[:, 1]
-    share = np.where(geometry[:, 1] > geometry[:, 0], 1.0 - strong_share, strong_share)
-    private = np.log1p(geometry[:, 0] * geometry[:, 3] * t * share) / np.log(2.0)
-    actions = np.column_stack([t, share, np.ones(len(t))])
-    common = served(geometry, slots["backlog"], slots["arrivals"], actions)[0][:, 0] - private
-    actions[:, 2] = np.divide(rates - private, common, out=np.full(len(t), 0.5), where=common > 0.0).clip(0.0, 1.0)
-    return actions
+    private_share = np.where(second_gain > first_gain, 1.0 - strong_share, strong_share)
+    private_rate = np.log1p(first_gain * rho * t * private_share) / np.log(2.0)
+
+    # User 1 gets as much of the common rate as lifts it to the fair rate.
+    all_to_first = np.column_stack([t, private_share, np.ones(len(t))])
+    service = served(geometry, slots["backlog"], slots["arrivals"], all_to_first)
+    common_rate = service.rates[:, 0] - private_rate
+    common_share = np.divide(fair_rate - private_rate, common_rate, out=np.full(len(t), 0.5), where=common_rate > 0.0)
+    return np.column_stack([t, private_share, common_share.clip(0.0, 1.0)])
+
+
+def _rule(name: str, act: Policy, what_it_does: str) -> Reference:
+    return Reference(f"{name} rule", act, remark=f"The {name} rule {what_it_does}.")
 
 
 class Queues(PlannedTask):
@@ -124,7 +140,11 @@ class Queues(PlannedTask):
     def _warn_if_overloaded(self, pins: Pins = ()) -> None:
         load = self.arrivals.rate * self.arrivals.packet_size
         geometry = draw_geometry(self.source, _LOAD_CHANNELS, pins)
-        if load > best_t_and_rates(geometry)[1].mean() and load > (most := servable_load(geometry)):
+        _, fair_rates = best_t_and_rates(geometry)
+        if load <= fair_rates.mean():  # the max-min rule serves it, which spares the search
+            return
+        most = servable_load(geometry)
+        if load > most:
             where = "".join(f" at {name}={value:g}" for name, value in pins)
             warnings.warn(
                 f"Each user's load, arrival_rate × packet_size = {load:.3g} bit/Hz in a slot, is more than the "
@@ -138,11 +158,11 @@ class Queues(PlannedTask):
     def draw(self, rng: np.random.Generator, slots: Slots) -> Slots:
         return {"arrivals": self.arrivals.draw(rng, len(slots["snr_db"]))}
 
-    def _serve(self, slots: Slots, actions: Array) -> tuple[Array, Array, Array]:
+    def _serve(self, slots: Slots, actions: Array) -> Service:
         return served(slots["geometry"], slots["backlog"], slots["arrivals"], np.ascontiguousarray(actions))
 
     def transition(self, slots: Slots, actions: Array) -> Slots:
-        return {"backlog": self._serve(slots, actions)[1]}
+        return {"backlog": self._serve(slots, actions).left}
 
     def observe(self, slots: Slots) -> Array:
         observations = self.encoder.observe(slots, QUEUE_FEATURES)
@@ -152,12 +172,14 @@ class Queues(PlannedTask):
         return observations
 
     def reconstruct(self, observations: Array) -> Slots:
-        roots = observations[:, -QUEUE_FEATURES:][:, :2].astype(np.float64, order="C")
-        state = {"backlog": 4.0 * roots**2, "arrivals": np.zeros(roots.shape)}
+        """An observation holds only the sum of a backlog and its arrivals, so all of that counts as backlog."""
+        features = observations[:, -QUEUE_FEATURES:]
+        half_roots = features[:, :2].astype(np.float64, order="C")
+        state = {"backlog": 4.0 * half_roots**2, "arrivals": np.zeros(half_roots.shape)}
         return self.reconstruct_channels_and_time(observations) | state
 
     def value(self, slots: Slots, actions: Array) -> Array:
-        return self._serve(slots, actions)[2]
+        return self._serve(slots, actions).totals
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
         rates, left, totals = self._serve(slots, actions)
@@ -167,20 +189,20 @@ class Queues(PlannedTask):
         return ScheduledAllocation(Batch(slots["channels"], slots["snr_db"]), actions)
 
     def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
-        left = np.concatenate([_waiting(slot) if one is None else self._serve(slot, one)[1] for slot, one in played])
-        subject = "The backlogs that wait in" if played[-1][1] is None else "The backlogs left after"
-        return episode_chart(self, played[-1][0], subject, "bit/Hz", {"user 1": left[:, 0], "user 2": left[:, 1]})
+        backlogs = np.concatenate(
+            [_waiting(slot) if action is None else self._serve(slot, action).left for slot, action in played]
+        )
+        last_slot, last_action = played[-1]
+        subject = "The backlogs that wait in" if last_action is None else "The backlogs left after"
+        return episode_chart(self, last_slot, subject, "bit/Hz", {"user 1": backlogs[:, 0], "user 2": backlogs[:, 1]})
 
     def references(self) -> dict[str, Reference]:
-        def rule(label: str, act: Policy, what: str) -> Reference:
-            return Reference(f"{label} rule", act, remark=f"The {label} rule {what}.")
-
         return {
             "optimum": self.program_reference("the slot and both backlogs"),
-            "greedy": rule("greedy", partial(_by_rule, GREEDY), "serves as much as possible now"),
-            "drift": rule("drift", partial(_by_rule, DRIFT), "leaves the least sum of squared backlogs"),
-            "max_weight": rule("max-weight", partial(_by_rule, MAX_WEIGHT), "weighs each user's rate by its backlog"),
-            "max_min": rule("max-min", _max_min, "gives both users the max-min rate, whatever their backlogs"),
+            "greedy": _rule("greedy", partial(_by_rule, GREEDY), "serves as much as possible now"),
+            "drift": _rule("drift", partial(_by_rule, DRIFT), "leaves the least sum of squared backlogs"),
+            "max_weight": _rule("max-weight", partial(_by_rule, MAX_WEIGHT), "weighs each user's rate by its backlog"),
+            "max_min": _rule("max-min", _max_min, "gives both users the max-min rate, whatever their backlogs"),
         }
 
     def program(self, pins: Pins = (), refinement: int = 1) -> QueueProgram:
