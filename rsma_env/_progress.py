@@ -18,6 +18,7 @@ class Work:
     total: int = 0
     unit: str = ""
     may_end_early: bool = False
+    is_compiling: bool = False  # its time is left out of the pace of the work around it
     done: int = 0
     started: float = field(default_factory=time.monotonic)
     thread: int = field(default_factory=threading.get_ident)
@@ -41,6 +42,12 @@ def watching() -> Iterator[list[Work]]:
         _watchers[:] = [one for one in _watchers if one is not under_way]
 
 
+def _leave_out(finished: Work, others: set[Work]) -> None:
+    now = time.monotonic()
+    for other in others:
+        other.started += now - max(finished.started, other.started)
+
+
 @contextmanager
 def working(work: Work) -> Iterator[Work]:
     """The caller counts up `work.done`."""
@@ -52,6 +59,8 @@ def working(work: Work) -> Iterator[Work]:
     finally:
         for under_way in watchers:
             under_way.remove(work)
+        if work.is_compiling:
+            _leave_out(work, {other for under_way in watchers for other in under_way})
 
 
 def counted(items: Sequence[Item], subject: str, unit: str) -> Iterator[Item]:

@@ -43,6 +43,7 @@ def rsma(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # Whether a test is the first to need a kernel is chance.
     monkeypatch.setattr(logging.getLogger("rsma_env.compiling"), "disabled", True)
+    monkeypatch.setattr("rsma_eval._cli.waiting.FIRST_PAUSE_S", float("inf"))  # and so is how long it takes
 
     def run(*arguments, status=0):
         with pytest.raises(SystemExit) as ending:

@@ -16,6 +16,7 @@ from rsma_env._checks import InputError
 from rsma_env._cpus import usable_cpus
 from rsma_env._kernels import shortcuts
 from rsma_env._kernels.uncompiled import as_plain_python
+from rsma_env._progress import Work, working
 from rsma_env._types import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,6 +24,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _IS_COMPILED = not numba.config.DISABLE_JIT
 _LEAN_COMPILER = shortcuts.if_usable("lean_compiler") if _IS_COMPILED else None
 _SEALED_CACHE = shortcuts.if_usable("sealed_cache") if _IS_COMPILED else None
+_ANNOUNCER = shortcuts.if_usable("announcer") if _IS_COMPILED else None
+if _ANNOUNCER:
+    _ANNOUNCER.listen()
 
 # Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | (_LEAN_COMPILER.OPTIONS if _LEAN_COMPILER else {})
@@ -38,7 +42,7 @@ _BUILDS_ON = {
     "sequential": ("power_split", "beamforming"),
 }
 _MAX_DEFAULT_THREADS = 8
-_PIECES_A_THREAD = 10  # so that a thread that starts late, or meets hard rows, holds nobody up
+_PIECES_A_THREAD = 32  # so that progress shows early, and a thread that starts late or meets hard rows holds nobody up
 
 
 def _callee(function: Function, **options: Any) -> Function:
@@ -125,18 +129,19 @@ def thread_count() -> int:
 
 
 def over_rows(loop: Callable[..., Any], rows: tuple[Array, ...], *shared: Any, grain: int = 50_000) -> None:
-    """Run `loop(*rows, *shared)`, giving each thread at least `grain` rows.
+    """Run `loop(*rows, *shared)` in pieces of at least `grain` rows, which threads share and a command can count.
 
-    Rows are independent, so the thread count cannot change a result. The threads end with the call,
-    which keeps the process safe to fork.
+    Rows are independent, so neither the pieces nor the thread count can change a result. The threads end with the
+    call, which keeps the process safe to fork.
     """
     count = len(rows[0])
-    threads = min(thread_count(), count // grain) if count >= 2 * grain else 1
-    if threads == 1:
+    if count < 2 * grain:
         loop(*rows, *shared)
         return
+    threads = min(thread_count(), count // grain)
     pieces = min(_PIECES_A_THREAD * threads, count // grain)
     waiting = deque(pairwise(count * i // pieces for i in range(pieces + 1)))
+    progress = Work("", count, "rows")
 
     def work() -> None:
         while True:
@@ -145,8 +150,9 @@ def over_rows(loop: Callable[..., Any], rows: tuple[Array, ...], *shared: Any, g
             except IndexError:
                 return
             loop(*(array[start:stop] for array in rows), *shared)
+            progress.done += stop - start
 
-    with ThreadPoolExecutor(threads - 1) as pool:
+    with working(progress), ThreadPoolExecutor(threads) as pool:  # it starts a thread only for a job
         jobs = [pool.submit(work) for _ in range(threads - 1)]
         try:
             work()

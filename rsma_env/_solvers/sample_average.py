@@ -17,6 +17,7 @@ from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.multi_user.search import IDEAL_LINK, improve_mean
 from rsma_env._model.allocation import stream_rates
 from rsma_env._model.objective import Objective
+from rsma_env._progress import counted
 from rsma_env._solvers.multi_user import best_found_precoders
 from rsma_env._types import Array
 
@@ -117,7 +118,7 @@ def best_mean_precoders(
     count, users, size = reduced.shape
     precoders = np.empty((count, users + 1, size), np.complex128)
     step = _ENTRIES_AT_ONCE // (ERROR_DRAWS * users * size)
-    for first in range(0, count, step):
+    for first in counted(range(0, count, step), "", "parts"):
         part = slice(first, first + step)
         precoders[part] = _best_in_span(reduced[part], error_gains[part], objective.take(part), scheme)
     return np.ascontiguousarray(amplitudes * precoders @ basis.swapaxes(1, 2))

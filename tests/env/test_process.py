@@ -62,14 +62,17 @@ def test_a_command_says_once_that_it_waits_for_the_compiler(tmp_path):
     words += ["--out", str(tmp_path / "solved.csv"), "--overwrite"]
     code = f"from rsma_eval._cli.main import main; main({words})"
     cold, warm = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert [(one.returncode, one.stderr.count("rsma: compiling")) for one in (cold, warm)] == [(0, 1), (0, 0)]
+    assert [(one.returncode, one.stderr.count("rsma: compiling kernels: power split")) for one in (cold, warm)] == [
+        (0, 1),
+        (0, 0),
+    ]
 
 
 @pytest.mark.slow
 def test_a_first_evaluation_says_that_it_compiles_and_gives_the_same_figures(tmp_path):
     code = "from rsma_eval._cli.main import main; main(['eval', 'RSMA-PowerSplit-v0', '--episodes', '500', '--json'])"
     cold, warm = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert [(one.returncode, one.stderr.count("rsma: ")) for one in (cold, warm)] == [(0, 1), (0, 0)]
+    assert [(one.returncode, "rsma: compiling" in one.stderr) for one in (cold, warm)] == [(0, True), (0, False)]
     assert json.loads(cold.stdout)["rows"] == json.loads(warm.stdout)["rows"]
 
 

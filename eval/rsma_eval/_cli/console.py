@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO, cast
@@ -38,15 +39,22 @@ def say(message: str) -> None:
     _Messages().write(message + "\n")
 
 
-class _SayOnce(logging.Handler):
+class _SayEachOnce(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"rsma: {record.getMessage()}")
-        self.setLevel(logging.CRITICAL)
+        message = record.getMessage()
+        if message not in self._said:
+            self._said.add(message)
+            say(f"rsma: {message}")
 
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    logger, handler = logging.getLogger("rsma_env.compiling"), _SayOnce()
+    logger = logging.getLogger("rsma_env.compiling")
+    handler = _SayEachOnce()
     level = logger.level
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
@@ -65,11 +73,17 @@ def progress_bars() -> Iterator[Update]:
 
     from rsma_eval._cli.waiting import telling_while_waiting
 
-    name, remark = (TextColumn("{task.description}", markup=False), TextColumn("{task.fields[remark]}", markup=False))
-    columns = name, BarColumn(24), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True), remark
     console = Console(file=cast(TextIO, _Messages()))
     progress = Progress(
-        *columns, console=console, refresh_per_second=4, speed_estimate_period=300, redirect_stdout=False
+        TextColumn("{task.description}", markup=False),
+        BarColumn(24),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+        TextColumn("{task.fields[remark]}", markup=False),
+        console=console,
+        refresh_per_second=4,
+        speed_estimate_period=300,
+        redirect_stdout=False,
     )
     bars: dict[str, TaskID] = {}
 
@@ -78,13 +92,13 @@ def progress_bars() -> Iterator[Update]:
             bars[name] = progress.add_task(name, remark="")
             progress.start()
         progress.update(bars[name], completed=done, total=total, remark=remark)
-        shown.update(name, done, total)
+        waiting.note_bar(name, done, total, time.monotonic())
 
     def tell(line: str) -> None:
         console.print(line, markup=False, highlight=False, soft_wrap=True)
 
     try:
-        with telling_while_waiting(tell, shows_bars=console.is_interactive) as shown:
+        with telling_while_waiting(tell, shows_bars=console.is_interactive) as waiting:
             yield update
     finally:
         if bars:

@@ -55,7 +55,7 @@ class _ForgivingCache(FunctionCache):
             compiled = super().load_overload(sig, target_context)
             if compiled is not None:
                 return compiled
-        _log.info("compiling kernels for this machine. That takes some seconds, and only the first time.")
+        _log.info("this first run compiles kernels for this machine, and keeps them for later runs.")
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -65,7 +65,7 @@ class _ForgivingCache(FunctionCache):
 
 class _NoCache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> None:
-        _log.info("compiling kernels, with nowhere to keep them. Set NUMBA_CACHE_DIR to wait only once.")
+        _log.info("there is nowhere to keep compiled kernels. Set NUMBA_CACHE_DIR to wait only once.")
 
 
 def attach(compiled: Any) -> None:
