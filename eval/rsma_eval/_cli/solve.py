@@ -69,12 +69,11 @@ def _read(options: Solve) -> tuple[ChannelSet, dict[str, Array]]:
         raise checks.InputError("--all-users makes no pairs, so it takes no pairing option.")
     samples = _all_users(options.file, keywords) if options.all_users else values.pairs_in(options.file, keywords)
 
-    sample: Array
-    user: Array
     if samples.members is None:
-        sample, user = np.indices(samples.channels.shape[:2], dtype=np.int64)
+        places: Array = np.indices(samples.channels.shape[:2], dtype=np.int64)
     else:
-        sample, user = samples.members.transpose(2, 0, 1)
+        places = samples.members.transpose(2, 0, 1)
+    sample, user = places
     if "users" in keywords:  # so far they count among the chosen ones
         user = np.array(keywords["users"], dtype=np.int64)[user]
     return samples, {"file_samples": sample, "file_users": user}
