@@ -5,7 +5,7 @@ Importing this package registers the environments. The names listed in __init__.
 
 import lazy_loader as _lazy_loader
 
-from rsma_env._registry import register_task
+from rsma_env._registry import enter_task as _enter_task
 from rsma_env._registry import registered_tasks as _registered_tasks
 
 __version__ = "0.1.0"
@@ -20,4 +20,4 @@ for _env_id, _task in {
     "RSMA-MultiUser-v0": "multi_user.task:MultiUser",
 }.items():
     if _env_id not in _registered_tasks():
-        register_task(_env_id, f"rsma_env._tasks.{_task}")
+        _enter_task(_env_id, f"rsma_env._tasks.{_task}", __name__, {})

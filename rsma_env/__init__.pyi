@@ -32,11 +32,11 @@ from ._protocol.declarations import Chart as Chart
 from ._protocol.declarations import Measure as Measure
 from ._protocol.declarations import Reference as Reference
 from ._protocol.declarations import Reward as Reward
+from ._protocol.registering import register_task as register_task
 from ._protocol.solver_baseline import SolverBaseline as SolverBaseline
 from ._protocol.task import Task as Task
 from ._registry import DEFAULT_ENV_ID as DEFAULT_ENV_ID
 from ._registry import find_task as find_task
-from ._registry import register_task as register_task
 from ._registry import registered_tasks as registered_tasks
 from ._solvers.capacity import capacity as capacity
 from ._solvers.solve import solve as solve

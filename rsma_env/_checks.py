@@ -32,7 +32,7 @@ class MissingExtraError(ImportError):
         super().__init__(message + (hint if extra else ""))
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     """A repr that fits on one line."""
     if isinstance(value, np.ndarray | np.generic):
         if value.size > 8:
@@ -43,26 +43,26 @@ def show(value: Any) -> str:
     return shortener.repr(value)
 
 
-def suggestion(word: Any, allowed: Iterable[str]) -> str:
+def suggestion(word: object, allowed: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(word).lower(), list(allowed), n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
-def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+def choice(name: str, value: object, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         listed = ", ".join(map(repr, allowed))
         raise InputError(f"{name} must be one of {listed}, got {show(value)}.{suggestion(value, allowed)}")
     return value
 
 
-def known_keys(what: str, given: Iterable[Any], allowed: Collection[str]) -> None:
+def known_keys(what: str, given: Iterable[object], allowed: Collection[str]) -> None:
     for key in given:
         if key not in allowed:
             listed = ", ".join(sorted(allowed)) or "none"
             raise InputError(f"Unknown {what} {show(key)}.{suggestion(key, allowed)} Allowed: {listed}.")
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, got {show(value)}.")
     return bool(value)
@@ -82,7 +82,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(value)
 
 
-def span(name: str, value: Any, low: float, high: float) -> tuple[float, float]:
+def span(name: str, value: object, low: float, high: float) -> tuple[float, float]:
     """A number or a (low, high) pair, as a pair."""
     ends = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(ends, list | tuple):
@@ -92,18 +92,20 @@ def span(name: str, value: Any, low: float, high: float) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def numeric_array(name: str, value: Any, kinds: str = "fiu") -> Array:
+def numeric_array(name: str, value: object, kinds: str = "fiu") -> Array:
+    """`kinds` holds NumPy's letters for the dtypes allowed: float, int, unsigned, and perhaps bool or complex."""
     try:
         array = np.asarray(value)
     except (ValueError, TypeError, RuntimeError):
         array = np.asarray(None)
-    if array.dtype.kind not in kinds or (isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)):
+    has_gaps = isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+    if array.dtype.kind not in kinds or has_gaps:
         wanted = "numbers" if "c" in kinds else "real numbers"
         raise InputError(f"{name} must be a regular array of {wanted}, got {show(value)}.")
     return array
 
 
-def bounded_array(name: str, value: Any, low: float, high: float) -> Array:
+def bounded_array(name: str, value: object, low: float, high: float) -> Array:
     """A float64 copy of `value`, all of it within [low, high]."""
     array = numeric_array(name, value).astype(np.float64)
     if not array.ndim and low <= float(array) <= high:  # ten times quicker than the arrays' way
@@ -114,7 +116,7 @@ def bounded_array(name: str, value: Any, low: float, high: float) -> Array:
     return array
 
 
-def channel_array(name: str, value: Any, any_users: bool = False) -> Array:
+def channel_array(name: str, value: object, any_users: bool = False) -> Array:
     """`value` as an array shaped (..., users, antennas). Its entries are not inspected."""
     array = numeric_array(name, value, "fiuc")
     if array.ndim < 2 or (array.shape[-2] < 1 if any_users else array.shape[-2] != 2):
@@ -134,7 +136,7 @@ def finite_channels(name: str, array: Array) -> None:
 
 
 def link_snr_db(
-    snr_db: Any, tx_power_dbm: Any, noise_power_dbm: Any, default_dbm: tuple[float, float] | None = None
+    snr_db: object, tx_power_dbm: object, noise_power_dbm: object, default_dbm: tuple[float, float] | None = None
 ) -> float | None:
     """The SNR that powers in dBm stand for, or None if they are not in use."""
     powers = {"tx_power_dbm": tx_power_dbm, "noise_power_dbm": noise_power_dbm}
@@ -145,8 +147,10 @@ def link_snr_db(
         return None
     if len(given) == 1 and not default_dbm:
         raise InputError(f"tx_power_dbm and noise_power_dbm go together, but only {given[0]} was given.")
-    transmit, noise = (
-        number(name, default if value is None else value, -MAX_DB, MAX_DB)
-        for (name, value), default in zip(powers.items(), default_dbm or (None, None), strict=True)
-    )
+    if default_dbm:
+        default_transmit, default_noise = default_dbm
+        tx_power_dbm = default_transmit if tx_power_dbm is None else tx_power_dbm
+        noise_power_dbm = default_noise if noise_power_dbm is None else noise_power_dbm
+    transmit = number("tx_power_dbm", tx_power_dbm, -MAX_DB, MAX_DB)
+    noise = number("noise_power_dbm", noise_power_dbm, -MAX_DB, MAX_DB)
     return number("tx_power_dbm - noise_power_dbm", transmit - noise, -MAX_DB, MAX_DB)

@@ -1,52 +1,33 @@
 """Tasks by their env ids. Nothing heavy loads here, since importing the package registers ours."""
 
 import importlib
-import pkgutil
 import re
-import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import gymnasium
 
 from rsma_env import _checks as checks
-
-if TYPE_CHECKING:
-    from rsma_env._protocol.task import Task
 
 DEFAULT_ENV_ID = "RSMA-PowerSplit-v0"  # of every command and function that takes an id
 _ENTRY_POINT = "rsma_env:RsmaEnv"
 _MODULES: dict[str, str] = {}  # the module that registered each id
 
 
-def _import_path(task: type) -> str | type:
-    """A name where that finds the class again, which keeps the env's spec plain data."""
-    path = f"{task.__module__}:{task.__qualname__}"
-    try:
-        return path if task.__module__ != "__main__" and pkgutil.resolve_name(path) is task else task
-    except (ImportError, AttributeError, ValueError):
-        return task
-
-
-def register_task(env_id: str, task: "type[Task] | str", *, replace: bool = False, **keywords: Any) -> None:
-    """Make a task an env of Gymnasium, single and vectorised, that training and evaluation know.
-
-    Args:
-        env_id: as in "MyTask-v0".
-        task: a subclass of `Task`, or "module:Class" to import it when it is first used.
-        replace: take over an id that an earlier call registered, as when a notebook's cell runs again.
-        keywords: defaults for this id.
-    """
+def require_free_id(env_id: object, replace: bool) -> None:
+    """With `replace`, an id of a user's own counts as free."""
     if not isinstance(env_id, str) or not re.fullmatch(r"\w[\w.-]*-v\d+", env_id):
         raise checks.InputError(f"register_task takes an id such as 'MyTask-v0' first, got {checks.show(env_id)}.")
-    if env_id in gymnasium.registry:
-        is_replaceable = _MODULES.get(env_id, "rsma_env") != "rsma_env"
-        if not (replace and is_replaceable):
-            raise checks.InputError(
-                f"register_task: the id {env_id!r} is already taken, by {_MODULES.get(env_id, 'another package')}. "
-                f"Choose another{', or pass replace=True' if is_replaceable else ''}."
-            )
-    if not isinstance(task, str):
-        importlib.import_module("rsma_env._protocol.building").task_class(task)
+    is_replaceable = _MODULES.get(env_id, "rsma_env") != "rsma_env"
+    if env_id not in gymnasium.registry or (replace and is_replaceable):
+        return
+    owner = _MODULES.get(env_id, "another package")
+    hint = ", or pass replace=True" if is_replaceable else ""
+    raise checks.InputError(f"register_task: the id {env_id!r} is already taken, by {owner}. Choose another{hint}.")
+
+
+def enter_task(env_id: str, task: type | str, module: str, keywords: Mapping[str, Any]) -> None:
+    """Unchecked. `task` is a class or "module:Class", and `module` the one that registers it."""
     gymnasium.registry.pop(env_id, None)
     gymnasium.register(
         env_id,
@@ -54,9 +35,9 @@ def register_task(env_id: str, task: "type[Task] | str", *, replace: bool = Fals
         vector_entry_point="rsma_env:RsmaVectorEnv",
         # Gymnasium's passive checker breaks for good if the first reset raises. `check_task` runs the full one.
         disable_env_checker=True,
-        kwargs={"task": task if isinstance(task, str) else _import_path(task), **keywords},
+        kwargs={"task": task, **keywords},
     )
-    _MODULES[env_id] = sys._getframe(1).f_globals.get("__name__", "__main__")
+    _MODULES[env_id] = module
 
 
 def registered_tasks() -> dict[str, str]:
@@ -65,18 +46,22 @@ def registered_tasks() -> dict[str, str]:
     return {name: _MODULES.get(name, "rsma_env") for name, spec in specs if spec.entry_point == _ENTRY_POINT}
 
 
+def _import_module_of(env_id: str, module: str) -> None:
+    try:
+        importlib.import_module(module)
+    except checks.InputError:
+        raise
+    except Exception as error:  # a user's module may fail in any way
+        is_missing = isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}.")
+        hint = " Put its folder on PYTHONPATH." if is_missing else ""
+        raise checks.InputError(f"Cannot import {module!r}, the module of {env_id}: {error!r}.{hint}") from error
+
+
 def find_task(env_id: str) -> str:
     """The registered id behind "Id" or "module:Id". The second form imports the module."""
     module, _, name = str(env_id).rpartition(":")
     if module:
-        try:
-            importlib.import_module(module)
-        except checks.InputError:
-            raise
-        except Exception as error:  # a user's module may fail in any way
-            is_missing = isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}.")
-            hint = " Put its folder on PYTHONPATH." if is_missing else ""
-            raise checks.InputError(f"Cannot import {module!r}, the module of {env_id}: {error!r}.{hint}") from error
+        _import_module_of(env_id, module)
     known = registered_tasks()
     if name not in known:
         hint = f"{module} did not call register_task for it." if module else "Name a task of your own as module:Id."

@@ -12,7 +12,7 @@ from rsma_env._protocol.task import Task
 _REPLACES = {"snr_db": ("tx_power_dbm", "noise_power_dbm"), "tx_power_dbm": ("snr_db",), "noise_power_dbm": ("snr_db",)}
 
 
-def _is_same(one: Any, other: Any) -> bool:
+def _is_same(one: object, other: object) -> bool:
     return one is other or (isinstance(one, int | float) and type(one) is type(other) and one == other)
 
 
@@ -20,15 +20,17 @@ def _is_same(one: Any, other: Any) -> bool:
 class Setup:
     """A task beside the keywords that it was built from."""
 
-    entry_point: Any  # the task's class, or its name
+    entry_point: type[Task]
     keywords: Mapping[str, Any]
     task: Task
 
     def value(self, name: str) -> Any:
         """The keyword as given, else its default. Defaults that depend on the channels are the source's."""
         value = self.keywords.get(name, keywords_of(type(self.task))[name].default)
+        if value is not None:
+            return value
         owner = self.task if name == "observation" else self.task.source
-        return getattr(owner, name, None) if value is None else value
+        return getattr(owner, name, None)
 
     def is_like(self, other: "Setup") -> bool:
         """True only if the keywords are surely equal. Arrays and other objects count if they are the same one."""
@@ -42,7 +44,7 @@ class Setup:
         samples = self.task.source.samples
         already_read = {"channel": samples} if samples and name != "channel" else {}
         task = build_task(self.entry_point, keywords | already_read)
-        if (task.observation_space(), task.action_space()) != (self.task.observation_space(), self.task.action_space()):
+        if task.observation_space() != self.task.observation_space() or task.action_space() != self.task.action_space():
             raise checks.InputError(f"{name}={checks.show(value)} would change the env's spaces. Make a new env.")
         return Setup(self.entry_point, keywords, task)
 

@@ -3,10 +3,11 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rsma_env._envs.keywords import Setup
 from rsma_env._envs.single import RsmaEnv
@@ -16,6 +17,7 @@ from rsma_env._protocol.slots import take_rows
 from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
+_Env = TypeVar("_Env", RsmaEnv, RsmaVectorEnv)
 _IDLE = -1  # in place of an episode's number, once all have been handed out
 
 
@@ -84,7 +86,7 @@ class EpisodeServer:
         self._lanes.append(_Lanes(self, count))
         return self._lanes[-1]
 
-    def _prepared(self, env: Any) -> Any:
+    def _prepared(self, env: _Env) -> _Env:
         env.spec = self._spec
         env.np_random = self._seeds.spawn(1)[0]
         return env
@@ -132,7 +134,7 @@ class _Lanes:
             elif self.positions[row] > 0:
                 self._server.early_resets += 1
 
-    def play(self, actions: Any) -> None:
+    def play(self, actions: ArrayLike) -> None:
         server = self._server
         is_open = self.positions < self._length
         is_served = self.episodes != _IDLE
@@ -191,7 +193,7 @@ class _ServingEnv(_Serving, RsmaEnv):
         self._elapsed = int(self._lanes.positions[0])
         return self._observation.copy(), {}
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self._task.from_agent(action)  # refuses it before it is kept
         self._lanes.play(action)
         return super().step(action)
@@ -212,7 +214,7 @@ class _ServingVectorEnv(_Serving, RsmaVectorEnv):
         self._show(self._lanes.waiting())
         self._elapsed = self._lanes.positions.copy()
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         self._task.from_agent(actions, self.num_envs)  # refuses them before they are kept
         self._lanes.play(actions)
         return super().step(actions)

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import CloudpickleWrapper
 
@@ -27,19 +29,20 @@ class Shell:
     The task's keywords are attributes. Setting one builds `_setup` anew, whose task takes over at the next reset.
     """
 
-    spec: Any
-    np_random: Any
+    spec: EnvSpec | None
+    np_random: np.random.Generator
     _setup: Setup
     _keyword_names: frozenset[str] = frozenset()
 
-    def _open(self, task: Any, render_mode: str | None, keywords: Mapping[str, Any]) -> None:
+    def _open(self, task: Task | type[Task] | str, render_mode: str | None, keywords: Mapping[str, Any]) -> None:
         if render_mode is not None:
             checks.choice("render_mode", render_mode, ("rgb_array", "ansi"))
         self.render_mode = render_mode
         self._take_on(task if isinstance(task, Task) else build_task(task, keywords))
         self._slots: Slots | None = None
         # The slots last played, with their actions: an episode's worth if there is a state to draw.
-        self._played = deque[tuple[Slots, Array]](maxlen=_LONGEST_TRACE if self._task.has_state and render_mode else 1)
+        kept = _LONGEST_TRACE if self._task.has_state and render_mode else 1
+        self._played: deque[tuple[Slots, Array]] = deque(maxlen=kept)
         self._setup = Setup(type(self._task), dict(keywords), self._task)
         self._keyword_names = frozenset(keywords_of(type(self._task)))
         self._offer_keywords()
@@ -68,7 +71,7 @@ class Shell:
         self._setup = self._setup.changed(name, value)
         self.spec = self._spec_for(self._setup)
 
-    def _spec_for(self, setup: Setup) -> Any:
+    def _spec_for(self, setup: Setup) -> EnvSpec | None:
         if self.spec is None:
             return None
         others = {name: value for name, value in self.spec.kwargs.items() if name not in self._keyword_names}
@@ -100,15 +103,20 @@ class Shell:
     def _slot_options(self) -> Slots:
         return {name: self.waiting[name].copy() for name in self._task.reset_options}
 
-    def _frame(self, row: int) -> Any:
-        """The episode up to the slot last played, or after a reset the slot that waits."""
+    def _episode_so_far(self, row: int) -> list[tuple[Slots, Array | None]]:
+        """Up to the slot last played, or after a reset the slot that waits."""
+        latest_first: list[tuple[Slots, Array | None]] = []
+        for slots, actions in reversed(self._played):
+            if latest_first:
+                following, _ = latest_first[-1]
+                if slots["slots_left"][row] != following["slots_left"][0] + 1:  # of an earlier episode
+                    break
+            latest_first.append((take_rows(slots, [row]), actions[[row]]))
+        return latest_first[::-1] or [(take_rows(self.waiting, [row]), None)]
+
+    def _frame(self, row: int) -> str | Array:
         from rsma_env._envs.rendering import as_image, as_text
         from rsma_env._protocol.charts import chart_of
 
-        episode: list[tuple[Slots, Array | None]] = []
-        for slots, actions in reversed(self._played):
-            if episode and slots["slots_left"][row] != episode[0][0]["slots_left"][0] + 1:
-                break
-            episode.insert(0, (take_rows(slots, [row]), actions[[row]]))
-        chart = chart_of(self._task, episode or [(take_rows(self.waiting, [row]), None)])
+        chart = chart_of(self._task, self._episode_so_far(row))
         return as_text(chart) if self.render_mode == "ansi" else as_image(chart)

@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
 from rsma_env._model.allocation import Allocation
@@ -11,7 +12,7 @@ from rsma_env._protocol.slots import take_rows
 from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
-_BLOCK_ENTRIES = 512
+_BLOCK_ENTRIES = 512  # of channels in the largest block. Another value gives other seeded streams
 
 
 class _Upcoming:
@@ -21,21 +22,32 @@ class _Upcoming:
     """
 
     def __init__(self, task: Task) -> None:
-        self.task, self._largest = task, max(_BLOCK_ENTRIES // (task.source.num_users * task.source.num_antennas), 1)
+        self.task = task
+        entries = task.source.num_users * task.source.num_antennas
+        self._largest = max(_BLOCK_ENTRIES // entries, 1)
         self._rng: np.random.Generator | None = None
         self._rows: list[Slots] = []
-        self._observations, self._taken = np.empty(0), 0
+        self._observations = np.empty(0)
+        self._taken = 0
 
     def take(self, rng: np.random.Generator, unchecked: Task) -> tuple[Slots, Array]:
-        if rng is not self._rng or self._taken == len(self._observations):
-            count = min(2 * self._taken, self._largest) if rng is self._rng else 1
-            slots = unchecked.begin(rng, count)
-            self._rng, self._observations, self._taken = rng, unchecked.observe(slots), 0
-            # Iterating over an array makes its views in half the time that slicing takes.
-            rows = zip(*(values[:, None] for values in slots.values()), strict=True)
-            self._rows = [dict(zip(slots, row)) for row in rows]  # noqa: B905  strict would cost as much again
-        row, self._taken = self._taken, self._taken + 1
+        """The first slot of the next episode, and its observation."""
+        if rng is not self._rng:
+            self._draw(rng, unchecked, 1)
+        elif self._taken == len(self._rows):
+            self._draw(rng, unchecked, min(2 * self._taken, self._largest))
+        row = self._taken
+        self._taken += 1
         return self._rows[row], self._observations[row]
+
+    def _draw(self, rng: np.random.Generator, unchecked: Task, count: int) -> None:
+        slots = unchecked.begin(rng, count)
+        self._observations = unchecked.observe(slots)
+        # Iterating over an array makes its views in half the time that slicing takes.
+        rows = zip(*(values[:, None] for values in slots.values()), strict=True)
+        self._rows = [dict(zip(slots, row)) for row in rows]  # noqa: B905  strict would cost as much again
+        self._rng = rng
+        self._taken = 0
 
 
 class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
@@ -56,7 +68,9 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
 
     metadata = dict(RENDER_METADATA)  # noqa: RUF012
 
-    def __init__(self, task: Any = DEFAULT_TASK, render_mode: str | None = None, **keywords: Any) -> None:
+    def __init__(
+        self, task: Task | type[Task] | str = DEFAULT_TASK, render_mode: str | None = None, **keywords: Any
+    ) -> None:
         self._open(task, render_mode, keywords)
         self.observation_space = self._task.observation_space()
         self.action_space = self._task.action_space()
@@ -68,7 +82,7 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         """The slot that the next action is for, as options that `reset` takes."""
         return take_rows(self._slot_options(), 0)
 
-    def allocation(self, action: Any) -> Allocation:
+    def allocation(self, action: ArrayLike) -> Allocation:
         """What the action would send in the slot that waits, with its rates on the true channel."""
         return self._task.allocation(self.waiting, self._task.from_agent(action))._only_row()
 
@@ -89,8 +103,9 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         self._played.clear()
         return self._observation.copy(), {}
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        task, slots = self._unchecked, self._slots or self.waiting
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        task = self._unchecked
+        slots = self._slots or self.waiting  # which raises before the first reset
         actions = task.from_agent(action)
         rewards, info = task.play(slots, actions)
         self._played.append((slots, actions))
@@ -100,8 +115,9 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
             self._observation = task.observe(self._slots)[0]
         ended = self._elapsed >= task.episode_length
         terminated = ended and (task.episode_length == 1 or task.terminates)
+        truncated = ended and not terminated
         numbers = {name: values.item() if values.ndim == 1 else values[0].copy() for name, values in info.items()}
-        return self._observation.copy(), rewards.item(), terminated, ended and not terminated, numbers
+        return self._observation.copy(), rewards.item(), terminated, truncated, numbers
 
     def render(self) -> Any:
         return None if self.render_mode is None else self._frame(0)

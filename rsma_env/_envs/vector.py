@@ -6,15 +6,18 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from rsma_env import _checks as checks
 from rsma_env._envs.keywords import Setup
 from rsma_env._envs.shell import DEFAULT_TASK, RENDER_METADATA, Shell
 from rsma_env._model.allocation import Allocation
 from rsma_env._protocol.slots import take_rows, with_rows
+from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
 _MODES = {spelling: mode for mode in AutoresetMode for spelling in (mode.value, mode.name, mode.name.lower())}
+_LARGEST_SEED = 2**128
 
 
 def _masked(info: dict[str, Array], mask: Array) -> dict[str, Any]:
@@ -40,7 +43,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        task: Any = DEFAULT_TASK,
+        task: Task | type[Task] | str = DEFAULT_TASK,
         autoreset_mode: str | AutoresetMode = AutoresetMode.SAME_STEP,
         render_mode: str | None = None,
         **keywords: Any,
@@ -69,27 +72,40 @@ class RsmaVectorEnv(Shell, VectorEnv):
         return next((setup for setup, rows in self._groups.items() if rows[row]), self._setup)
 
     def _set_keyword(self, name: str, value: Any, mask: Array | None = None) -> None:
-        everyone = np.ones(self.num_envs, dtype=bool)
-        mask = everyone if mask is None else mask
+        if mask is None:
+            mask = np.ones(self.num_envs, dtype=bool)
         is_shared = name not in self._task.episode_keywords
         if is_shared and not mask.all():
             allowed = ", ".join(self._task.episode_keywords)
             raise checks.InputError(f"The envs are one batch and share {name}. Only these can differ: {allowed}.")
         if is_shared and np.ptp(self._elapsed):
             raise checks.InputError(f"The envs share {name}, but their episodes end apart. Reset them all first.")
+
+        groups = self._regrouped(name, value, mask)
+        self._setup = next(iter(groups))
+        if is_shared:
+            self._waits_for_all = name
+        if len(groups) > 1:
+            self._groups = groups
+        else:
+            self._groups = {}
+            self.spec = self._spec_for(self._setup)
+
+    def _regrouped(self, name: str, value: Any, mask: Array) -> dict[Setup, Array]:
+        """Each setup's rows, once those in `mask` have the new value. Rows with like keywords share a setup."""
+        nobody = np.zeros(self.num_envs, dtype=bool)
         groups: dict[Setup, Array] = {}
-        for setup, rows in (self._groups or {self._setup: everyone}).items():
-            if (rows & ~mask).any():
-                groups[setup] = groups.get(setup, ~everyone) | (rows & ~mask)
-            if (rows & mask).any():
+        for setup, rows in (self._groups or {self._setup: ~nobody}).items():
+            staying = rows & ~mask
+            if staying.any():
+                groups[setup] = groups.get(setup, nobody) | staying
+            moving = rows & mask
+            if moving.any():
                 changed = setup.changed(name, value)
                 self._check_size(changed)
                 changed = next((known for known in (*groups, *self._groups) if known.is_like(changed)), changed)
-                groups[changed] = groups.get(changed, ~everyone) | (rows & mask)
-        self._setup, self._groups = next(iter(groups)), groups if len(groups) > 1 else {}
-        self._waits_for_all = name if is_shared else self._waits_for_all
-        if not self._groups:
-            self.spec = self._spec_for(self._setup)
+                groups[changed] = groups.get(changed, nobody) | moving
+        return groups
 
     def _keyword(self, name: str) -> Any:
         if self._groups and name in self._task.episode_keywords:
@@ -101,7 +117,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
         """The slots that the next actions are for, as options that `reset` takes."""
         return self._slot_options()
 
-    def allocation(self, actions: Any) -> Allocation:
+    def allocation(self, actions: ArrayLike) -> Allocation:
         """What the actions would send in the slots that wait, with their rates on the true channels."""
         return self._task.allocation(self.waiting, self._task.from_agent(actions, self.num_envs))
 
@@ -109,47 +125,62 @@ class RsmaVectorEnv(Shell, VectorEnv):
         mask = np.ones(self.num_envs, dtype=bool)
         if isinstance(options, dict) and "reset_mask" in options:
             options = dict(options)
-            mask = np.asarray(options.pop("reset_mask"))
-            if mask.dtype != bool or mask.shape != (self.num_envs,):
-                raise checks.InputError(f"reset_mask must hold {self.num_envs} booleans, got {checks.show(mask)}.")
-            if not mask.all():
-                self.waiting  # noqa: B018  raises before the first reset
-                if self._waits_for_all:
-                    raise checks.InputError(f"The envs share {self._waits_for_all}, which was set: reset them all.")
+            mask = self._checked_mask(options.pop("reset_mask"))
         super().reset(seed=self._one_seed(seed))
+
+        # Options hold a value for every env, so each setup draws a whole batch.
         fresh = self._setup.task.begin(self.np_random, self.num_envs, options)
         for setup, rows in self._groups.items():
             if setup is not self._setup:
-                fresh = with_rows(fresh, rows, take_rows(setup.task.begin(self.np_random, len(rows), options), rows))
+                own = setup.task.begin(self.np_random, self.num_envs, options)
+                fresh = with_rows(fresh, rows, take_rows(own, rows))
         self._restart(mask, take_rows(fresh, mask))
         self._played.clear()
         return self._observations.copy(), {}
 
-    def _one_seed(self, seed: Any) -> int | None:
+    def _checked_mask(self, given: ArrayLike) -> Array:
+        mask = np.asarray(given)
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise checks.InputError(f"reset_mask must hold {self.num_envs} booleans, got {checks.show(mask)}.")
+        if not mask.all():
+            _ = self.waiting  # raises before the first reset
+            if self._waits_for_all:
+                raise checks.InputError(f"The envs share {self._waits_for_all}, which was set: reset them all.")
+        return mask
+
+    def _one_seed(self, seed: object) -> int | None:
         if not isinstance(seed, list | tuple | np.ndarray):
-            return None if seed is None else checks.integer("seed", seed, 0, 2**128)
+            return None if seed is None else checks.integer("seed", seed, 0, _LARGEST_SEED)
         if len(seed) != self.num_envs:
             raise checks.InputError(f"seed must be one number or {self.num_envs} of them, got {checks.show(seed)}.")
-        seeds = [checks.integer("seed", one, 0, 2**128) for one in seed if one is not None]
+        seeds = [checks.integer("seed", one, 0, _LARGEST_SEED) for one in seed if one is not None]
         return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
 
     def _restart(self, mask: Array, fresh: Slots | None = None) -> None:
         if self._task is not self._setup.task:
             self._take_on(self._setup.task)
         if fresh is None:
-            fresh = self._unchecked.begin(self.np_random, int(np.count_nonzero(mask)))
-            for setup, rows in self._groups.items():
-                if setup is not self._setup and (count := int(np.count_nonzero(rows[mask]))):
-                    fresh = with_rows(fresh, rows[mask], setup.task.begin(self.np_random, count))
+            fresh = self._first_slots(mask)
         self._waits_for_all = None
         self._show(with_rows(self._slots or {}, mask, fresh))
         self._elapsed *= ~mask
 
-    def _show(self, slots: Slots) -> None:
-        self._slots, self._observations = slots, self._unchecked.observe(slots)
+    def _first_slots(self, mask: Array) -> Slots:
+        """For the rows in `mask`, each from its own setup."""
+        fresh = self._unchecked.begin(self.np_random, int(np.count_nonzero(mask)))
+        for setup, rows in self._groups.items():
+            count = int(np.count_nonzero(rows[mask]))
+            if count and setup is not self._setup:
+                fresh = with_rows(fresh, rows[mask], setup.task.begin(self.np_random, count))
+        return fresh
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        task, slots = self._unchecked, self.waiting
+    def _show(self, slots: Slots) -> None:
+        self._observations = self._unchecked.observe(slots)
+        self._slots = slots
+
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        task = self._unchecked
+        slots = self.waiting
         chosen = task.from_agent(actions, self.num_envs)
         playing = self._elapsed < task.episode_length
         if self.autoreset_mode is AutoresetMode.DISABLED and not playing.all():
@@ -173,8 +204,9 @@ class RsmaVectorEnv(Shell, VectorEnv):
                 rewards[~playing] = 0.0
                 self._restart(~playing)
         never = np.zeros(self.num_envs, dtype=bool)
-        terminated, truncated = (ended, never) if task.episode_length == 1 or task.terminates else (never, ended)
-        return self._observations.copy(), rewards, terminated, truncated, info
+        if task.episode_length == 1 or task.terminates:
+            return self._observations.copy(), rewards, ended, never, info
+        return self._observations.copy(), rewards, never, ended, info
 
     def render(self) -> tuple[Any, ...] | None:
         return None if self.render_mode is None else tuple(self._frame(row) for row in range(self.num_envs))

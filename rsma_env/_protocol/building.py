@@ -18,15 +18,15 @@ from rsma_env._registry import find_task
 
 # Arguments of the envs, and of the functions and commands that pass a task's keywords on.
 _RESERVED = (
-    "task", "render_mode", "num_envs", "n_envs", "autoreset_mode", "name", "spec", "slot", "env", "env_id", "id",
-    "max_episode_steps", "disable_env_checker", "vectorization_mode", "vector_kwargs", "wrappers", "replace",
-    "out", "algorithm", "seed", "seeds", "steps", "recipe", "set", "holdout", "resume", "overwrite", "start_from",
-    "extend", "jobs", "ray", "tensorboard", "progress", "command", "then",
-    "agents", "episodes", "snr_points", "outage_rate", "all_samples", "allow_pickle", "vecnormalize", "batched",
-    "baselines", "sweep", "over", "save_slots", "json", "help",
-    "channels", "axes", "variable", "users", "pair_positions", "pair_seed", "conjugate", "normalize", "drop_nan",
+    *("task", "render_mode", "num_envs", "n_envs", "autoreset_mode", "name", "spec", "slot", "env", "env_id", "id"),
+    *("max_episode_steps", "disable_env_checker", "vectorization_mode", "vector_kwargs", "wrappers", "replace"),
+    *("out", "algorithm", "seed", "seeds", "steps", "recipe", "set", "holdout", "resume", "overwrite", "start_from"),
+    *("extend", "jobs", "ray", "tensorboard", "progress", "command", "then"),
+    *("agents", "episodes", "snr_points", "outage_rate", "all_samples", "allow_pickle", "vecnormalize", "batched"),
+    *("baselines", "sweep", "over", "save_slots", "json", "help"),
+    *("channels", "axes", "variable", "users", "pair_positions", "pair_seed", "conjugate", "normalize", "drop_nan"),
     "max_gib",
-)  # fmt: skip
+)
 
 
 class Keyword(NamedTuple):
@@ -42,39 +42,55 @@ def _described(owner: type) -> dict[str, str]:
     return {name: " ".join(text.split()) for name, text in re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", section, re.M)}
 
 
-def _read_keywords(kind: Any) -> dict[str, Keyword]:
+def _own_parameters(owner: type[Task]) -> list[inspect.Parameter]:
+    """Those of its `__init__` that can be given by name."""
+    _self, *parameters = inspect.signature(owner.__init__).parameters.values()
+    if not any(one.kind is one.VAR_KEYWORD for one in parameters):
+        raise checks.InputError(f"{owner.__name__}.__init__ must take **keywords and pass them to super().__init__.")
+    return [one for one in parameters if one.kind in (one.KEYWORD_ONLY, one.POSITIONAL_OR_KEYWORD)]
+
+
+def _source_parameters(any_users: bool) -> list[inspect.Parameter]:
+    unused = ("weak_user_db",) if any_users else ("num_users", "user_gain_db")
+    parameters = inspect.signature(ChannelSource.__init__).parameters.values()
+    return [one for one in parameters if one.kind is one.KEYWORD_ONLY and one.name not in unused]
+
+
+def _parameters(kind: type[Task], owners: list[type[Task]]) -> list[inspect.Parameter]:
+    """From the task's own to its channel source's. A name may come more than once."""
+    usual = kind.usual()
+    parameters = []
+    for owner in owners:
+        if owner is Task:
+            parameters += [one.replace(default=usual.get(one.name, one.default)) for one in _own_parameters(Task)]
+        elif "__init__" in vars(owner):
+            parameters += _own_parameters(owner)
+    return parameters + _source_parameters(kind.any_users)
+
+
+def _read_keywords(kind: type[Task]) -> dict[str, Keyword]:
     """Every keyword that the task takes, its bases' and its channel source's included."""
     owners = [owner for owner in kind.__mro__ if issubclass(owner, Task)]
     helps = {name: text for owner in reversed(owners) for name, text in _described(owner).items()}
-    usual = kind.usual()
-    unused = ("weak_user_db",) if kind.any_users else ("num_users", "user_gain_db")
     found: dict[str, Keyword] = {}
-    for owner in *(owner for owner in owners if "__init__" in vars(owner)), ChannelSource:
-        parameters = list(inspect.signature(owner.__init__).parameters.values())[1:]
-        for one in parameters:
-            if one.kind is one.KEYWORD_ONLY or (one.kind is one.POSITIONAL_OR_KEYWORD and owner is not ChannelSource):
-                if owner is ChannelSource and one.name in unused:
-                    continue
-                default = usual.get(one.name, one.default) if owner is Task else one.default
-                annotation = None if one.annotation is one.empty else one.annotation
-                found.setdefault(
-                    one.name, Keyword(default, annotation, helps.get(one.name, ""), one.name in kind.interface_keywords)
-                )
-        if owner is not ChannelSource and not any(one.kind is one.VAR_KEYWORD for one in parameters):
-            raise checks.InputError(
-                f"{owner.__name__}.__init__ must take **keywords and pass them to super().__init__."
-            )
+    for parameter in _parameters(kind, owners):
+        name = parameter.name
+        annotation = None if parameter.annotation is parameter.empty else parameter.annotation
+        keyword = Keyword(parameter.default, annotation, helps.get(name, ""), name in kind.interface_keywords)
+        found.setdefault(name, keyword)
+
     common = [name for name in found if name in _described(Task) and not name.endswith("_dbm")]
     checks.known_keys(f"key in {kind.__name__}.defaults", kind.defaults, common)
-    if taken := [name for name in found if name in _RESERVED]:
-        raise checks.InputError(f"{kind.__name__}.__init__ has the keyword {taken[0]!r}, which is reserved. Rename it.")
+    for name in found:
+        if name in _RESERVED:
+            raise checks.InputError(f"{kind.__name__}.__init__ has the keyword {name!r}, which is reserved. Rename it.")
     return found
 
 
-keywords_of: Callable[[Any], dict[str, Keyword]] = cache(_read_keywords)
+keywords_of: Callable[[type[Task]], dict[str, Keyword]] = cache(_read_keywords)
 
 
-def task_class(task: Any) -> type[Task]:
+def task_class(task: object) -> type[Task]:
     """`task` is a class, or the "module:Class" that an env id is registered with."""
     try:
         kind = pkgutil.resolve_name(task) if isinstance(task, str) else task
@@ -86,14 +102,13 @@ def task_class(task: Any) -> type[Task]:
     return kind
 
 
-def build_task(task: Any, keywords: Mapping[str, Any]) -> Task:
+def build_task(task: type[Task] | str, keywords: Mapping[str, Any]) -> Task:
     kind = task_class(task)
     known = keywords_of(kind)
     checks.known_keys("keyword", keywords, known)
-    if missing := [
-        name for name, one in known.items() if one.default is inspect.Parameter.empty and name not in keywords
-    ]:
-        raise checks.InputError(f"{kind.__name__}.__init__ needs the keyword {missing[0]!r}.")
+    for name, keyword in known.items():
+        if keyword.default is inspect.Parameter.empty and name not in keywords:
+            raise checks.InputError(f"{kind.__name__}.__init__ needs the keyword {name!r}.")
     built = kind(**keywords)
     if not is_ours(kind):  # ours pass the same checks in the tests, and skip their cost
         guard(built)

@@ -1,4 +1,8 @@
-"""The best constant action."""
+"""The best constant action.
+
+A grid over the action's first number gives a start, which L-BFGS-B polishes. So does the best of some scattered points,
+if it is ahead. Where penalties make cliffs, a compass search follows.
+"""
 
 import copy
 import warnings
@@ -15,8 +19,9 @@ from rsma_env._protocol.slots import take_rows
 from rsma_env._protocol.task import Task
 from rsma_env._types import Array, Slots
 
-_FIT_SLOTS = 20_000
-_FIT_ENTRIES = 2**22
+_FIT_SLOTS = 20_000  # more make the fit less noisy, and each try slower
+_FIT_ENTRIES = 2**22  # of channels, which bounds the memory
+_FEWEST_EPISODES = 20
 _FEW_NUMBERS = 5  # a longer action is fitted on fewer slots, since each gradient costs more
 _FIRST_NUMBER = np.concatenate([np.linspace(0.0, 1.0, 21), np.logspace(-6.0, -1.5, 10)])  # the best t can be tiny
 _FIRST_STEP = 0.125
@@ -31,10 +36,14 @@ Merit = Callable[[Array], float]
 def _fit_count(task: Task) -> int:
     slots = _FIT_SLOTS if task.action_size <= _FEW_NUMBERS else _FIT_SLOTS // 10
     entries = task.source.num_users * task.source.num_antennas
-    return max(min(slots, _FIT_ENTRIES // entries) // (task.episode_length if task.has_state else 1), 20)
+    slots = min(slots, _FIT_ENTRIES // entries)
+    episodes = slots // task.episode_length if task.has_state else slots
+    return max(episodes, _FEWEST_EPISODES)
 
 
-def _first_slots(task: Task, rng: np.random.Generator, count: int, options: Any, rows: Array | None) -> Slots:
+def _first_slots(
+    task: Task, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None, rows: Array | None
+) -> Slots:
     """A few rows are repeated to meet many SNRs or errors. Where that only gives copies, one of each is enough."""
     if rows is None:
         return task.begin(rng, count, options)

@@ -45,10 +45,14 @@ def _has_shape(found: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
     return len(found) == len(wanted) and all(length in (None, got) for length, got in zip(wanted, found, strict=True))
 
 
-def _numbers(what: str, result: Any, shape: tuple[int | None, ...], kinds: str = "fiub") -> Array:
+def _numbers(what: str, result: object, shape: tuple[int | None, ...], kinds: str = "fiub") -> Array:
     """None in `shape` allows any length, and a shape that ends in -1 any further axes."""
     array = checks.numeric_array(what, result, kinds)
-    wanted, found = (shape[:-1], array.shape[: len(shape) - 1]) if shape[-1] == -1 else (shape, array.shape)
+    wanted = shape
+    found = array.shape
+    if shape[-1] == -1:
+        wanted = shape[:-1]
+        found = found[: len(wanted)]
     if found != wanted and not _has_shape(found, wanted):
         shown = str(shape).replace("None", "size").replace("-1", "...")
         raise InputError(f"{what} must have shape {shown}, with one row for each slot, got {array.shape}.")
@@ -58,17 +62,17 @@ def _numbers(what: str, result: Any, shape: tuple[int | None, ...], kinds: str =
     return array
 
 
-def _reals(what: str, result: Any, shape: tuple[int | None, ...]) -> Array:
+def _reals(what: str, result: object, shape: tuple[int | None, ...]) -> Array:
     return np.ascontiguousarray(_numbers(what, result, shape), dtype=np.float64)
 
 
-def _entries(where: str, result: Any, count: int) -> Slots:
+def _entries(where: str, result: object, count: int) -> Slots:
     if not isinstance(result, Mapping):
         raise InputError(f"{where} must return a dict of arrays, got {checks.show(result)}.")
     return {name: _numbers(f"{where}'s {name!r}", values, (count, -1), "fiubc") for name, values in result.items()}
 
 
-def _within(what: str, values: Array, low: Any, high: Any) -> Array:
+def _within(what: str, values: Array, low: float | Array, high: float | Array) -> Array:
     slack = _ROUNDING * (1.0 + np.abs(values))
     outside = (values < low - slack) | (values > high + slack)
     if np.count_nonzero(outside):
@@ -76,41 +80,46 @@ def _within(what: str, values: Array, low: Any, high: Any) -> Array:
     return values
 
 
-def _value(task: Task, where: str, result: Any, slots: Slots) -> Array:
+def _value(task: Task, where: str, result: object, slots: Slots) -> Array:
     return _reals(f"{where}'s result", result, (len(slots["snr_db"]),))
 
 
-def _worth(task: Task, where: str, result: Any, outcome: Slots) -> Array:
+def _worth(task: Task, where: str, result: object, outcome: Slots) -> Array:
     return _reals(f"{where}'s result", result, (len(outcome[task.measure.key]),))
 
 
-def _observe(task: Task, where: str, result: Any, slots: Slots) -> Array:
+def _observe(task: Task, where: str, result: object, slots: Slots) -> Array:
     observations = _numbers(f"{where}'s result", result, (len(slots["snr_db"]), vars(task).get("_observation_size")))
     return _within(f"{where}'s numbers", observations, -OBSERVATION_BOUND, OBSERVATION_BOUND).astype(np.float32)
 
 
-def _info(task: Task, where: str, result: Any, slots: Slots) -> Slots:
-    info, key = _entries(where, result, len(slots["snr_db"])), task.measure.key
-    if missing := [name for name in task.events if name not in info]:
-        raise InputError(f"{where} lacks {missing[0]!r}, which is one of the task's events.")
-    return info | ({key: _value(task, where, info[key], slots)} if key in info else {})
+def _info(task: Task, where: str, result: object, slots: Slots) -> Slots:
+    info = _entries(where, result, len(slots["snr_db"]))
+    for name in task.events:
+        if name not in info:
+            raise InputError(f"{where} lacks {name!r}, which is one of the task's events.")
+    key = task.measure.key
+    if key in info:
+        info[key] = _value(task, where, info[key], slots)
+    return info
 
 
-def _state(task: Task, where: str, result: Any, slots: Slots) -> Slots:
+def _state(task: Task, where: str, result: object, slots: Slots) -> Slots:
     entries = _entries(where, result, len(slots["snr_db"]))
     for name in task.state.keys() & entries.keys():
         _within(f"{where}'s {name!r}", entries[name], *task.state[name])
     return entries
 
 
-def _start(task: Task, where: str, result: Any, slots: Slots) -> Slots:
+def _start(task: Task, where: str, result: object, slots: Slots) -> Slots:
     entries = _state(task, where, result, slots)
-    if missing := [name for name in task.state if name not in entries]:
-        raise InputError(f"{where} must give the state {missing[0]!r} its first value.")
+    for name in task.state:
+        if name not in entries:
+            raise InputError(f"{where} must give the state {name!r} its first value.")
     return entries
 
 
-def _transition(task: Task, where: str, result: Any, slots: Slots) -> Slots:
+def _transition(task: Task, where: str, result: object, slots: Slots) -> Slots:
     entries = _state(task, where, result, slots)
     for name, values in entries.items():
         if name not in slots:
@@ -119,7 +128,7 @@ def _transition(task: Task, where: str, result: Any, slots: Slots) -> Slots:
     return entries
 
 
-def _group(task: Task, where: str, result: Any, slots: Slots) -> Array:
+def _group(task: Task, where: str, result: object, slots: Slots) -> Array:
     names = np.asarray(result)
     if names.shape != slots["snr_db"].shape or not np.isin(names, list(task.group_names)).all():
         raise InputError(f"{where} must return one of group_names for each slot, got {checks.show(names)}.")
@@ -127,7 +136,8 @@ def _group(task: Task, where: str, result: Any, slots: Slots) -> Array:
 
 
 def _act(task: Task, where: str, act: Callable[[Slots], Any], slots: Slots) -> Array:
-    result, count = _call(where, act, slots), len(slots["snr_db"])
+    result = _call(where, act, slots)
+    count = len(slots["snr_db"])
     if task.action_size == 1 and np.shape(result) == (count,):
         result = np.asarray(result)[:, None]
     actions = _reals(f"{where}'s actions", result, (count, task.action_size))
@@ -135,7 +145,8 @@ def _act(task: Task, where: str, act: Callable[[Slots], Any], slots: Slots) -> A
 
 
 def _reference_value(task: Task, where: str, value: Callable[[Slots], Any], slots: Slots) -> Slots:
-    result, key = _call(where, value, slots), task.measure.key
+    result = _call(where, value, slots)
+    key = task.measure.key
     entries = _entries(where, result if isinstance(result, Mapping) else {key: result}, len(slots["snr_db"]))
     return entries | {key: _value(task, where, entries.get(key), slots)}
 
@@ -145,35 +156,47 @@ def _foresee(task: Task, where: str, foresee: Callable[..., Any], episode: list[
     if not isinstance(result, tuple) or len(result) != 2:
         raise InputError(f"{where}'s foresee must return the values and the actions, or None for those.")
     shape = len(episode), len(episode[0]["snr_db"])
-    values = _reals(f"{where}'s values", result[0], shape)
-    actions = result[1]
+    given_values, actions = result
+    values = _reals(f"{where}'s values", given_values, shape)
     if actions is not None and np.size(actions) != values.size * task.action_size:
         raise InputError(f"{where}'s actions must have shape {(*shape, task.action_size)}, got {np.shape(actions)}.")
     return values, actions
 
 
-def _references(task: Task, where: str, result: Any, _: None) -> dict[str, Reference]:
+def _guarded_reference(task: Task, where: str, reference: Reference) -> Reference:
+    guarded = replace(
+        reference,
+        act=reference.act and partial(_act, task, where, reference.act),
+        value=reference.value and partial(_reference_value, task, where, reference.value),
+        foresee=reference.foresee and partial(_foresee, task, where, reference.foresee),
+    )
+    return checked_reference(ANY_ENTRIES, guarded)
+
+
+def _references(task: Task, where: str, result: object, _: None) -> dict[str, Reference]:
     if not isinstance(result, Mapping) or not all(isinstance(one, Reference) for one in result.values()):
         raise InputError(f"{where} must return a dict of rsma_env.Reference, got {checks.show(result)}.")
     guarded = {}
     for key, one in result.items():
         if key in ("constant", "random") or not (one.act or one.value or one.foresee):
             raise InputError(f"{where}[{key!r}] needs act, value or foresee, and a key other than constant and random.")
-        ways: dict[str, Any] = {"act": _act, "value": _reference_value, "foresee": _foresee}
-        checked: dict[str, Any] = {
-            name: partial(check, task, f"{where}[{key!r}]", getattr(one, name))
-            for name, check in ways.items()
-            if getattr(one, name)
-        }
-        guarded[key] = checked_reference(ANY_ENTRIES, replace(one, **checked))
+        guarded[key] = _guarded_reference(task, f"{where}[{key!r}]", one)
     checks.known_keys(f"reference in {type(task).__name__}.gap_from", task.gap_from, [*guarded, "constant", "random"])
     return guarded
 
 
+# For each method, the check of its result. It is given the task, the method's full name, the result and the slots.
 _CHECKS: dict[str, Callable[..., Any]] = {
-    "value": _value, "observe": _observe, "info": _info, "start": _start, "draw": _state, "transition": _transition,
-    "group": _group, "references": _references, "worth": _worth,
-}  # fmt: skip
+    "value": _value,
+    "observe": _observe,
+    "info": _info,
+    "start": _start,
+    "draw": _state,
+    "transition": _transition,
+    "group": _group,
+    "references": _references,
+    "worth": _worth,
+}
 
 _ARGUMENT_CHECKS = {name: ArgumentCheck(getattr(Task, name)) for name in _CHECKS.keys() - {"references", "worth"}}
 
@@ -185,22 +208,28 @@ def _guarded(task: Task, name: str, *given: Any) -> Any:
     if name in _ARGUMENT_CHECKS and method is vars(TaskProtocol).get(name, False):
         method = method.__wrapped__  # its checks would be the same again
     result = _call(where, method.__get__(task), *arguments)
-    return _CHECKS[name](task, where, result, next((one for one in arguments if isinstance(one, dict)), None))
+    slots = next((argument for argument in arguments if isinstance(argument, dict)), None)
+    return _CHECKS[name](task, where, result, slots)
+
+
+def _has_sound_box(task: Task) -> bool:
+    try:
+        low, high = task.box
+    except (ValueError, TypeError):
+        return False
+    return bool(np.isfinite(task.box).all() and (low < high).all())
 
 
 def _check_declarations(task: Task) -> None:
-    owner, names = type(task).__name__, task.action_names
+    owner = type(task).__name__
+    names = task.action_names
     if not hasattr(task, "source"):
         raise InputError(f"{owner}.__init__ must call super().__init__(**keywords).")
     if isinstance(names, str) or not len(names) or not all(isinstance(name, str) for name in names):
         raise InputError(f"{owner}.action_names must be a tuple of names, such as ('t',), got {checks.show(names)}.")
     if not isinstance(task.measure, Measure):
         raise InputError(f"{owner}.measure must be an rsma_env.Measure, got {checks.show(task.measure)}.")
-    try:
-        is_box = task.box.shape == (2, len(names)) and np.isfinite(task.box).all() and (task.box[0] < task.box[1]).all()
-    except (ValueError, TypeError):
-        is_box = False
-    if not is_box:
+    if not _has_sound_box(task):
         raise InputError(
             f"{owner}.action_bounds must be (low, high) with low < high, each a finite number or {len(names)} of "
             f"them, got {checks.show(task.action_bounds)}."
@@ -222,8 +251,17 @@ def guard(task: Task) -> None:
         if name in vars(task):
             raise InputError(f"{type(task).__name__}.__init__ sets self.{name}, which hides the method of that name.")
         setattr(task, name, partial(_guarded, task, name))
+    _play_one_step(task)
+
+
+def _play_one_step(task: Task) -> None:
+    """Only for the errors that it may raise."""
     rng = np.random.default_rng(0)
-    slots, actions = task.begin(rng, _PROBE_ROWS), task.random_actions(rng, _PROBE_ROWS)
-    task.observe(slots), task.value(slots, actions), task.info(slots, actions), task.all_references
+    slots = task.begin(rng, _PROBE_ROWS)
+    actions = task.random_actions(rng, _PROBE_ROWS)
+    task.observe(slots)
+    task.value(slots, actions)
+    task.info(slots, actions)
+    _ = task.all_references
     if task.episode_length > 1:
         task.observe(task.advance(rng, slots, actions))

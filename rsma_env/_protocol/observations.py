@@ -58,7 +58,8 @@ class Encoder(ABC):
 class Features(Encoder):
     """log₁₀ of Pρ₁, Pρ_c2, ρ₁/ρ₂, ρ_c2/ρ₂ and ρ₁/ρ_c2, centred. User 1 is the stronger one."""
 
-    bound, size = FEATURE_BOUND, FEATURE_COUNT
+    bound = FEATURE_BOUND
+    size = FEATURE_COUNT
 
     def _write(self, slots: Slots, observations: Array) -> None:
         powers = np.empty((3, len(observations)))
@@ -66,9 +67,12 @@ class Features(Encoder):
         write_features(np.log(powers, out=powers), observations)
 
     def _read(self, observations: Array) -> tuple[Array, Array]:
-        _, common_gain, imbalance, overlap, _ = 10.0 ** (observations[:, : self.size] + np.array(FEATURE_CENTRES)).T
-        apart = np.minimum(0.5 / overlap, 1.0)  # 1 − c
-        weak = common_gain / (1.0 - 0.5 * apart)
+        features = 10.0 ** (observations[:, : self.size] + np.array(FEATURE_CENTRES))
+        _, common_gain, imbalance, overlap, _ = features.T
+        apart = np.minimum(0.5 / overlap, 1.0)  # 1 − c, where c is the cosine of the angle between the users
+        weak = common_gain / (1.0 - 0.5 * apart)  # the weaker user's gain
+
+        # The stronger user lies along the first antenna, and the gains hold the power, so the SNR is 0 dB.
         channels = np.zeros((len(observations), 2, 2), np.complex128)
         channels[:, 0, 0] = np.sqrt(weak * np.maximum(imbalance, 1.0 + 1e-12))
         channels[:, 1, 0] = np.sqrt(weak) * (1.0 - apart)
@@ -91,12 +95,19 @@ class Gram(Encoder):
         gram.write_gram_features(slots["gains"], slots["gram"], observations, self.by_gain)
 
     def _read(self, observations: Array) -> tuple[Array, Array]:
-        users, values = self._source.num_users, observations[:, : self.size].astype(np.float64)
-        matrices, above = np.tile(np.eye(users, dtype=np.complex128), (len(values), 1, 1)), np.triu_indices(users, 1)
+        users = self._source.num_users
+        values = observations[:, : self.size].astype(np.float64)
+        amplitudes = 10.0 ** ((values[:, :users, None] + gram.GAIN_CENTRE) / 2.0)
+
+        matrices = np.tile(np.eye(users, dtype=np.complex128), (len(values), 1, 1))
+        above = np.triu_indices(users, 1)
         matrices[:, *above] = np.ascontiguousarray(values[:, users:]).view(np.complex128)
+
+        # A square root of the Gram matrix, with a column for each of its largest eigenvalues.
         powers, vectors = np.linalg.eigh(matrices, "U")
-        units = (vectors.conj() * np.sqrt(powers.clip(min=0.0))[:, None])[..., -self._source.num_antennas :]
-        return units * 10.0 ** ((values[:, :users, None] + gram.GAIN_CENTRE) / 2.0), np.zeros(len(values))
+        roots = vectors.conj() * np.sqrt(powers.clip(min=0.0))[:, None]
+        units = roots[..., -self._source.num_antennas :]
+        return units * amplitudes, np.zeros(len(values))
 
 
 class Csi(Encoder):

@@ -1,5 +1,10 @@
-"""A yardstick for a task that brings none: the best action of each slot, by differential evolution."""
+"""A yardstick for a task that brings none: the best action of each slot, by differential evolution.
 
+Each slot has a population of points in the unit box. In each generation, every member tries a step towards the best
+member plus the difference of two others, and keeps the step unless it loses.
+"""
+
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
@@ -9,8 +14,11 @@ from rsma_env._progress import counted
 from rsma_env._protocol.slots import take_rows
 from rsma_env._types import Array, Slots
 
-_ROWS_AT_ONCE = 2**16
-_SCOUTS = 4  # starting points for each member of the population
+_ROWS_AT_ONCE = 2**16  # slots times members, which bounds the memory
+_ENTRIES_A_ROW = 16  # a larger channel counts as several rows
+_SCOUTS = 4  # starting points for each member of the population. More find narrow optima, and take longer
+_MOST_MEMBERS = 64
+_MOST_GENERATIONS = 200
 
 
 @cache
@@ -30,22 +38,26 @@ def _evolve(merit: Callable[[Array], Array], starts: Array, members: int) -> Arr
     """From `starts` (points, count, size) in the unit box. All slots share the random numbers, so that a slot's
     result does not depend on its batch.
     """
-    rng, columns, size = np.random.default_rng(0), np.arange(starts.shape[1], dtype=np.int64), starts.shape[2]
-    merits = np.concatenate([merit(part) for part in starts.reshape(-1, members, *starts.shape[1:])])
-    kept = np.argsort(-merits, axis=0, kind="stable")[:members]
-    points, merits = starts[kept, columns], merits[kept, columns]
-    for _ in range(min(10 + 12 * size, 200)):
-        best = points[merits.argmax(0), columns]
-        order, pull, stride = (
-            rng.permutation(members),
-            rng.random((members, 1, 1)),
-            rng.uniform(0.4, 1, (members, 1, 1)),
-        )
-        trials = points + pull * (best - points) + stride * (points[order] - points[np.roll(order, 1)])
-        trial_merits = merit(np.clip(trials, 0.0, 1.0, out=trials))
+    _, count, size = starts.shape
+    rng = np.random.default_rng(0)
+    each_slot = np.arange(count, dtype=np.int64)
+
+    start_merits = np.concatenate([merit(part) for part in starts.reshape(-1, members, count, size)])
+    kept = np.argsort(-start_merits, axis=0, kind="stable")[:members]
+    points = starts[kept, each_slot]
+    merits = start_merits[kept, each_slot]
+
+    for _ in range(min(10 + 12 * size, _MOST_GENERATIONS)):
+        best = points[merits.argmax(0), each_slot]
+        partners = rng.permutation(members)
+        pull = rng.random((members, 1, 1))
+        stride = rng.uniform(0.4, 1, (members, 1, 1))
+        difference = points[partners] - points[np.roll(partners, 1)]
+        trials = np.clip(points + pull * (best - points) + stride * difference, 0.0, 1.0)
+        trial_merits = merit(trials)
         points = np.where((trial_merits >= merits)[..., None], trials, points)
         merits = np.maximum(merits, trial_merits)
-    return points[merits.argmax(0), columns]
+    return points[merits.argmax(0), each_slot]
 
 
 def best_found_actions(
@@ -56,22 +68,26 @@ def best_found_actions(
     slots: Slots,
 ) -> Array:
     """The search starts from the actions of the `rivals` too, so it is never behind them."""
-    low, width, count = box[0], box[1] - box[0], len(slots["snr_db"])
-    members = min(6 + 4 * len(low), 64)
+    low, high = box
+    width = high - low
+    size = len(low)
+    count = len(slots["snr_db"])
+    members = min(6 + 4 * size, _MOST_MEMBERS)
 
     def search(rows: Array) -> Array:
         tiled = take_rows(slots, np.tile(rows, members))
 
         def merit(points: Array) -> Array:
-            actions = np.minimum(low + width * points, box[1]).reshape(-1, len(low))
+            actions = np.minimum(low + width * points, high).reshape(-1, size)
             return sign * value(tiled, actions).reshape(members, -1)
 
-        starts = np.repeat(spread_points(len(low), _SCOUTS * members)[:, None], len(rows), axis=1)
-        for start, rival in zip(starts[::-1], rivals, strict=False):
+        starts = np.repeat(spread_points(size, _SCOUTS * members)[:, None], len(rows), axis=1)
+        for start, rival in zip(starts[::-1], rivals, strict=False):  # in place of the last points
             start[:] = (rival(take_rows(slots, rows)) - low) / width
         return _evolve(merit, starts, members)
 
-    pieces = -(-count * members * max(slots["channels"][0].size // 16, 1) // _ROWS_AT_ONCE)
-    parts = np.array_split(np.arange(count, dtype=np.int64), min(pieces, count))
+    rows_a_slot = members * max(slots["channels"][0].size // _ENTRIES_A_ROW, 1)
+    pieces = min(math.ceil(count * rows_a_slot / _ROWS_AT_ONCE), count)
+    parts = np.array_split(np.arange(count, dtype=np.int64), pieces)
     found = [search(rows) for rows in counted(parts, f"searching for the best actions of {count:,} slots", "parts")]
-    return np.minimum(low + width * np.concatenate(found), box[1])
+    return np.minimum(low + width * np.concatenate(found), high)

@@ -1,21 +1,21 @@
 """Rows of a batch of slots. Slots are never changed in place, so they can be kept."""
 
-from typing import Any
-
 import numpy as np
 
-from rsma_env._types import Slots
+from rsma_env._types import Array, Slots
 
 
-def take_rows(slots: Slots, rows: Any) -> Slots:
+def take_rows(slots: Slots, rows: Array | list[int] | slice | int) -> Slots:
     return {name: values[rows] for name, values in slots.items()}
 
 
-def with_rows(slots: Slots, mask: Any, replacement: Slots) -> Slots:
+def with_rows(slots: Slots, mask: Array, replacement: Slots) -> Slots:
     """`slots` with the masked rows replaced."""
     count = np.count_nonzero(mask)
-    if count in (0, len(mask)):
-        return replacement if count else slots
+    if count == 0:
+        return slots
+    if count == len(mask):
+        return replacement
     merged = {name: values.astype(np.result_type(values, replacement[name])) for name, values in slots.items()}
     for name, values in merged.items():
         values[mask] = replacement[name]
