@@ -95,7 +95,7 @@ class Shell:
 
     def portable_spec(self) -> CloudpickleWrapper:
         """`spec`, as the `fn` of a parcel that any pipe between processes can carry."""
-        return CloudpickleWrapper(self.spec)
+        return CloudpickleWrapper(self.spec)  # type: ignore[arg-type]  # it carries any object
 
     def _advance(self, slots: Slots, actions: Array) -> Slots:
         return self._unchecked.advance(self.np_random, slots, actions)

@@ -87,7 +87,7 @@ def _read_keywords(kind: type[Task]) -> dict[str, Keyword]:
     return found
 
 
-keywords_of: Callable[[type[Task]], dict[str, Keyword]] = cache(_read_keywords)
+keywords_of: Callable[[type], dict[str, Keyword]] = cache(_read_keywords)
 
 
 def task_class(task: object) -> type[Task]:
