@@ -1,4 +1,14 @@
-"""How kernels are compiled, cached and spread over threads. It needs only numba's public API."""
+"""How kernels are compiled, cached and spread over threads. It needs only numba's public API.
+
+Which decorator a function takes:
+
+    kernel, borrowing_kernel            a loop over a batch, which Python calls. It is cached on disk
+    scalar                              a small piece, which is copied into the compiled code that calls it
+    subroutine, borrowing_subroutine    a large piece, which is compiled once and called
+    pasted                              a layer between a kernel and a subroutine, compiled as part of its caller
+
+The `borrowing` kinds and `scalar` work on the arrays that they are given, and must make none.
+"""
 
 import hashlib
 import os
@@ -77,13 +87,17 @@ def pasted(function: Function) -> Function:
 
 def _sources(source: Path) -> list[Path]:
     """The files of all the code that a kernel in this file can call."""
-    subjects = () if source.parent == _FOLDER else (source.parent.name, *_BUILDS_ON.get(source.parent.name, ()))
     paths = [source, *(_FOLDER / name for name in _SHARED)]
-    return paths + [path for subject in subjects for path in sorted((_FOLDER / subject).glob("*.py"))]
+    if source.parent != _FOLDER:
+        own_subject = source.parent.name
+        for subject in (own_subject, *_BUILDS_ON.get(own_subject, ())):
+            paths += sorted((_FOLDER / subject).glob("*.py"))
+    return paths
 
 
 @cache
 def _fingerprint(source: Path) -> str:
+    """It changes with any code that a kernel in this file can call, and with the shortcuts in use."""
     digest = hashlib.sha256(bytes([_LEAN_COMPILER is None, _SEALED_CACHE is None]))
     for path in _sources(source):
         if path.is_file():
@@ -128,7 +142,7 @@ def thread_count() -> int:
     return int(setting)
 
 
-def over_rows(loop: Callable[..., Any], rows: tuple[Array, ...], *shared: Any, grain: int = 50_000) -> None:
+def over_rows(loop: Callable[..., object], rows: tuple[Array, ...], *shared: object, grain: int = 50_000) -> None:
     """Run `loop(*rows, *shared)` in pieces of at least `grain` rows, which threads share and a command can count.
 
     Rows are independent, so neither the pieces nor the thread count can change a result. The threads end with the
@@ -140,7 +154,8 @@ def over_rows(loop: Callable[..., Any], rows: tuple[Array, ...], *shared: Any, g
         return
     threads = min(thread_count(), count // grain)
     pieces = min(_PIECES_A_THREAD * threads, count // grain)
-    waiting = deque(pairwise(count * i // pieces for i in range(pieces + 1)))
+    edges = [count * i // pieces for i in range(pieces + 1)]
+    waiting = deque(pairwise(edges))
     progress = Work("", count, "rows")
 
     def work() -> None:
