@@ -75,7 +75,7 @@ def test_unconverged_solves_are_counted_and_a_failed_baseline_loses_nothing_else
             raise RuntimeError("out of luck")
         return rsma_env.solve(channels, snr_db, method, *arguments, **keywords | {"max_iterations": 1})
 
-    monkeypatch.setattr(solvers, "solve", solve)
+    monkeypatch.setattr("rsma_env._protocol.solver_baseline.solve", solve)
     options = "--baselines sca wmmse --episodes 4 --snr-db 30 --out report --save-slots slots.npz"
     assert "sca failed and is left out" in rsma("eval", *options.split(), status=1).err
     result = rsma_eval.load_result("report/result.json")

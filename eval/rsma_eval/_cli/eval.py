@@ -10,7 +10,8 @@ from typing import Any
 from rsma_env._checks import InputError
 from rsma_eval._cli import values
 from rsma_eval._cli.console import progress_bars, say
-from rsma_eval._cli.options import Eval
+from rsma_eval._cli.options import EnvOptions, Eval
+from rsma_eval._cli.ranges import range_flags
 from rsma_eval._printable import Sweep
 from rsma_eval._scoring.evaluate import evaluate
 from rsma_eval._scoring.sweep import slots_path, sweep
@@ -36,8 +37,10 @@ def score(
         result = sweep(agents, over, **keywords) if over else evaluate(agents, **keywords)
     result.notes.extend([note for note in notes if not any(note in known for known in result.notes)])
     first = result.points[0][1] if isinstance(result, Sweep) else result
-    if origin := (first.setting.get("data") or {}).get("origin"):
-        (say if as_json else print)(origin)
+    data = first.setting.get("data") or {}
+    if data.get("origin"):
+        tell = say if as_json else print  # JSON has the standard output to itself
+        tell(data["origin"])
     try:
         page = write_report(result, out, overwrite=overwrite) if out else None
     finally:  # a full disk must not cost the figures too
@@ -49,7 +52,8 @@ def score(
 
 def _claim_slots(path: Path, over: Mapping[str, list[Any]] | None) -> None:
     paths = [slots_path(path, key, value) for key in over for value in over[key]] if over else [path]
-    if taken := [one for one in paths if one.expanduser().is_file()]:
+    taken = [one for one in paths if one.expanduser().is_file()]
+    if taken:
         raise InputError(f"{taken[0]} exists. Choose another --save-slots, or --overwrite it.")
 
 
@@ -62,14 +66,20 @@ def _imported_wrap(name: str | None) -> Any:
         raise InputError(f"--wrap takes MODULE:FUNCTION, but {name!r} cannot be imported: {error}.") from None
 
 
+def _refuse_lists(env: EnvOptions) -> None:
+    """After --snr-db the same words are separate points, so they are not read as a range here."""
+    for flag, given in range_flags(env).items():
+        if flag != "--snr-db" and len(given) > 1 and "=" not in given[0]:
+            raise InputError(f"{flag} takes one number or a range LOW:HIGH, got {' '.join(given)!r}.")
+
+
 def run(options: Eval, words: list[str]) -> int:
-    env: Any = options.env_options
+    env: Any = options.env_options  # with the task's flags
     snr_points = None
     if env.snr_db and not values.is_range(env.snr_db):
-        env, snr_points = replace(env, snr_db=()), values.numbers("--snr-db", env.snr_db)
-    for flag, given in {"--weak-user-db": env.weak_user_db, "--csit-error": env.csit_error}.items():
-        if len(given) > 1 and "=" not in given[0]:  # after --snr-db, the same words would be separate points
-            raise InputError(f"{flag} takes one number or a range LOW:HIGH, got {' '.join(given)!r}.")
+        snr_points = values.numbers("--snr-db", env.snr_db)
+        env = replace(env, snr_db=())
+    _refuse_lists(env)
     over = None if options.sweep is None else values.sweep_values(options.sweep)
     if sum(word.partition("=")[0] == "--sweep" for word in words) > 1:
         raise InputError("Give --sweep once: a sweep is over one keyword.")

@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from rsma_agents._storage import to_json
 from rsma_env import _checks as checks
-from rsma_env import describe_channel, open_channel, task_keywords
+from rsma_env import describe_channel, open_channel, task_keywords, task_type
 from rsma_eval._printable import Result, Sweep
 from rsma_eval._result import value_label
 from rsma_eval._scoring.counting.slots_file import SlotsFile, checked_path, require_room
@@ -22,7 +22,7 @@ from rsma_eval._scoring.players.at_a_point import fitting, named_for, preferred,
 from rsma_eval._scoring.players.given import Group, Handling, gather, members_of, with_wrap
 from rsma_eval._scoring.players.lineup import line_up
 from rsma_eval._scoring.players.solvers import checked_names, refusal
-from rsma_eval._scoring.players.training_env import REWARD_KEYWORDS, KnownEnv
+from rsma_eval._scoring.players.training_env import KnownEnv
 from rsma_eval._scoring.setting.resolve import inherited_channel, resolve_env_id, resolve_setting
 from rsma_eval._scoring.setting.setting import Wishes
 from rsma_eval._scoring.warning_notes import noting_warnings
@@ -51,24 +51,34 @@ def _checked(over: Any) -> tuple[str, list[Any]]:
 
 def _wishes_at(wishes: Wishes, members: list[Any], key: str, value: Any) -> Wishes:
     """A key that is no keyword of the env is one of its channel's."""
-    known = task_keywords(resolve_env_id(members, wishes.env_id))
+    env_id = resolve_env_id(members, wishes.env_id)
+    known = task_keywords(env_id)
     given = wishes.keywords
     if key in known:
         if given.get(key) is not None or (key == "snr_db" and wishes.snr_points is not None):
             raise checks.InputError(f"{key} is both swept and given. Leave one of them out.")
-        if known[key].is_interface or key in REWARD_KEYWORDS:
+        if known[key].is_interface or key in task_type(env_id).reward_keywords:
             raise checks.InputError(
                 f"{key} cannot be swept: every agent plays through its own, or it changes no score."
             )
         return replace(wishes, keywords={**given, key: value})
     channel = describe_channel(inherited_channel(members) if given.get("channel") is None else given["channel"])
-    if channel is None or (channel == {"model": "rayleigh"} and key.removeprefix("channel.") == "k_factor"):
+    return replace(wishes, keywords={**given, "channel": _channel_at(channel, key, value, known)})
+
+
+def _channel_at(channel: dict[str, Any] | None, key: str, value: Any, known: Collection[str]) -> dict[str, Any]:
+    """The channel with one option changed. `known` are the env's keywords, of which `key` may be a misspelling."""
+    option = key.removeprefix("channel.")
+    if channel is None or (channel == {"model": "rayleigh"} and option == "k_factor"):
         raise checks.InputError(f"To sweep {key}, name a channel that has it, as in --channel rician.")
+
     hint = checks.suggestion(key, known)
-    remedy = hint or (f" If it is your model's, sweep channel.{key}." if ":" in channel.get("model", "") else "")
-    if not key.startswith("channel.") and (hint or "model" in channel) and key not in _options_of(channel):
-        raise checks.InputError(f"{key!r} is no keyword of the env or of its channel.{remedy}")
-    return replace(wishes, keywords={**given, "channel": channel | {key.removeprefix("channel."): value}})
+    is_in_doubt = option == key and (hint or "model" in channel)  # a file's reader checks its options itself
+    if is_in_doubt and key not in _options_of(channel):
+        if not hint and ":" in channel.get("model", ""):
+            hint = f" If it is your model's, sweep channel.{key}."
+        raise checks.InputError(f"{key!r} is no keyword of the env or of its channel.{hint}")
+    return channel | {option: value}
 
 
 def _options_of(channel: dict[str, Any]) -> Mapping[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rsma_env import Task, registered_tasks, task_type
 from rsma_env._types import Array
 from rsma_eval import _plotting as look
 from rsma_eval._report.events import Event, events_over, has_event
@@ -19,11 +20,24 @@ _LOGARITHMIC = 16  # the ratio of the largest value to the smallest
 _MOST_TICKS = 9
 _MEANS_INCHES = 2.6
 _SHARES_INCHES = 2.2
-_LABELS = {
-    "num_users": "number of users", "num_antennas": "number of antennas", "snr_db": "SNR (dB)",
-    "weak_user_db": "weak user's gain (dB)", "csit_error": "CSIT error ε", "k_factor": "Rician K-factor",
-    "tx_power_dbm": "transmit power (dBm)", "speed_mps": "speed (m/s)",
-}  # fmt: skip
+_LABELS = {  # of the keywords that all tasks have, and of their channels
+    "num_users": "number of users",
+    "num_antennas": "number of antennas",
+    "snr_db": "SNR (dB)",
+    "weak_user_db": "weak user's gain (dB)",
+    "tx_power_dbm": "transmit power (dBm)",
+    "k_factor": "Rician K-factor",
+    "speed_mps": "speed (m/s)",
+}
+
+
+def _key_label(sweep: SweepData) -> str:
+    """A saved sweep may be of a task that has not been imported."""
+    _, first = sweep.points[0]
+    env_id = first.setting["env_id"]
+    kind = task_type(env_id) if env_id in registered_tasks() else Task
+    labels = {**_LABELS, **Task.keyword_labels, **kind.keyword_labels}
+    return labels.get(sweep.key, sweep.key)
 
 
 def _draw_means(axes: Axes, x: Array, rows: list[dict[str, Any] | None], style: dict[str, Any]) -> Any:
@@ -84,6 +98,6 @@ def value_against_key(sweep: SweepData) -> Figure:
         look.plain_log_axis(lowest.xaxis)
     if len(x) <= _MOST_TICKS or not is_numeric:
         lowest.set_xticks(x, list(map(value_label, sweep.values)))
-    lowest.set_xlabel(_LABELS.get(sweep.key, sweep.key))
+    lowest.set_xlabel(_key_label(sweep))
     add_legend(figure, lines)
     return figure

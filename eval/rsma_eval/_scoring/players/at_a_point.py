@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rsma_agents._storage import to_json
-from rsma_env import make_task, task_keywords
+from rsma_env import task_keywords
 from rsma_env._checks import InputError, show
 from rsma_eval._result import value_label
 from rsma_eval._scoring.players.entering import enter
@@ -44,22 +44,13 @@ def named_for(groups: list[Group], value: Any) -> list[Group]:
     return chosen
 
 
-def _has_goal(env: KnownEnv, key: str, value: Any) -> bool:
-    """Whether the value only spells out what the env asks for without the keyword, as minimum rates of 0 do."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # they were shown when it was first made
-            tasks = [make_task(env.env_id, **{**env.keywords, **change}) for change in ({}, {key: value})]
-    except (InputError, OSError):  # the value may not suit this env, and its file may be gone
-        return False
-    own, swept = (task.solver_arguments or {} for task in tasks)
-    return key in own and np.array_equal(own[key], swept.get(key, ()))
-
-
 def _is_at(env: KnownEnv, key: str, value: Any) -> bool:
     if key not in task_keywords(env.env_id):
         is_file = key.removeprefix("channel.") == "file" and isinstance(value, str)
         return env.is_at(key, str(Path(value).expanduser().resolve()) if is_file else value)
-    return env.is_at(key, value) or (env.value(key) is None and _has_goal(env, key, value))
+    if value is not None and env.rules_out(key):
+        return False
+    return env.is_at(key, value)
 
 
 def _trained_at(member: Any, key: str, value: Any) -> bool:

@@ -3,27 +3,36 @@
 import numpy as np
 
 from rsma_agents import random_stream
-from rsma_env import Reference, Slots, best_constant
+from rsma_env import ChannelSet, Reference, Slots, Task, best_constant
+from rsma_env._checks import MAX_DB
 from rsma_env._types import Array
 from rsma_eval._scoring.setting.setting import Setting
 
 
+def _stand_in(setting: Setting, samples: ChannelSet) -> Task:
+    """Rayleigh fading of the same strength as the samples."""
+    task = setting.task
+    level = tuple(np.clip(np.add(task.source.snr_db, samples.typical_gain_db), -MAX_DB, MAX_DB))
+    unset = dict.fromkeys(("channel", "tx_power_dbm", "noise_power_dbm"))
+    users = {"num_users": samples.num_users} if task.any_users else {}
+    return setting.variant(**unset, **users, num_antennas=samples.num_antennas, snr_db=level)
+
+
 def fitted_constant(setting: Setting) -> Reference:
     """One constant for each SNR point. On a file, the even samples play the constant of the odd ones, and back."""
-    task, samples, offset = setting.task, setting.rows, 0.0
+    task = setting.task
+    samples = setting.rows
+    offset = 0.0
     folds: list[Array | None] = [None]
     if samples and len(samples) > 1:
         folds = [2 * np.arange(len(samples) // 2, dtype=np.int64) + parity for parity in (1, 0)]
-    elif samples:
-        # One sample leaves no other, so Rayleigh fading of the same strength stands in.
+    elif samples:  # one sample leaves no other
+        task = _stand_in(setting, samples)
         offset = samples.typical_gain_db
-        level = tuple(np.clip(np.add(task.source.snr_db, offset), -300, 300))
-        unset = dict.fromkeys(("channel", "tx_power_dbm", "noise_power_dbm"))
-        users = {"num_users": samples.num_users} if task.any_users else {}
-        task = setting.variant(**unset, **users, num_antennas=samples.num_antennas, snr_db=level)
+
     actions = {}
     for point in setting.snr_points:
-        options = None if point is None else {"snr_db": np.clip(point + offset, -300, 300)}
+        options = None if point is None else {"snr_db": np.clip(point + offset, -MAX_DB, MAX_DB)}
         fits = [best_constant(task, random_stream(setting.seed, "fit"), options, rows) for rows in folds]
         actions[point] = np.concatenate([fit.act({"snr_db": np.zeros(1)}) for fit in fits if fit.act])
 

@@ -91,6 +91,7 @@ class Policy:
 
     def limits(self, other: "Policy") -> bool:
         """A bound that acts says nothing of an agent with another kind of action."""
-        own, theirs = self.players[0], other.players[0]
+        own = self.players[0]
+        theirs = other.players[0]
         is_alike = own.reference.act is None or own.task.action_size == theirs.task.action_size
         return is_alike and own.reference.limits(theirs.reference)

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from rsma_agents import Agent, Sb3Model, TrainedAgent
-from rsma_env import Task, describe_channel, make_task, open_channel, task_keywords
+from rsma_env import Task, describe_channel, make_task, open_channel, task_keywords, task_type
 from rsma_env._checks import InputError, show
 from rsma_eval._scoring.setting.setting import Setting
-
-REWARD_KEYWORDS = ("reward", "report_best")  # they change what a step returns, and no score
 
 
 def _is_same(one: Any, other: Any) -> bool:
@@ -26,6 +24,16 @@ def _is_same(one: Any, other: Any) -> bool:
         return bool(np.all(np.asarray(one, float) == np.asarray(other, float)))
     except (TypeError, ValueError):
         return one is other or repr(one) == repr(other)
+
+
+def _means_the_same(kind: type[Task], name: str, one: Any, other: Any) -> bool:
+    """Two values of a keyword, of which one may only spell out what None stands for."""
+    implied = kind.implied_values.get(name)
+    return _is_same(implied if one is None else one, implied if other is None else other)
+
+
+def _with_defaults(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: keyword.default for name, keyword in task_keywords(env_id).items()} | dict(keywords)
 
 
 def _channel_of(task: Task, keyword: Any) -> dict[str, Any]:
@@ -77,7 +85,11 @@ class KnownEnv:
         return known[name].default if given is None else given
 
     def has(self, name: str, value: Any) -> bool:
-        return _is_same(self.value(name), value)
+        return _means_the_same(task_type(self.env_id), name, self.value(name), value)
+
+    def rules_out(self, name: str) -> bool:
+        """Whether the keyword has no meaning beside the env's others."""
+        return name in task_type(self.env_id).keywords_ruled_out(_with_defaults(self.env_id, self.keywords))
 
     def is_at(self, name: str, given: Any) -> bool:
         """As `has`, for a keyword as a caller gives it, such as a channel by its name."""
@@ -103,7 +115,8 @@ def training_envs(member: Any) -> list[KnownEnv]:
         return [KnownEnv(member.env_id, member.env_keywords)]
     if not isinstance(member, Sb3Model):
         return []
-    settings, local = member.wrappers.settings, member.wrappers.our_envs
+    settings = member.wrappers.settings
+    local = member.wrappers.our_envs
     made = local[0].next_task if local and len(settings) == 1 else None
     return [KnownEnv(env_id, keywords, made) for env_id, keywords in settings]
 
@@ -111,7 +124,7 @@ def training_envs(member: Any) -> list[KnownEnv]:
 def _differences(trained: list[KnownEnv], scored: KnownEnv) -> list[str]:
     phrases = []
     for name, keyword in task_keywords(scored.env_id).items():
-        if keyword.is_interface or name in REWARD_KEYWORDS:
+        if keyword.is_interface or name in task_type(scored.env_id).reward_keywords:
             continue
         if not all(env.has(name, scored.value(name)) for env in trained):
             then = " or ".join(dict.fromkeys(env.shown(name) for env in trained))
@@ -138,12 +151,14 @@ def live_model_notes(name: str, member: Sb3Model, setting: Setting) -> list[str]
 
 def other_goal_notes(name: str, member: Agent, setting: Setting) -> list[str]:
     """Our agents bring their other keywords with them, and get notes on unfamiliar channels."""
-    known = task_keywords(setting.env_id)
+    task = setting.task
+    trained = _with_defaults(setting.env_id, member.env_keywords)
+    scored = _with_defaults(setting.env_id, setting.keywords)
+    ruled_out = task.keywords_ruled_out(scored)  # the note on the keyword that rules them out says it all
     verb = "trained" if isinstance(member, TrainedAgent) else "made"
     notes = []
-    for key in setting.task.goal_keywords:
-        then = member.env_keywords.get(key, known[key].default)
-        now = setting.keywords.get(key, known[key].default)
-        if not np.array_equal(np.asarray(then, object), np.asarray(now, object)):
+    for key in task.goal_keywords:
+        then, now = trained[key], scored[key]
+        if key not in ruled_out and not _means_the_same(type(task), key, then, now):
             notes.append(f"{name} was {verb} for {key}={show(then)}, and is scored with {key}={show(now)}.")
     return notes

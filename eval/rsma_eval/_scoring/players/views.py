@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from rsma_agents import Agent, Wrappers
 from rsma_env import Task, task_keywords
 from rsma_env._checks import InputError
-from rsma_eval._scoring.players.training_env import REWARD_KEYWORDS
 from rsma_eval._scoring.setting.setting import Setting
 
 
@@ -48,7 +47,7 @@ def possible_views(wrappers: Wrappers, setting: Setting, with_reward: bool) -> I
     if inside:
         changes = _interface_of(inside[0], setting)
         if with_reward:
-            changes |= {name: inside[0][name] for name in REWARD_KEYWORDS if name in inside[0]}
+            changes |= {name: inside[0][name] for name in setting.task.reward_keywords if name in inside[0]}
         yield View(setting.variant(**changes), changes)
         return
     task = setting.task

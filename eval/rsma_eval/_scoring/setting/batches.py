@@ -17,7 +17,9 @@ _FORESEEN_ENTRIES = 2**22
 
 def batches(setting: Setting, most: int | None = None) -> Iterator[Iterator[tuple[np.random.Generator, Slots]]]:
     """For each batch of episodes and each SNR point, their stream and their first slots. Points share channels."""
-    task, samples, episodes = setting.task, setting.rows, most or setting.episodes
+    task = setting.task
+    samples = setting.rows
+    episodes = most or setting.episodes
     entries = task.source.num_users * task.source.num_antennas
     size = min(_BATCH_EPISODES, _BATCH_ENTRIES // entries)
     if task.has_state:
@@ -27,7 +29,8 @@ def batches(setting: Setting, most: int | None = None) -> Iterator[Iterator[tupl
         numbers = np.arange(index * size, min((index + 1) * size, episodes), dtype=np.int64)
         if samples:
             numbers = numbers * len(samples) // episodes
-        rng, options = random_stream(setting.seed, "test", index), None if point is None else {"snr_db": point}
+        rng = random_stream(setting.seed, "test", index)
+        options = None if point is None else {"snr_db": point}
         return rng, task.begin(rng, len(numbers), options, numbers if samples else None) | {"episode": numbers}
 
     return (map(partial(begin, index), setting.snr_points) for index in range(math.ceil(episodes / size)))

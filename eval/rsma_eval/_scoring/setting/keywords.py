@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from rsma_agents import Agent, TrainedAgent
-from rsma_env import Task, task_keywords
+from rsma_env import Task, task_keywords, task_type
 from rsma_env._checks import InputError, show
 
-_IRRELEVANT = ("reward", "report_best")
 _DBM = ("tx_power_dbm", "noise_power_dbm")
 
 
@@ -23,9 +22,9 @@ def _not_inherited(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -
     agreed = {name for name in interface if len({repr(agent.env_keywords.get(name)) for agent in agents}) == 1}
     kept = agreed - {*Task.interface_keywords, *given}
 
-    names = {*interface, *_IRRELEVANT, *given} - kept
-    if given.get("objective") == "max_min":
-        names |= {"weights", "min_rates"}
+    kind = task_type(env_id)
+    names = {*interface, *kind.reward_keywords, *given} - kept
+    names.update(kind.keywords_ruled_out(given))
     if "snr_db" in given:
         names |= set(_DBM)
     elif given.keys() & _DBM:
@@ -58,6 +57,8 @@ def superseded_by(model: Any, old: dict[str, Any] | None, new: dict[str, Any] | 
     if built_in and not model.has_physical_gains:
         names |= set(_DBM)
     if (old or {}).get("model") != (new or {}).get("model"):
-        names |= {"snr_db"} if built_in and model.link_budget_dbm else set()
-        names |= {"weak_user_db", "user_gain_db"} if not built_in or model.default_weak_user_db == 0.0 else set()
+        if built_in and model.link_budget_dbm:
+            names.add("snr_db")
+        if not built_in or model.default_weak_user_db == 0.0:
+            names |= {"weak_user_db", "user_gain_db"}
     return names

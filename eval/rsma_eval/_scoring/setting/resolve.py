@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rsma_agents import Agent, TrainedAgent
-from rsma_env import Task, describe_channel, find_task, make_task
+from rsma_env import DEFAULT_ENV_ID, Task, describe_channel, find_task, make_task
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError
 from rsma_eval._scoring.setting import notes
@@ -24,7 +24,7 @@ def resolve_env_id(members: list[Any], asked: str | None) -> str:
         for agent in agents:
             if isinstance(agent, TrainedAgent):
                 agent.config.require_task()
-    env_id = find_task(asked or (agents[0].env_id if agents else "RSMA-PowerSplit-v0"))
+    env_id = find_task(asked or (agents[0].env_id if agents else DEFAULT_ENV_ID))
     for agent in agents:
         if agent.env_id != env_id:
             raise InputError(

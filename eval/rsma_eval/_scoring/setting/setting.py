@@ -48,9 +48,12 @@ class Setting:
         """The task with other keywords, as an agent with another observation or action meets it."""
         usual = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()} | dict(self.keywords)
         changes = {name: value for name, value in sorted(changes.items()) if value is None or usual.get(name) != value}
-        if changes and repr(changes) not in self._variants:
-            self._variants[repr(changes)] = make_task(self.env_id, **{**self.keywords, **changes})
-        return self._variants[repr(changes)] if changes else self.task
+        if not changes:
+            return self.task
+        key = repr(changes)
+        if key not in self._variants:
+            self._variants[key] = make_task(self.env_id, **{**self.keywords, **changes})
+        return self._variants[key]
 
     @property
     def slots(self) -> int:
@@ -62,11 +65,21 @@ class Setting:
         return None if self.task.has_state else self.task.source.samples
 
     def record(self) -> dict[str, Any]:
-        source, measure = self.task.source, self.task.measure
+        source = self.task.source
+        measure = self.task.measure
         return {
-            "env_id": self.env_id, **self._record, "num_antennas": source.num_antennas, "snr_db": source.snr_db,
-            "snr_points": None if None in self.snr_points else self.snr_points, "seed": self.seed,
-            "episodes": self.episodes, "slots": self.slots, "outage_rate": self.outage_rate,
-            "versions": library_versions(), "num_users": source.num_users, "has_state": self.task.has_state,
-            "measure": vars(measure) | {"short": measure.short or measure.name}, "counting": _COUNTING,
-        }  # fmt: skip
+            "env_id": self.env_id,
+            **self._record,
+            "num_antennas": source.num_antennas,
+            "snr_db": source.snr_db,
+            "snr_points": None if None in self.snr_points else self.snr_points,
+            "seed": self.seed,
+            "episodes": self.episodes,
+            "slots": self.slots,
+            "outage_rate": self.outage_rate,
+            "versions": library_versions(),
+            "num_users": source.num_users,
+            "has_state": self.task.has_state,
+            "measure": vars(measure) | {"short": measure.short or measure.name},
+            "counting": _COUNTING,
+        }
