@@ -19,6 +19,7 @@ from ._files.load import load_channels as load_channels
 from ._files.text import read_table as read_table
 from ._model.allocation import Allocation as Allocation
 from ._model.beamforming import beamform as beamform
+from ._model.link import Link as Link
 from ._model.power_split import allocate as allocate
 from ._model.power_split import mmf_rate as mmf_rate
 from ._model.power_split import oracle as oracle

@@ -2,37 +2,32 @@
 
 import copy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from rsma_env._kernels.rates import precoder_rates
-from rsma_env._model.batch import Batch
+from rsma_env._model.batch import Batch, PerChannel
+from rsma_env._model.link import IDEAL_LINK, Link, stream_powers, stream_rates
 from rsma_env._model.objective import Objective
 from rsma_env._types import Array
 
 STRATEGIES = ("rsma", "noma", "sdma", "multicast")
 
 
-def stream_rates(channels: Array, precoders: Array) -> Array:
-    """The private rates, then the common rate, of flat channels and precoders: (n, users + 1)."""
-    rates = np.empty(precoders.shape[:2])
-    precoder_rates(np.ascontiguousarray(channels), np.ascontiguousarray(precoders), rates)
-    return rates
-
-
 def weakest_user(channels: Array) -> Array:
     """A mask (..., users). Of two equal users the second counts as the weaker, as in the kernels."""
-    gains = (channels.real**2 + channels.imag**2).sum(-1)
+    gains = stream_powers(channels)
     users = gains.shape[-1]
-    return np.arange(users, dtype=np.int64) == (users - 1 - gains[..., ::-1].argmin(-1))[..., None]
+    weakest = users - 1 - gains[..., ::-1].argmin(-1)
+    return np.arange(users, dtype=np.int64) == weakest[..., None]
 
 
 def fair_shares(rates: Array) -> Array:
     """Pour the common rate over the private rates until the lowest of them are level."""
-    private, common = rates[..., :-1], rates[..., -1:]
+    private = rates[..., :-1]
+    common = rates[..., -1:]
+    helped = np.arange(1, private.shape[-1] + 1, dtype=np.int64)
     sums = np.sort(private, axis=-1).cumsum(-1)
-    level = ((common + sums) / np.arange(1, private.shape[-1] + 1, dtype=np.int64)).min(-1, keepdims=True)
+    level = ((common + sums) / helped).min(-1, keepdims=True)
     return np.clip(level - private, 0.0, common)
 
 
@@ -48,8 +43,10 @@ class Allocation:
     For a single channel the fields without a user axis are scalars.
 
     Attributes:
-        t: (...) the private streams' share of the power budget.
-        value: (...) the objective's value: `mmf_rate`, or the weighted sum of `user_rates`.
+        t: (...) the private streams' share of the power budget. For the energy efficiency, of what is sent.
+        spent: (...) s, the share of the power budget that is sent.
+        value: (...) the objective's value: `mmf_rate`, the weighted sum of `user_rates`, or that sum over the power
+            that is drawn, in bit/s/Hz/W.
         shortfall: (...) what the users lack of their minimum rates, in all.
         mmf_rate: (...) the lowest of `user_rates`.
         user_rates: (..., users) `private_rates + common_shares`.
@@ -66,6 +63,7 @@ class Allocation:
     _negligible = 1e-12  # a stream with a smaller part of the power and of the rate is not sent
     _batch: Batch
     _sum_rate: Objective | None = None  # None stands for max-min
+    _link: Link = IDEAL_LINK
 
     @cached_property
     def _precoders(self) -> Array:
@@ -73,11 +71,19 @@ class Allocation:
 
     @cached_property
     def _rates(self) -> Array:
-        return stream_rates(self._batch.channels(), self._precoders)
+        return stream_rates(self._batch.channels(), self._precoders, self._link)
 
     @cached_property
     def _powers(self) -> Array:
-        return (self._precoders.real**2 + self._precoders.imag**2).sum(-1)
+        return stream_powers(self._precoders)
+
+    @cached_property
+    def _budget(self) -> Array:
+        return 10.0 ** (self._batch.snr_db / 10.0)
+
+    @cached_property
+    def _spent(self) -> Array:
+        return self._powers.sum(-1) / self._budget
 
     @cached_property
     def _unshared(self) -> Array:
@@ -95,24 +101,40 @@ class Allocation:
             shares = np.where(self._unshared[:, None], self._weak * self._rates[:, -1:], shares)
         return shares
 
-    @cached_property
-    def t(self) -> Any:
-        budget = 10.0 ** (self._batch.snr_db / 10.0)
-        return self._batch.restore(np.minimum(self._powers[:, :-1].sum(-1) / budget, 1.0))
-
-    def _outcome(self, objective: Objective) -> tuple[Array, Array]:
-        return objective.values(unshared_rates(self._rates, self._weak) if self._unshared.any() else self._rates)
+    def _private_share_of_sent(self) -> Array:
+        sent = self._powers.sum(-1)
+        return self._powers[:, :-1].sum(-1) / np.where(sent > 0.0, sent, 1.0)
 
     @cached_property
-    def value(self) -> Any:
-        return self._batch.restore(self._outcome(self._sum_rate)[0]) if self._sum_rate else np.copy(self.mmf_rate)[()]
+    def t(self) -> PerChannel:
+        if self._sum_rate and self._sum_rate.is_efficiency:
+            return self._batch.restore(self._private_share_of_sent())
+        return self._batch.restore(np.minimum(self._powers[:, :-1].sum(-1) / self._budget, 1.0))
 
     @cached_property
-    def shortfall(self) -> Any:
-        return self._batch.restore(self._outcome(self._sum_rate)[1] if self._sum_rate else np.zeros(self._batch.size))
+    def spent(self) -> PerChannel:
+        return self._batch.restore(self._spent.copy())
+
+    def _values_and_shortfalls(self, objective: Objective) -> tuple[Array, Array]:
+        rates = unshared_rates(self._rates, self._weak) if self._unshared.any() else self._rates
+        return objective.values(rates, self._spent)
 
     @cached_property
-    def mmf_rate(self) -> Any:
+    def value(self) -> PerChannel:
+        if self._sum_rate is None:
+            return np.copy(self.mmf_rate)[()]
+        values, _ = self._values_and_shortfalls(self._sum_rate)
+        return self._batch.restore(values)
+
+    @cached_property
+    def shortfall(self) -> PerChannel:
+        if self._sum_rate is None:
+            return self._batch.restore(np.zeros(self._batch.size))
+        _, shortfalls = self._values_and_shortfalls(self._sum_rate)
+        return self._batch.restore(shortfalls)
+
+    @cached_property
+    def mmf_rate(self) -> PerChannel:
         return self.user_rates.min(-1)
 
     @cached_property
@@ -124,7 +146,7 @@ class Allocation:
         return self._batch.restore(self._rates[:, :-1].copy())
 
     @cached_property
-    def common_rate(self) -> Any:
+    def common_rate(self) -> PerChannel:
         return self._batch.restore(self._rates[:, -1].copy())
 
     @cached_property
@@ -140,30 +162,37 @@ class Allocation:
         return self._batch.restore(self._precoders.copy())
 
     @cached_property
-    def strategy(self) -> Any:
+    def strategy(self) -> PerChannel:
         user_rates = self._rates[:, :-1] + self._shares
         typical = user_rates.mean(-1, keepdims=True) if self._sum_rate else user_rates.min(-1, keepdims=True)
-        weak_power = self._powers <= self._negligible * self._powers.sum(-1, keepdims=True)
-        silent = weak_power & (self._rates <= self._negligible * typical)
-        unhelped = self._shares <= max(self._negligible, 1e-9) * typical
-        is_noma = np.where(self._weak, silent[:, :-1], unhelped).all(-1) & (self._weak.shape[-1] == 2)
-        cases = [silent[:, :-1].all(-1), silent[:, -1], is_noma]
-        return self._batch.restore(np.select(cases, ["multicast", "sdma", "noma"], "rsma"))
+        is_faint = self._powers <= self._negligible * self._powers.sum(-1, keepdims=True)
+        is_silent = is_faint & (self._rates <= self._negligible * typical)
+        has_no_share = self._shares <= max(self._negligible, 1e-9) * typical
+
+        is_multicast = is_silent[:, :-1].all(-1)
+        is_sdma = is_silent[:, -1]
+        # In NOMA, the weaker of two users has no private stream, and the stronger no share of the common one.
+        is_pair = self._weak.shape[-1] == 2
+        is_noma = is_pair & np.where(self._weak, is_silent[:, :-1], has_no_share).all(-1)
+        return self._batch.restore(np.select([is_multicast, is_sdma, is_noma], ["multicast", "sdma", "noma"], "rsma"))
 
     @cached_property
-    def status(self) -> Any:
+    def status(self) -> PerChannel:
         return self._batch.restore(np.full(self._batch.size, "converged"))
 
     @cached_property
-    def converged(self) -> Any:
+    def converged(self) -> PerChannel:
         return np.equal(self.status, "converged")
 
     def _only_row(self) -> "Allocation":
         """A batch of one, without its batch axis."""
         row = Allocation()
-        row._batch, row._sum_rate = copy.copy(self._batch), self._sum_rate
+        row._sum_rate = self._sum_rate
+        row._batch = copy.copy(self._batch)
         row._batch.shape = ()
-        vars(row).update({name: getattr(self, name)[0] for name in vars(Allocation) if not name.startswith("_")})
+        for name in vars(Allocation):
+            if not name.startswith("_"):
+                setattr(row, name, getattr(self, name)[0])
         return row
 
     def __repr__(self) -> str:

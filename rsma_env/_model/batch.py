@@ -4,11 +4,14 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rsma_env import _checks as checks
 from rsma_env._kernels.geometry import MAX_GAIN, apply_snr, measure
 from rsma_env._kernels.jit import over_rows
 from rsma_env._types import Array
+
+PerChannel = Any  # an array with the channels' leading axes, or a scalar for one channel
 
 
 def refuse_gains(channels: Array) -> None:
@@ -28,21 +31,27 @@ def geometry_of(channels: Array, snr_db: Array) -> Array:
     return geometry
 
 
+def _broadcast(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise checks.InputError(f"These shapes must broadcast together, but do not: {listed}.") from None
+
+
 class Batch:
     """A private copy of the caller's input, so that lazily computed fields cannot change under them."""
 
-    def __init__(self, channels: Any, snr_db: Any, any_users: bool = False, **others: tuple[int, ...]) -> None:
+    def __init__(
+        self, channels: ArrayLike, snr_db: ArrayLike, any_users: bool = False, **others: tuple[int, ...]
+    ) -> None:
         """`others` names the shapes of further arguments that broadcast with the channels' leading axes."""
         given = checks.channel_array("channels", channels, any_users)
         snr_db = checks.bounded_array("snr_db", snr_db, -checks.MAX_DB, checks.MAX_DB)
         self.shape = given.shape[:-2]
         if snr_db.ndim or others:
-            shapes = {"channels (without users and antennas)": self.shape, "snr_db": snr_db.shape, **others}
-            try:
-                self.shape = np.broadcast_shapes(*shapes.values())
-            except ValueError:
-                listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-                raise checks.InputError(f"These shapes must broadcast together, but do not: {listed}.") from None
+            leading = {"channels (without users and antennas)": self.shape, "snr_db": snr_db.shape}
+            self.shape = _broadcast(leading | others)
         self.size = checks.integer("The number of results of one call", math.prod(self.shape), 0, checks.MAX_BATCH)
         self._channels = np.array(given, dtype=np.complex128, order="C")
         self.snr_db = self.flatten(snr_db)
@@ -54,7 +63,7 @@ class Batch:
             array = np.broadcast_to(array, self.shape + tail).copy()
         return np.ascontiguousarray(array).reshape(self.size, *tail)
 
-    def restore(self, rows: Array) -> Any:
+    def restore(self, rows: Array) -> PerChannel:
         """Undo `flatten`. One channel gives scalars."""
         return rows.reshape(self.shape + rows.shape[1:])[()]
 
@@ -62,8 +71,9 @@ class Batch:
         return self.flatten(self._channels, 2)
 
     def geometry(self) -> Array:
-        leading, pair_shape = self._channels.shape[:-2], self._channels.shape[-2:]
-        distinct = self._channels.reshape(-1, *pair_shape)
+        """Of two users. A channel that serves several SNRs is measured once."""
+        leading = self._channels.shape[:-2]
+        distinct = self._channels.reshape(-1, *self._channels.shape[-2:])
         geometry = np.empty((len(distinct), 4))
         over_rows(measure, (distinct, geometry))
         if leading != self.shape:

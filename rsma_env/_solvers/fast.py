@@ -19,7 +19,8 @@ def _solve_rows(geometry: Array, designs: Array, rates: Array, scheme: int) -> N
 
 
 def _designs_and_rates(geometry: Array, scheme: str) -> tuple[Array, Array]:
-    designs, rates = np.empty((len(geometry), DESIGN_SIZE)), np.empty(len(geometry))
+    designs = np.empty((len(geometry), DESIGN_SIZE))
+    rates = np.empty(len(geometry))
     over_rows(_solve_rows, (geometry, designs, rates), SCHEMES[scheme], grain=200)
     return designs, rates
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsma_env._model.allocation import fair_shares, stream_rates, unshared_rates, weakest_user
+from rsma_env._model.allocation import fair_shares, unshared_rates, weakest_user
+from rsma_env._model.link import stream_rates
 from rsma_env._model.objective import Objective
 from rsma_env._types import Array
 

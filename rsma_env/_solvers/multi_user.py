@@ -6,7 +6,7 @@ Channels are C-contiguous complex128, and `snr_db` is float64 with one entry for
 import numpy as np
 
 from rsma_env._kernels.jit import over_rows
-from rsma_env._kernels.multi_user.search import IDEAL_LINK, MULTICAST, NOMA, RSMA, SDMA, search
+from rsma_env._kernels.multi_user.search import MULTICAST, NOMA, RSMA, SDMA, search
 from rsma_env._model.objective import Objective
 from rsma_env._types import Array
 
@@ -21,7 +21,8 @@ def best_found_precoders(
     """Precoders (n, users + 1, antennas), and a mask that is False where their ascent ran out of steps."""
     count, users, antennas = channels.shape
     schemes = (SDMA, NOMA, RSMA, MULTICAST) if scheme == "rsma" and users == 2 else _SEARCHES[scheme]
-    precoders, finished = np.empty((count, users + 1, antennas), np.complex128), np.empty(count, dtype=bool)
+    precoders = np.empty((count, users + 1, antennas), np.complex128)
+    finished = np.empty(count, dtype=bool)
     rows = (channels, snr_db, objective.weights, objective.minima, precoders, finished)
-    over_rows(search, rows, objective.sum_rate, np.array(schemes, np.int64), *IDEAL_LINK, grain=_GRAIN)
+    over_rows(search, rows, objective.sum_rate, np.array(schemes, np.int64), *objective.kernel_link, grain=_GRAIN)
     return precoders, finished

@@ -14,8 +14,8 @@ from functools import cache
 import numpy as np
 
 from rsma_env._kernels.jit import over_rows
-from rsma_env._kernels.multi_user.search import IDEAL_LINK, improve_mean
-from rsma_env._model.allocation import stream_rates
+from rsma_env._kernels.multi_user.search import improve_mean
+from rsma_env._model.link import stream_powers, stream_rates
 from rsma_env._model.objective import Objective
 from rsma_env._progress import counted
 from rsma_env._solvers.multi_user import best_found_precoders
@@ -54,6 +54,14 @@ def _solved(estimates: Array, objective: Objective, scheme: str) -> Array:
     return best_found_precoders(np.ascontiguousarray(estimates), np.zeros(len(estimates)), objective, scheme)[0]
 
 
+def _usual_amplitudes(precoders: Array, objective: Objective) -> Array | float:
+    """The norm that a start should have: for the efficiency that of these `precoders`, unless they are silent."""
+    if not objective.is_efficiency:
+        return 1.0
+    norms = np.linalg.norm(precoders, axis=(1, 2), keepdims=True)
+    return np.where(norms > 0.0, norms, 1.0)
+
+
 def _with_all_streams(precoders: Array, beams: Array) -> Array:
     is_faint = np.linalg.norm(precoders, axis=2, keepdims=True) < _FAINT
     return _unit(precoders + _FAINT * beams * is_faint, (1, 2))
@@ -70,8 +78,10 @@ def _mean_merits(samples: Array, precoders: Array, objective: Objective) -> Arra
     """What an ascent maximises: the mean over each row's samples of the value, less the price of the shortfall."""
     count, draws, users, size = samples.shape
     rows = np.arange(count).repeat(draws)
-    values, shortfalls = objective.take(rows).values(stream_rates(samples.reshape(-1, users, size), precoders[rows]))
-    prices = SHORTFALL_PRICE * objective.weights.max(1)
+    spent = stream_powers(precoders).sum(1)
+    rates = stream_rates(samples.reshape(-1, users, size), precoders[rows], objective.link)
+    values, shortfalls = objective.take(rows).values(rates, spent[rows])
+    prices = SHORTFALL_PRICE * objective.weights.max(1) / objective.cost(spent)
     return values.reshape(count, draws).mean(1) - prices * shortfalls.reshape(count, draws).mean(1)
 
 
@@ -85,7 +95,7 @@ def _ascend(start: Array, samples: Array, objective: Objective, scheme: str) -> 
     precoders = start.copy()
     streams = samples.shape[2] + (scheme != "sdma")
     rows = (samples, objective.weights, objective.minima, precoders)
-    over_rows(improve_mean, rows, objective.sum_rate, streams, SHORTFALL_PRICE, *IDEAL_LINK, grain=2)
+    over_rows(improve_mean, rows, objective.sum_rate, streams, SHORTFALL_PRICE, *objective.kernel_link, grain=2)
     return precoders
 
 
@@ -97,9 +107,11 @@ def _best_in_span(estimates: Array, error_gains: Array, objective: Objective, sc
     trusting = _solved(estimates, objective, scheme)
     cautious = _solved(estimates / np.sqrt(1.0 + error_gains)[..., None], objective, scheme)
     beams = _matched_beams(estimates, scheme)
-    plain = [*_single_streams(beams, scheme), cautious, trusting]
+    amplitudes = _usual_amplitudes(cautious, objective)
+    singles = [amplitudes * single for single in _single_streams(beams, scheme)]
 
-    starts = [_with_all_streams(cautious, beams), _best_of(plain, samples, objective)]
+    all_streams = amplitudes * _with_all_streams(cautious / amplitudes, beams)
+    starts = [all_streams, _best_of([*singles, cautious, trusting], samples, objective)]
     ends = [_ascend(start, samples, objective, scheme) for start in starts]
     return _best_of([*ends, *starts], samples, objective)
 

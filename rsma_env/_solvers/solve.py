@@ -10,7 +10,8 @@ from rsma_env import _checks as checks
 from rsma_env._kernels.multi_user.ascent import MAX_STEPS
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
-from rsma_env._model.objective import MAX_FAST_USERS, MAX_USERS, OBJECTIVES, Objective, checked_problem, checked_terms
+from rsma_env._model.link import Link, checked_link
+from rsma_env._model.objective import MAX_FAST_USERS, MAX_USERS, OBJECTIVES, Objective, checked_problem
 from rsma_env._model.score import PrecoderAllocation
 from rsma_env._solvers.fast import SCHEMES, solve_pairs
 from rsma_env._solvers.gpi import solve_gpi
@@ -20,8 +21,10 @@ from rsma_env._types import Array
 
 METHODS = ("fast", "sca", "wmmse", "gpi")
 
+OneChannelSolver = Callable[[Array, Objective], tuple[Array, str]]  # gives the precoders and the status
 
-class _SolvedAllocation(PrecoderAllocation):
+
+class SolvedAllocation(PrecoderAllocation):
     _negligible = 1e-4  # an iteration lets a stream fade, and never switches it off
 
     def __init__(self, batch: Batch, precoders: Array, objective: Objective, status: list[str], noma: bool) -> None:
@@ -34,11 +37,14 @@ class _SolvedAllocation(PrecoderAllocation):
 
 
 def _solve_each(
-    batch: Batch, objective: Objective, solver: Callable[[Array, Objective], tuple[Array, str]]
+    batch: Batch, objective: Objective, solver: OneChannelSolver
 ) -> tuple[Array, list[str]]:
-    channels, amplitudes = batch.channels(), 10.0 ** (batch.snr_db / 20.0)
+    """By a `solver` that takes one channel, at a power budget of 1."""
+    channels = batch.channels()
+    amplitudes = 10.0 ** (batch.snr_db / 20.0)
     count, users, antennas = channels.shape
-    precoders, status = np.zeros((count, users + 1, antennas), np.complex128), [CONVERGED] * count
+    precoders = np.zeros((count, users + 1, antennas), np.complex128)
+    status = [CONVERGED] * count
     reachable = channels.any(-1)
     # On the other channels no precoder beats silence.
     for i in np.flatnonzero(reachable.any(-1) if objective.sum_rate else reachable.all(-1)):
@@ -47,6 +53,38 @@ def _solve_each(
         found, status[i] = solver(reduced.T * amplitudes[i], objective.take([i]))
         precoders[i] = amplitudes[i] * found @ basis.T
     return precoders, status
+
+
+def ascent_status(finished: Array) -> list[str]:
+    return [CONVERGED if has_ended else f"not converged after {MAX_STEPS} steps" for has_ended in finished]
+
+
+def check_sizes(shape: tuple[int, ...], method: str, scheme: str) -> None:
+    users = checks.integer("The number of users", shape[-2], 1, MAX_USERS)
+    if users != 2 and scheme == "noma":
+        raise checks.InputError(f"NOMA takes 2 users, got channels of shape {shape}.")
+    if users > MAX_FAST_USERS and method == "fast":
+        raise checks.InputError(
+            f"The fast solver takes up to {MAX_FAST_USERS} users, got channels of shape {shape}, read as "
+            f"(..., users, antennas). The methods 'sca', 'wmmse' and 'gpi' take up to {MAX_USERS}."
+        )
+
+
+def _check_goal(method: str, objective: str, link: Link) -> None:
+    checks.choice(f"The objective for {method!r}", objective, ("max_min",) if method == "gpi" else OBJECTIVES)
+    if method != "fast" and (link.is_lossy or objective == "energy_efficiency"):
+        raise checks.InputError(
+            f"The method {method!r} knows only the ideal link: no sic_error, no blocklength and no "
+            "'energy_efficiency'. Use the method 'fast', or solve without the link and `score` the precoders on it."
+        )
+
+
+def _iterative_solver(method: str, scheme: str, stopping: Stopping) -> OneChannelSolver:
+    if method == "gpi":
+        return lambda channel, _: solve_gpi(channel, stopping)
+    from rsma_env._solvers.convex import solve_convex  # it needs an extra
+
+    return partial(solve_convex, method, scheme=scheme, stopping=stopping)
 
 
 def solve(
@@ -58,6 +96,7 @@ def solve(
     weights: ArrayLike | None = None,
     min_rates: ArrayLike | None = None,
     *,
+    link: Link | None = None,
     tolerance: float = 1e-4,
     max_iterations: int = 500,
 ) -> Allocation:
@@ -74,9 +113,12 @@ def solve(
             extra "solvers"); "gpi" (for "rsma" and "max_min" only).
         scheme: "rsma"; "sdma" (no common stream); "multicast" (only that); "noma" (the weak user's message is
             the common stream, of which the strong user gets no share).
-        objective: "max_min", or "sum_rate" for the weighted sum of the users' rates.
-        weights: (..., users), for "sum_rate". The default is 1.
-        min_rates: (..., users) in bit/s/Hz, for "sum_rate". The default is 0.
+        objective: "max_min"; "sum_rate", the weighted sum of the users' rates; or "energy_efficiency", that sum over
+            the power that the link draws, for "fast" only. It alone leaves power unspent.
+        weights: (..., users), not for "max_min". The default is 1.
+        min_rates: (..., users) in bit/s/Hz, not for "max_min". The default is 0.
+        link: imperfect cancellation, short packets and the power that is drawn. The default is the ideal link, the
+            only one that "sca", "wmmse" and "gpi" know.
         tolerance: "sca", "wmmse" and "gpi" stop when an iteration changes the rate by less, in bit/s/Hz
             (relative, below a rate of 1).
         max_iterations: for the same three methods.
@@ -84,31 +126,23 @@ def solve(
     checks.choice("method", method, METHODS)
     checks.choice(f"The scheme for {method!r}", scheme, ("rsma",) if method == "gpi" else SCHEMES)
     stopping = Stopping(
-        checks.number("tolerance", tolerance, 1e-12, 1.0), checks.integer("max_iterations", max_iterations, 1, 10**6)
+        tolerance=checks.number("tolerance", tolerance, 1e-12, 1.0),
+        max_iterations=checks.integer("max_iterations", max_iterations, 1, 10**6),
     )
     given = checks.channel_array("channels", channels, any_users=True)
-    users = checks.integer("The number of users", given.shape[-2], 1, MAX_USERS)
-    if users != 2 and scheme == "noma":
-        raise checks.InputError(f"NOMA takes 2 users, got channels of shape {given.shape}.")
-    if users > MAX_FAST_USERS and method == "fast":
-        raise checks.InputError(
-            f"The fast solver takes up to {MAX_FAST_USERS} users, got channels of shape {given.shape}, read as "
-            f"(..., users, antennas). The methods 'sca', 'wmmse' and 'gpi' take up to {MAX_USERS}."
-        )
-    checks.choice(f"The objective for {method!r}", objective, ("max_min",) if method == "gpi" else OBJECTIVES)
-    if method == "fast" and users == 2 and objective == "max_min":
-        if weights is not None or min_rates is not None:
-            checked_terms(objective, weights, min_rates, users)  # which refuses them
+    link = checked_link(link)
+    check_sizes(given.shape, method, scheme)
+    _check_goal(method, objective, link)
+
+    is_plain_pair = given.shape[-2] == 2 and objective == "max_min" and weights is None and min_rates is None
+    if method == "fast" and is_plain_pair and not link.is_lossy:
         return solve_pairs(Batch(given, snr_db), scheme)
-    batch, goal = checked_problem(given, snr_db, objective, weights, min_rates)
+
+    batch, goal = checked_problem(given, snr_db, objective, weights, min_rates, link)
     batch.check_gains()
     if method == "fast":
         precoders, finished = best_found_precoders(batch.channels(), batch.snr_db, goal, scheme)
-        status = [CONVERGED if ended else f"not converged after {MAX_STEPS} steps" for ended in finished]
-    elif method == "gpi":
-        precoders, status = _solve_each(batch, goal, lambda channel, _: solve_gpi(channel, stopping))
+        status = ascent_status(finished)
     else:
-        from rsma_env._solvers.convex import solve_convex
-
-        precoders, status = _solve_each(batch, goal, partial(solve_convex, method, scheme=scheme, stopping=stopping))
-    return _SolvedAllocation(batch, precoders, goal, status, scheme == "noma")
+        precoders, status = _solve_each(batch, goal, _iterative_solver(method, scheme, stopping))
+    return SolvedAllocation(batch, precoders, goal, status, scheme == "noma")

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from rsma_env._kernels.jit import scalar
-from rsma_env._kernels.rates import capacity
+from rsma_env._kernels.rates import Received, capacity
 
 _BITS_PER_NAT = 1.0 / math.log(2.0)
 
@@ -19,6 +19,13 @@ class Link(NamedTuple):
     idle: float  # the circuits' share of what is drawn at the full budget, and 1 where power costs nothing
     threshold: float  # the SINR from which a stream earns something
     slope_below: float  # of the extended rate below the threshold, in nats
+
+
+@scalar
+def link_sinrs(received: Received, residue: float) -> tuple[float, float]:
+    """A user's SINR for its private stream and for the common stream."""
+    own, interference, common = received
+    return own / (1.0 + interference + residue * common), common / (1.0 + interference + own)
 
 
 @scalar

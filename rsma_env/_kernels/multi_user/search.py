@@ -16,7 +16,6 @@ from rsma_env._kernels.rates import capacity
 from rsma_env._types import Array
 
 RSMA, SDMA, NOMA, MULTICAST = range(4)
-IDEAL_LINK = (0.0, 0.0, 1.0)  # residue, backoff and idle, as `Link` defines them
 PENALTY = 1e6  # a unit of shortfall costs as much as this much rate at the highest weight
 
 

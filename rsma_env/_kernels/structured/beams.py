@@ -12,7 +12,7 @@ import numpy as np
 
 from rsma_env._kernels.geometry import abs2, from_db
 from rsma_env._kernels.jit import kernel, scalar
-from rsma_env._kernels.rates import capacity, user_sinrs
+from rsma_env._kernels.multi_user.link import link_sinrs, stream_rate
 from rsma_env._kernels.structured.gram import rank_users
 from rsma_env._kernels.structured.lanes import ENTRY, LANES, at, combine, inner_products, invert, load, read, write
 from rsma_env._types import Array
@@ -112,7 +112,7 @@ def _amplitudes_to_powers(heard: Array, users: int, boosts: Array) -> None:
 
 
 @scalar
-def _write_rates(heard: Array, lane: int, rates: Array) -> None:
+def _write_rates(heard: Array, lane: int, residue: float, backoff: float, rates: Array) -> None:
     streams = len(rates)
     users = streams - 1
     common_sinr = math.inf
@@ -122,10 +122,10 @@ def _write_rates(heard: Array, lane: int, rates: Array) -> None:
             interference += heard[at(k * streams + stream, lane)] if stream != k else 0.0
         own = heard[at(k * streams + k, lane)]
         common = heard[at(k * streams + users, lane)]
-        private_sinr, decoding_sinr = user_sinrs((own, interference, common))
-        rates[k] = capacity(private_sinr)
+        private_sinr, decoding_sinr = link_sinrs((own, interference, common), residue)
+        rates[k] = stream_rate(private_sinr, backoff)
         common_sinr = min(common_sinr, decoding_sinr)
-    rates[users] = capacity(common_sinr)
+    rates[users] = stream_rate(common_sinr, backoff)
 
 
 @scalar
@@ -150,6 +150,8 @@ def structured_rates(
     precoders: Array,
     balanced: bool,
     by_gain: bool,
+    residue: float,
+    backoff: float,
 ) -> None:
     """Beams from the `known` channels, and `rates` (n, users + 1) on the true ones. An action of t alone stands for
     the centre of the box. `precoders` (n, users + 1, antennas) is filled too, unless it has no antennas.
@@ -193,5 +195,5 @@ def structured_rates(
         inner_products(channel_block, users, beams, streams, antennas, heard)
         _amplitudes_to_powers(heard, users, boosts)
         for lane in range(lanes):
-            _write_rates(heard, lane, rates[first + lane])
+            _write_rates(heard, lane, residue, backoff, rates[first + lane])
             _write_precoders(beams, boosts, lane, precoders[first + lane])

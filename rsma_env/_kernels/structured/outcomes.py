@@ -1,12 +1,13 @@
 """From the streams' rates to an env's figures, and the best t for fixed beams."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rsma_env._kernels.jit import kernel, scalar, subroutine
+from rsma_env._kernels.multi_user.link import link_sinrs, stream_rate
 from rsma_env._kernels.multi_user.objectives import value_and_shortfall
-from rsma_env._kernels.rates import capacity, user_sinrs
 from rsma_env._types import Array
 
 _GRID_POINTS = 96  # fewer are quicker, but may step over a narrow peak
@@ -14,6 +15,17 @@ _REFINEMENTS = 48  # each narrows a peak's bracket to about 0.62 of its width
 _GOLDEN = 0.5 * (3.0 - math.sqrt(5.0))
 
 _OWN, _INTERFERING, _COMMON = range(3)  # the last axis of `heard`
+
+
+class Judge(NamedTuple):
+    """What a t is judged by."""
+
+    weights: Array
+    minima: Array
+    sum_rate: bool
+    residue: float
+    backoff: float
+    private_rates: Array  # scratch
 
 
 @scalar
@@ -67,34 +79,28 @@ def _grid_t(tiny: float, point: int) -> float:
 
 
 @subroutine
-def _merit(heard: Array, t: float, weights: Array, minima: Array, sum_rate: bool, private_rates: Array) -> float:
-    """The objective's value, or minus the shortfall if there is one. `private_rates` is scratch."""
+def _merit(heard: Array, t: float, judge: Judge) -> float:
+    """The objective's value, or minus the shortfall if there is one."""
+    private_rates = judge.private_rates
     common_sinr = math.inf
     for k in range(len(private_rates)):
         received = (t * heard[k, _OWN], t * heard[k, _INTERFERING], (1.0 - t) * heard[k, _COMMON])
-        private_sinr, decoding_sinr = user_sinrs(received)
-        private_rates[k] = capacity(private_sinr)
+        private_sinr, decoding_sinr = link_sinrs(received, judge.residue)
+        private_rates[k] = stream_rate(private_sinr, judge.backoff)
         common_sinr = min(common_sinr, decoding_sinr)
-    value, shortfall = value_and_shortfall(private_rates, capacity(common_sinr), weights, minima, sum_rate)
+    common_rate = stream_rate(common_sinr, judge.backoff)
+    value, shortfall = value_and_shortfall(private_rates, common_rate, judge.weights, judge.minima, judge.sum_rate)
     return -shortfall if shortfall > 0.0 else value
 
 
 @scalar
-def _golden_section(
-    heard: Array,
-    weights: Array,
-    minima: Array,
-    sum_rate: bool,
-    private_rates: Array,
-    bracket: tuple[float, float, float],
-    peak: float,
-) -> tuple[float, float]:
+def _golden_section(heard: Array, judge: Judge, bracket: tuple[float, float, float], peak: float) -> tuple[float, float]:
     """The best t and its merit, from a `bracket` (low, t, high) whose t has the merit `peak`."""
     low, t, high = bracket
     for _ in range(_REFINEMENTS):
         far_end = high if high - t > t - low else low
         trial = t + _GOLDEN * (far_end - t)
-        merit = _merit(heard, trial, weights, minima, sum_rate, private_rates)
+        merit = _merit(heard, trial, judge)
         worse = trial
         if merit > peak:
             worse = t
@@ -108,12 +114,14 @@ def _golden_section(
 
 
 @kernel
-def best_shares(heard: Array, t: Array, weights: Array, minima: Array, sum_rate: bool) -> None:
+def best_shares(
+    heard: Array, t: Array, weights: Array, minima: Array, sum_rate: bool, residue: float, backoff: float
+) -> None:
     """The best t, by a grid and a golden section around each of its peaks.
 
     `heard` (n, users, 3) is each user's own, interfering and common power if that kind of stream had the budget.
     """
-    private_rates = np.empty(len(weights))
+    judge = Judge(weights, minima, sum_rate, residue, backoff, np.empty(len(weights)))
     merits = np.empty(_GRID_POINTS)
     for i in range(len(heard)):
         strongest = 0.0
@@ -121,7 +129,7 @@ def best_shares(heard: Array, t: Array, weights: Array, minima: Array, sum_rate:
             strongest = max(strongest, heard[i, k, _OWN] + heard[i, k, _INTERFERING])
         tiny = 1.0 / (1.0 + 4.0 * strongest)  # below this t, the private streams are lost in the noise
         for point in range(_GRID_POINTS):
-            merits[point] = _merit(heard[i], _grid_t(tiny, point), weights, minima, sum_rate, private_rates)
+            merits[point] = _merit(heard[i], _grid_t(tiny, point), judge)
 
         t[i] = 0.0
         best = -math.inf
@@ -131,7 +139,7 @@ def best_shares(heard: Array, t: Array, weights: Array, minima: Array, sum_rate:
             if merits[point] < merits[after] or (point > 0 and merits[point] <= merits[before]):
                 continue
             bracket = (_grid_t(tiny, before), _grid_t(tiny, point), _grid_t(tiny, after))
-            peak_t, peak = _golden_section(heard[i], weights, minima, sum_rate, private_rates, bracket, merits[point])
+            peak_t, peak = _golden_section(heard[i], judge, bracket, merits[point])
             if peak > best:
                 t[i] = peak_t
                 best = peak
