@@ -27,6 +27,7 @@ class ChannelSource:
     Attributes:
         num_users, num_antennas: the channels' last two axes.
         snr_db: the range (low, high) of the transmit power over the noise power.
+        transmit_dbm: the transmit power if the SNR comes from powers in dBm, and None otherwise.
         process: the channel model, or the `ChannelSet` of an array or a file.
         known: the entry of a slot that the transmitter sees, "channels" or "estimate".
     """
@@ -58,6 +59,9 @@ class ChannelSource:
         if snr_db is None:
             snr_db = usual.get("snr_db", _DEFAULT_SNR_DB) if physical_snr_db is None else physical_snr_db
         self.snr_db = checks.span("snr_db", snr_db, -checks.MAX_DB, checks.MAX_DB)
+        self.transmit_dbm = tx_power_dbm
+        if tx_power_dbm is None and physical_snr_db is not None and self.process.link_budget_dbm:
+            self.transmit_dbm = self.process.link_budget_dbm[0]
 
         self._gains = self._users_gains(usual, user_gain_db if any_users else weak_user_db)
         setattr(self, self._gains.name, self._gains.setting)  # the attribute weak_user_db or user_gain_db

@@ -1,7 +1,7 @@
 """A real link: imperfect cancellation, short packets and the power that is drawn."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from statistics import NormalDist
 
@@ -16,6 +16,7 @@ _MAX_BLOCKLENGTH = 10**15
 _LEAST_ERROR_PROBABILITY = 1e-300
 _WATTS = (1e-12, 1e12)
 _LEAST_EFFICIENCY = 1e-6
+_SAME_WATTS = 0.01  # relative, so that 46 dBm may be called 40 W
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,32 @@ def checked_link(link: object) -> Link:
         return IDEAL_LINK
     if not isinstance(link, Link):
         raise checks.InputError(f"link must be a rsma_env.Link, such as Link(sic_error=0.05), got {checks.show(link)}.")
+    return link
+
+
+def link_for(objective: str, link: Link, power_budget_w: float | None, transmit_dbm: float | None) -> Link:
+    """A link from flat keywords or flags: `link` with its budget, which either of the other two may give."""
+    if power_budget_w is not None:
+        link = replace(link, power_budget_w=power_budget_w)
+    if objective != "energy_efficiency":
+        for name in link.changes():
+            if name in POWER_FIELDS:
+                raise checks.InputError(
+                    f"{name} has no effect unless the objective is 'energy_efficiency', but it is {objective!r}. "
+                    "The rates depend on snr_db, or on tx_power_dbm and noise_power_dbm."
+                )
+        return link
+    if transmit_dbm is None:
+        return link
+
+    watts = 10.0 ** ((transmit_dbm - 30.0) / 10.0)
+    if power_budget_w is None:
+        return replace(link, power_budget_w=checks.number("tx_power_dbm, in watts,", watts, *_WATTS))
+    if not math.isclose(link.power_budget_w, watts, rel_tol=_SAME_WATTS):
+        raise checks.InputError(
+            f"power_budget_w is {link.power_budget_w:g}, but the SNR comes from a transmit power of {transmit_dbm:g} "
+            f"dBm, which is {watts:.3g} W. Give the budget as tx_power_dbm alone."
+        )
     return link
 
 

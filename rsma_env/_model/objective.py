@@ -59,6 +59,13 @@ class Objective:
         return not (self.link.is_lossy or self.is_efficiency)
 
     @property
+    def title(self) -> str:
+        if not self.sum_rate:
+            return "max-min-fair rate"
+        plain = "energy efficiency" if self.is_efficiency else "sum rate"
+        return f"weighted {plain}" if (self.weights != 1.0).any() else plain
+
+    @property
     def unit(self) -> str:
         return "bit/s/Hz/W" if self.is_efficiency else "bit/s/Hz"
 

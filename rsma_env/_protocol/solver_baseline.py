@@ -74,6 +74,6 @@ class SolverBaseline:
 
         weights = self.arguments.get("weights")
         min_rates = self.arguments.get("min_rates")
-        _, goal = checked_problem(slots["channels"], 0.0, self._objective, weights, min_rates)
+        _, goal = checked_problem(slots["channels"], 0.0, self._objective, weights, min_rates, None)
         values, shortfalls = goal.values(rates)
         return {"value": values, "shortfall": shortfalls}

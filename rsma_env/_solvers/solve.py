@@ -36,9 +36,7 @@ class SolvedAllocation(PrecoderAllocation):
         self.status = batch.restore(np.array(status, dtype=str))
 
 
-def _solve_each(
-    batch: Batch, objective: Objective, solver: OneChannelSolver
-) -> tuple[Array, list[str]]:
+def _solve_each(batch: Batch, objective: Objective, solver: OneChannelSolver) -> tuple[Array, list[str]]:
     """By a `solver` that takes one channel, at a power budget of 1."""
     channels = batch.channels()
     amplitudes = 10.0 ** (batch.snr_db / 20.0)

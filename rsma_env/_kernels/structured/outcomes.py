@@ -94,7 +94,9 @@ def _merit(heard: Array, t: float, judge: Judge) -> float:
 
 
 @scalar
-def _golden_section(heard: Array, judge: Judge, bracket: tuple[float, float, float], peak: float) -> tuple[float, float]:
+def _golden_section(
+    heard: Array, judge: Judge, bracket: tuple[float, float, float], peak: float
+) -> tuple[float, float]:
     """The best t and its merit, from a `bracket` (low, t, high) whose t has the merit `peak`."""
     low, t, high = bracket
     for _ in range(_REFINEMENTS):

@@ -1,26 +1,25 @@
 """RSMA-MultiUser-v0."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from rsma_env import _checks as checks
-from rsma_env._kernels.actions import divide_values
+from rsma_env._channels.estimate import CsitError
 from rsma_env._kernels.power_split.features import ERROR_FLOOR
-from rsma_env._model.allocation import Allocation, stream_rates
+from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
-from rsma_env._model.objective import Objective, checked_terms
 from rsma_env._model.score import PrecoderAllocation
-from rsma_env._model.structured import scaled_precoders, structured_design
-from rsma_env._protocol.declarations import Chart, Measure, Reference, Reward
-from rsma_env._protocol.task import Task
+from rsma_env._model.structured import RawBeams, Sent, StructuredBeams
+from rsma_env._protocol.declarations import Reference
+from rsma_env._tasks.downlink.actions import SPLIT, USER_NUMBERS, raw_numbers, structured_numbers
+from rsma_env._tasks.downlink.task import Downlink
 from rsma_env._tasks.multi_user.references import References
 from rsma_env._types import Array, Slots
 
 ACTIONS = ("structured", "split", "precoders")
-_NUMBERS = ("loading", "power", "common weight, real", "common weight, imaginary")
 
 
 def _observation_for(action: str, observation: str | None) -> str:
@@ -31,97 +30,71 @@ def _strongest_first(slots: Slots) -> Array:
     return np.argsort(-slots["gains"], axis=1, kind="stable")
 
 
-class MultiUser(Task):
-    """Serve 2 to 16 users by one-layer rate splitting, for the max-min rate or a weighted sum rate.
+class MultiUser(Downlink):
+    """Serve 2 to 16 users by one-layer rate splitting, for the max-min rate, a weighted sum rate or the efficiency.
 
-    Action: see the keyword.
+    Action: see the keywords `action` and `objective`.
     Observation: the gains and the Gram matrix, or the channel and the SNR. Then for each user log₁₀(1 + 100·P·εσ²),
-        the weights over their mean less 1, the minimum rates, and 1 for the sum rate. `sort_users` adds a last 0.
+        the weights over their mean less 1, the minimum rates, and 0 for max-min or else 1. `sort_users` adds a last 0.
     Reward: the objective's "value", or minus the shortfall where there is one; the "ratio" of that to the
         yardstick's value, or "regret", the difference. The last two run the solver in every step.
-    Info: value, mmf_rate, sum_rate, shortfall, and with `report_best` best_value and regret.
+    Info: value, mmf_rate, sum_rate, shortfall; for the efficiency drawn_power_w; with `report_best` best_value and
+        regret.
 
     Args:
-        objective: "max_min" or "sum_rate".
-        weights: for "sum_rate", one for each user. 1 by default.
-        min_rates: for "sum_rate", in bit/s/Hz: a number, or one for each user.
         csit_error: as in RSMA-ImperfectCSIT-v0. Beams come from the estimate, and rates from the true channel.
         action: "structured" (t and four numbers for each user), "split" (t alone) or "precoders" (their real parts,
             then their imaginary parts, in Box(−1, 1)).
         observation: "features" (the default) or "csi" (the default and the only one for action="precoders").
         sort_users: list the users from the strongest down, in the features and the action. Not with "csi".
-        report_best: run the yardstick for the info.
     """
 
-    any_users = True
-    defaults: ClassVar = {"num_users": 4, "num_antennas": 4}
-    rewards: ClassVar = {**Task.rewards, "rate": Reward()}
-    interface_keywords = (*Task.interface_keywords, "action", "sort_users")
-    interface_values: ClassVar = {**Task.interface_values, "action": ACTIONS, "sort_users": (False, True)}
-    goal_keywords = ("objective", "weights", "min_rates", "csit_error")
-    implied_values: ClassVar = {"weights": 1.0, "min_rates": 0.0}
+    interface_keywords = (*Downlink.interface_keywords, "action", "sort_users")
+    interface_values: ClassVar = {**Downlink.interface_values, "action": ACTIONS, "sort_users": (False, True)}
+    goal_keywords = (*Downlink.goal_keywords, "csit_error")
     gap_from = ("constant", "rzf")
     gradient_model = "rsma_agents._tasks.multi_user.model:MultiUserModel"
 
     def __init__(
         self,
         *,
-        objective: str = "max_min",
-        weights: Any = None,
-        min_rates: Any = None,
-        csit_error: Any = 0.0,
+        csit_error: CsitError = 0.0,
         action: str = "structured",
         observation: str | None = None,
         sort_users: bool = False,
-        report_best: bool = False,
         **keywords: Any,
     ) -> None:
         self.action = checks.choice("action", action, ACTIONS)
         super().__init__(observation=_observation_for(action, observation), **keywords)
-        users = self.source.num_users
-        self.objective = objective
-        self.weights, self.min_rates = checked_terms(objective, weights, min_rates, users)
-        if self.weights.ndim > 1 or self.min_rates.ndim > 1:
-            raise checks.InputError(f"weights and min_rates must each be a number, or {users}: one for each user.")
-        self.goal = Objective.repeated(objective, 1, users, self.weights, self.min_rates)
         if isinstance(csit_error, Mapping) or checks.span("csit_error", csit_error, 0.0, 1.0)[1] > 0.0:
             self.source.add_estimate(csit_error)
+            sharing = "The common rate is shared after the true channel is known. Shares fixed earlier can give less."
+            self.remarks = (*self.remarks, sharing)
         self.sort_users = checks.flag("sort_users", sort_users) and self.observation == "features"
         if action == "precoders" and self.observation == "features":
             raise checks.InputError("action='precoders' needs observation='csi': the features hide the directions.")
         self.encoder.by_gain = self.sort_users
-        self._report_best = checks.flag("report_best", report_best) or self.reward.baseline is not None
-        self._describe_action()
-        self._describe_goal()
+
+        self._beams = self._action_map()
+        self.solver_arguments = self._solver_arguments()
         self.test_slots = self._affordable_slots()
         self._terms = self._goal_terms()
 
-    def _describe_action(self) -> None:
+    def _action_map(self) -> RawBeams | StructuredBeams:
         users = self.source.num_users
-        antennas = self.source.num_antennas
-        if self.action == "structured":
-            self.action_names = ("t", *(f"user {k + 1}'s {name}" for k in range(users) for name in _NUMBERS))
-        elif self.action == "precoders":
-            streams = (*(f"stream {k + 1}" for k in range(users)), "common stream")
-            entries = [f"{stream}, antenna {a + 1}" for stream in streams for a in range(antennas)]
-            self.action_names = tuple(f"{entry}, {part}" for part in ("real", "imaginary") for entry in entries)
-            self.action_bounds = (-1.0, 1.0)
+        if self.action == "precoders":
+            self._declare_action(raw_numbers(users, self.source.num_antennas))
+            return RawBeams(self.goal)
+        self._declare_action(SPLIT if self.action == "split" else structured_numbers(users))
+        return StructuredBeams(self.goal, self.source.known, self.sort_users)
 
-    def _describe_goal(self) -> None:
+    def _solver_arguments(self) -> dict[str, Any]:
+        arguments: dict[str, Any] = {"objective": self.objective}
         if self.goal.sum_rate:
-            name = "weighted sum rate" if (self.weights != 1.0).any() else "sum rate"
-            self.solver_arguments = {"objective": self.objective, "weights": self.weights, "min_rates": self.min_rates}
-        else:
-            name = "max-min-fair rate"
-            self.solver_arguments = {"objective": self.objective}
-        self.measure = Measure(name, "bit/s/Hz", short="rate")
-
-        if self.min_rates.any():
-            self.events = {"shortfall": "with a shortfall"}
-            self.remarks = ("A slot with a shortfall counts with what it delivers, so read the rate with that share.",)
-        if self.source.has_estimate:
-            sharing = "The common rate is shared after the true channel is known. Shares fixed earlier can give less."
-            self.remarks = (*self.remarks, sharing)
+            arguments |= {"weights": self.weights, "min_rates": self.min_rates}
+        if self.link.changes():
+            arguments["link"] = self.link
+        return arguments
 
     def _affordable_slots(self) -> int:
         """The solver's time grows with the cube of the users, and is far longer over the errors of an estimate."""
@@ -159,17 +132,13 @@ class MultiUser(Task):
         return observations
 
     @classmethod
-    def keywords_ruled_out(cls, keywords: Mapping[str, Any]) -> Collection[str]:
-        return ("weights", "min_rates") if keywords.get("objective") == "max_min" else ()
-
-    @classmethod
     def observation_warning(cls, keywords: Mapping[str, Any], observations: Array) -> str:
         if cls is not MultiUser:  # a subclass may observe other things, or set the objective itself
             return ""
         has_features = _observation_for(keywords["action"], keywords["observation"]) == "features"
         flag_column = -2 if has_features and keywords["sort_users"] else -1
         shows_sum_rate = observations[:, flag_column] > 0.0
-        if (shows_sum_rate == (keywords["objective"] == "sum_rate")).all():
+        if (shows_sum_rate == (keywords["objective"] != "max_min")).all():
             return ""
         return (
             f"This agent was trained for objective={keywords['objective']!r}, but is playing another, and will do "
@@ -185,65 +154,19 @@ class MultiUser(Task):
         if not self.sort_users or self.action != "structured":
             return actions
         places = np.argsort(_strongest_first(slots), axis=1)
-        by_place = actions[:, 1:].reshape(len(actions), -1, len(_NUMBERS))
-        by_user = np.take_along_axis(by_place, places[..., None], axis=1)
-        return np.column_stack([actions[:, 0], by_user.reshape(len(actions), -1)])
+        of_users = slice(1, 1 + len(USER_NUMBERS) * self.source.num_users)
+        by_place = actions[:, of_users].reshape(len(actions), -1, len(USER_NUMBERS))
+        ordered = actions.copy()
+        ordered[:, of_users] = np.take_along_axis(by_place, places[..., None], axis=1).reshape(len(actions), -1)
+        return ordered
 
-    def _sent(self, slots: Slots, actions: Array, with_precoders: bool = False) -> tuple[Array, Array]:
-        """The streams' rates, and the precoders."""
-        if self.action == "precoders":
-            precoders = scaled_precoders(actions, self.source.num_users, slots["snr_db"])
-            return stream_rates(slots["channels"], precoders), precoders
-        balanced = not self.goal.sum_rate
-        return structured_design(slots, self.source.known, actions, balanced, self.sort_users, with_precoders)
-
-    def value(self, slots: Slots, actions: Array) -> Array:
-        rates, _ = self._sent(slots, actions)
-        return self.goal.figures(rates)["value"]
-
-    def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
-        rates, _ = self._sent(slots, actions)
-        return self.goal.figures(rates)
-
-    def worth(self, outcome: Mapping[str, Array]) -> Array:
-        """A value is never negative, so no shortfall can pay."""
-        if not self.events:
-            return outcome["value"].copy()
-        return np.where(outcome["shortfall"] > 0.0, -outcome["shortfall"], outcome["value"])
-
-    def play(self, slots: Slots, actions: Array) -> tuple[Array, dict[str, Array]]:
-        info = self.info(slots, actions)
-        rewards = self.worth(info)
-        if self._report_best:
-            best = self.outcome(self.all_references[self.yardsticks[0]], slots)["value"]
-            info |= {"best_value": best, "regret": best - info["value"]}
-            if self.reward.is_ratio:
-                divide_values(rewards.copy(), best, 1.0, rewards)
-            elif self.reward.baseline:
-                rewards -= best
-        return rewards, info
+    def _send(self, slots: Slots, actions: Array, with_precoders: bool = False) -> Sent:
+        return self._beams.send(slots, actions, with_precoders)
 
     def allocation(self, slots: Slots, actions: Array) -> Allocation:
         batch = Batch(slots["channels"], slots["snr_db"], True)
-        goal = self.goal.take(np.zeros(len(actions), np.int64))
-        _, precoders = self._sent(slots, actions, with_precoders=True)
-        return PrecoderAllocation(batch, precoders, goal)
+        sent = self._send(slots, actions, with_precoders=True)
+        return PrecoderAllocation(batch, sent.precoders, self.goal.for_all(len(actions)))
 
     def references(self) -> dict[str, Reference]:
         return References(self.goal, self.source.known).for_action(self.action)
-
-    def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
-        slot, action = played[-1]
-        users = np.arange(1, self.source.num_users + 1, dtype=np.int64)
-        level = f"at {slot['snr_db'][0]:.1f} dB"
-        if action is None:
-            private = common = np.zeros(len(users))
-            title = f"Nothing is sent yet {level}"
-        else:
-            sent = self.allocation(slot, action)
-            private = sent.private_rates[0]
-            common = sent.common_shares[0]
-            title = f"{self.measure.name.capitalize()} {sent.value[0]:.4f} {level}, t = {sent.t[0]:.3f}"
-            if sent.shortfall[0]:
-                title += f", short by {sent.shortfall[0]:.4f}"
-        return Chart(title, "user", "bit/s/Hz", users, {"private rate": private, "common rate": common}, bars=True)

@@ -1,0 +1,1 @@
+"""What the tasks that serve any number of users by precoders have in common."""

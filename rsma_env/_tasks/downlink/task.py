@@ -1,0 +1,189 @@
+"""A task whose actions become precoders, which are judged by an objective on a link."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rsma_env import _checks as checks
+from rsma_env._kernels.actions import divide_values
+from rsma_env._model.link import IDEAL_LINK, POWER_FIELDS, Link, link_for
+from rsma_env._model.objective import Objective, checked_terms
+from rsma_env._model.structured import Sent
+from rsma_env._protocol.declarations import Chart, Measure, Reward
+from rsma_env._protocol.task import Task
+from rsma_env._tasks.downlink.actions import SPENDING, SPLIT, Numbers
+from rsma_env._types import Array, Slots
+
+LINK_KEYWORDS = ("sic_error", "blocklength", "error_probability", *POWER_FIELDS)
+
+
+def _link_remarks(goal: Objective) -> list[str]:
+    link = goal.link
+    remarks = []
+    if link.sic_error:
+        remarks.append(f"Cancellation leaves {link.sic_error:g} of the common stream's power.")
+    if link.blocklength:
+        remarks.append(
+            f"Rates are the normal approximation for {link.blocklength:,} channel uses and an error probability of "
+            f"{link.error_probability:g} in each stream."
+        )
+    if goal.is_efficiency:
+        remarks.append(
+            f"Sending the share s of the budget draws s·{link.power_budget_w:g} W / {link.amplifier_efficiency:g} + "
+            f"{link.circuit_power_w:g} W, at every SNR."
+        )
+    return remarks
+
+
+class Downlink(Task):
+    """A subclass writes `_send` and `allocation`, and declares its action by `_declare_action`.
+
+    Args:
+        objective: "max_min", "sum_rate" or "energy_efficiency", the sum rate over the power that is drawn. That
+            adds a last number to the action, the share of the budget that is sent.
+        weights: one for each user, not for "max_min". 1 by default.
+        min_rates: in bit/s/Hz, a number or one for each user. Not for "max_min".
+        sic_error: the share of the common stream's power that is left after its cancellation, from 0 to 1.
+        blocklength: the channel uses of each stream. Without it, rates are Shannon's.
+        error_probability: of each stream, at most 0.5. It needs a blocklength.
+        power_budget_w: for "energy_efficiency", the budget in watts: 1, or what tx_power_dbm says.
+        circuit_power_w: for "energy_efficiency", what is drawn whatever is sent.
+        amplifier_efficiency: for "energy_efficiency", above 0 and at most 1.
+        report_best: run the yardstick for the info.
+    """
+
+    any_users = True
+    defaults: ClassVar = {"num_users": 4, "num_antennas": 4}
+    rewards: ClassVar = {**Task.rewards, "rate": Reward()}
+    goal_keywords: ClassVar[tuple[str, ...]] = ("objective", "weights", "min_rates", *LINK_KEYWORDS)
+    implied_values: ClassVar = {"weights": 1.0, "min_rates": 0.0}
+    keyword_labels: ClassVar = {
+        **Task.keyword_labels,
+        "sic_error": "cancellation error ξ",
+        "blocklength": "blocklength n (channel uses)",
+        "power_budget_w": "power budget (W)",
+        "circuit_power_w": "circuit power (W)",
+    }
+
+    def __init__(
+        self,
+        *,
+        objective: str = "max_min",
+        weights: ArrayLike | None = None,
+        min_rates: ArrayLike | None = None,
+        sic_error: float = IDEAL_LINK.sic_error,
+        blocklength: int | None = None,
+        error_probability: float = IDEAL_LINK.error_probability,
+        power_budget_w: float | None = None,
+        circuit_power_w: float = IDEAL_LINK.circuit_power_w,
+        amplifier_efficiency: float = IDEAL_LINK.amplifier_efficiency,
+        report_best: bool = False,
+        **keywords: Any,
+    ) -> None:
+        super().__init__(**keywords)
+        users = self.source.num_users
+        self.objective = objective
+        self.weights, self.min_rates = checked_terms(objective, weights, min_rates, users)
+        if self.weights.ndim > 1 or self.min_rates.ndim > 1:
+            raise checks.InputError(f"weights and min_rates must each be a number, or {users}: one for each user.")
+
+        given = Link(
+            sic_error=sic_error,
+            blocklength=blocklength,
+            error_probability=error_probability,
+            circuit_power_w=circuit_power_w,
+            amplifier_efficiency=amplifier_efficiency,
+        )
+        self.link = link_for(objective, given, power_budget_w, self.source.transmit_dbm)
+        self.goal = Objective.repeated(objective, 1, users, self.weights, self.min_rates, self.link)
+        if self.goal.is_efficiency and keywords.get("reward") == "rate":
+            raise checks.InputError("The measure of 'energy_efficiency' is no rate. Use reward='value'.")
+        self._report_best = checks.flag("report_best", report_best) or self.reward.baseline is not None
+        self._declare_goal()
+
+    def _declare_goal(self) -> None:
+        self.measure = Measure(
+            self.goal.title, self.goal.unit, short="efficiency" if self.goal.is_efficiency else "rate"
+        )
+        self.remarks = (*self.remarks, *_link_remarks(self.goal))
+        if self.min_rates.any():
+            self.events = {"shortfall": "with a shortfall"}
+            counting = "A slot with a shortfall counts with what it delivers, so read the rate with that share."
+            self.remarks = (*self.remarks, counting)
+        if self.goal.is_efficiency:
+            # These set the budget in watts, or replace what sets it, and all envs of a batch share one link.
+            in_watts = {"tx_power_dbm", "noise_power_dbm"}
+            if self.source.transmit_dbm is not None:
+                in_watts.add("snr_db")
+            self.episode_keywords = tuple(name for name in self.episode_keywords if name not in in_watts)
+
+    def _declare_action(self, numbers: Numbers) -> None:
+        if self.goal.is_efficiency:
+            numbers = numbers.then(SPENDING)
+        # What is the protocol's default stays with the class, where a user's subclass may have declared its own.
+        if numbers.names != SPLIT.names:
+            self.action_names = numbers.names
+        if set(numbers.lows + numbers.highs) != {0.0, 1.0}:
+            self.action_bounds = numbers.bounds
+
+    @classmethod
+    def keywords_ruled_out(cls, keywords: Mapping[str, Any]) -> Collection[str]:
+        ruled_out: list[str] = []
+        if keywords.get("objective") == "max_min":
+            ruled_out += ["weights", "min_rates"]
+        if keywords.get("objective") in ("max_min", "sum_rate"):
+            ruled_out += POWER_FIELDS
+        if "tx_power_dbm" in keywords:
+            ruled_out.append("power_budget_w")
+        return ruled_out
+
+    def _send(self, slots: Slots, actions: Array, with_precoders: bool = False) -> Sent:
+        raise NotImplementedError
+
+    def _figures(self, slots: Slots, actions: Array) -> dict[str, Array]:
+        sent = self._send(slots, actions)
+        return self.goal.figures(sent.rates, sent.spent)
+
+    def value(self, slots: Slots, actions: Array) -> Array:
+        return self._figures(slots, actions)["value"]
+
+    def info(self, slots: Slots, actions: Array) -> dict[str, Array]:
+        return self._figures(slots, actions)
+
+    def worth(self, outcome: Mapping[str, Array]) -> Array:
+        """A value is never negative, so no shortfall can pay."""
+        if not self.events:
+            return outcome["value"].copy()
+        return np.where(outcome["shortfall"] > 0.0, -outcome["shortfall"], outcome["value"])
+
+    def play(self, slots: Slots, actions: Array) -> tuple[Array, dict[str, Array]]:
+        info = self.info(slots, actions)
+        rewards = self.worth(info)
+        if self._report_best:
+            best = self.outcome(self.all_references[self.yardsticks[0]], slots)["value"]
+            info |= {"best_value": best, "regret": best - info["value"]}
+            if self.reward.is_ratio:
+                divide_values(rewards.copy(), best, 1.0, rewards)
+            elif self.reward.baseline:
+                rewards -= best
+        return rewards, info
+
+    def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
+        slot, action = played[-1]
+        users = np.arange(1, self.source.num_users + 1, dtype=np.int64)
+        level = f"at {slot['snr_db'][0]:.1f} dB"
+        if action is None:
+            private = common = np.zeros(len(users))
+            title = f"Nothing is sent yet {level}"
+        else:
+            sent = self.allocation(slot, action)
+            private = sent.private_rates[0]
+            common = sent.common_shares[0]
+            title = f"{self.measure.name.capitalize()} {sent.value[0]:.4f} {level}, t = {sent.t[0]:.3f}"
+            if self.goal.is_efficiency:
+                title += f", s = {sent.spent[0]:.3f}"
+            if sent.shortfall[0]:
+                title += f", short by {sent.shortfall[0]:.4f}"
+        return Chart(title, "user", "bit/s/Hz", users, {"private rate": private, "common rate": common}, bars=True)
