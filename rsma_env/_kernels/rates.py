@@ -5,8 +5,7 @@ Searches compare *merits*, 4^rate − 1, which order designs as the rate does bu
 
 import math
 
-from rsma_env._kernels.jit import kernel, scalar
-from rsma_env._types import Array
+from rsma_env._kernels.jit import scalar
 
 _BITS_PER_NAT = 1.0 / math.log(2.0)
 _ROUNDING = 1e-12  # relative
@@ -65,34 +64,3 @@ def received_merit(first: Received, second: Received) -> float:
 def absorb_rounding(rate: float, bound: float) -> float:
     """Next to a smooth maximum a rate can round to just above its bound. A real excess is kept."""
     return bound if bound < rate <= bound * (1.0 + _ROUNDING) else rate
-
-
-@scalar
-def _received_by(channels: Array, precoders: Array, i: int, user: int) -> Received:
-    _, users, antennas = channels.shape
-    own = interference = common = 0.0
-    for stream in range(users + 1):
-        amplitude = 0j
-        for a in range(antennas):
-            amplitude += channels[i, user, a].conjugate() * precoders[i, stream, a]
-        power = amplitude.real**2 + amplitude.imag**2
-        if stream == user:
-            own = power
-        elif stream == users:
-            common = power
-        else:
-            interference += power
-    return own, interference, common
-
-
-@kernel
-def precoder_rates(channels: Array, precoders: Array, rates: Array) -> None:
-    """Fill `rates` (n, users + 1) with each private rate, then the common rate, for any number of users."""
-    count, users, _ = channels.shape
-    for i in range(count):
-        common_sinr = math.inf
-        for user in range(users):
-            private_sinr, decoding_sinr = user_sinrs(_received_by(channels, precoders, i, user))
-            rates[i, user] = capacity(private_sinr)
-            common_sinr = min(common_sinr, decoding_sinr)
-        rates[i, users] = capacity(common_sinr)
