@@ -194,7 +194,8 @@ def test_a_sweeps_axis_has_the_declared_label():
 
 
 def test_a_range_keyword_is_not_read_as_a_list(capsys):
-    assert main(["eval", "--env", AIM, "--wind", "1", "2"]) != 0
+    with pytest.raises(SystemExit):
+        main(["eval", "--env", AIM, "--wind", "1", "2"])
     assert "--wind takes one number or a range" in capsys.readouterr().err
 
 
