@@ -83,7 +83,7 @@ class Objective:
         break_even = link.circuit_power_w * link.amplifier_efficiency / link.power_budget_w
         return _LEAST_SPENDING * min(break_even, 1.0)
 
-    def take(self, rows: Array | slice | list[int]) -> "Objective":
+    def take(self, rows: Array | slice) -> "Objective":
         return replace(self, weights=self.weights[rows], minima=self.minima[rows])
 
     def for_all(self, count: int) -> "Objective":

@@ -48,7 +48,7 @@ def _solve_each(batch: Batch, objective: Objective, solver: OneChannelSolver) ->
     for i in np.flatnonzero(reachable.any(-1) if objective.sum_rate else reachable.all(-1)):
         # Power outside the channels' span reaches nobody, so the problem has at most `users` dimensions.
         basis, reduced = np.linalg.qr(channels[i].T) if antennas > users else (np.eye(antennas), channels[i].T)
-        found, status[i] = solver(reduced.T * amplitudes[i], objective.take([i]))
+        found, status[i] = solver(reduced.T * amplitudes[i], objective.take(slice(i, i + 1)))
         precoders[i] = amplitudes[i] * found @ basis.T
     return precoders, status
 
