@@ -12,6 +12,7 @@ The `borrowing` kinds and `scalar` work on the arrays that they are given, and m
 
 import hashlib
 import os
+import re
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -42,15 +43,8 @@ if _ANNOUNCER:
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | (_LEAN_COMPILER.OPTIONS if _LEAN_COMPILER else {})
 _WITHOUT_ARRAYS = _LEAN_COMPILER.WITHOUT_ARRAYS if _LEAN_COMPILER else {}
 _FOLDER = Path(__file__).parent
-_SHARED = ("jit.py", "geometry.py", "rates.py", "shortcuts/lean_compiler.py")
-# The subjects whose code a subject's kernels call, beside the shared files.
-_BUILDS_ON = {
-    "beamforming": ("power_split",),
-    "dirty_paper": ("multi_user",),
-    "imperfect_csit": ("power_split", "beamforming"),
-    "structured": ("multi_user",),
-    "sequential": ("power_split", "beamforming"),
-}
+_COMPILING_CODE = (_FOLDER / "jit.py", _FOLDER / "shortcuts" / "lean_compiler.py")
+_KERNEL_IMPORT = re.compile(rb"^from rsma_env\._kernels\.([\w.]+) import", re.MULTILINE)
 _MAX_DEFAULT_THREADS = 8
 _PIECES_A_THREAD = 32  # so that progress shows early, and a thread that starts late or meets hard rows holds nobody up
 
@@ -85,14 +79,20 @@ def pasted(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+@cache
+def _code(source: Path) -> bytes:
+    return source.read_bytes() if source.is_file() else b""
+
+
 def _sources(source: Path) -> list[Path]:
-    """The files of all the code that a kernel in this file can call."""
-    paths = [source, *(_FOLDER / name for name in _SHARED)]
-    if source.parent != _FOLDER:
-        own_subject = source.parent.name
-        for subject in (own_subject, *_BUILDS_ON.get(own_subject, ())):
-            paths += sorted((_FOLDER / subject).glob("*.py"))
-    return paths
+    """The files of all the code that a kernel in this file can call: those that it imports from, and so on."""
+    found = [source]
+    for path in found:  # which grows on the way
+        for module in _KERNEL_IMPORT.findall(_code(path)):
+            imported = _FOLDER.joinpath(*module.decode().split(".")).with_suffix(".py")
+            if imported not in found and imported not in _COMPILING_CODE:
+                found.append(imported)
+    return [*found, *_COMPILING_CODE]
 
 
 @cache
@@ -100,8 +100,7 @@ def _fingerprint(source: Path) -> str:
     """It changes with any code that a kernel in this file can call, and with the shortcuts in use."""
     digest = hashlib.sha256(bytes([_LEAN_COMPILER is None, _SEALED_CACHE is None]))
     for path in _sources(source):
-        if path.is_file():
-            digest.update(path.read_bytes())
+        digest.update(_code(path))
     return digest.hexdigest()[:10]
 
 
