@@ -73,7 +73,7 @@ def _try_cubic_roots(side: Side, cubic: Cubic, best: Split) -> Split:
     return best
 
 
-@subroutine
+@scalar
 def _try_limiting_user(side: Side, this: Heard, other: Heard, best: Split) -> Split:
     """The candidates that arise while `this` user limits the common rate R_c."""
     # R_other + R_c = log(upper / lower), and R_this + R_other + R_c = log(upper / noises).

@@ -56,17 +56,19 @@ def _keep_least(padded: Array, first_level: int, first_served: float, second_ser
 
     That cost is bilinear between four entries. A whole row shares their weights, so the compiler can vectorise.
     """
+    first_steps = int(first_served)
+    second_steps = int(second_served)
     margin = len(padded) - len(least)
-    row = margin + first_level - int(first_served)
-    column = margin - int(second_served)
+    row = margin + first_level - first_steps
+    column = margin - second_steps
     near = padded[row, column:]
     beside = padded[row, column - 1 :]
     below = padded[row - 1, column:]
     across = padded[row - 1, column - 1 :]
 
     one = np.float32(1.0)
-    x = np.float32(first_served - int(first_served))
-    y = np.float32(second_served - int(second_served))
+    x = np.float32(first_served - first_steps)
+    y = np.float32(second_served - second_steps)
     near_weight = (one - x) * (one - y)
     beside_weight = (one - x) * y
     below_weight = x * (one - y)

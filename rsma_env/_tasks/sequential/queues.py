@@ -91,12 +91,13 @@ def _max_min(slots: Slots) -> Array:
     private_share = np.where(second_gain > first_gain, 1.0 - strong_share, strong_share)
     private_rate = np.log1p(first_gain * rho * t * private_share) / np.log(2.0)
 
-    # User 1 gets as much of the common rate as lifts it to the fair rate.
-    all_to_first = np.column_stack([t, private_share, np.ones(len(t))])
-    service = served(geometry, slots["backlog"], slots["arrivals"], all_to_first)
+    # With all of the common rate, user 1 shows how large that is. It keeps what lifts it to the fair rate.
+    actions = np.column_stack([t, private_share, np.ones(len(t))])
+    service = served(geometry, slots["backlog"], slots["arrivals"], actions)
     common_rate = service.rates[:, 0] - private_rate
     common_share = np.divide(fair_rate - private_rate, common_rate, out=np.full(len(t), 0.5), where=common_rate > 0.0)
-    return np.column_stack([t, private_share, common_share.clip(0.0, 1.0)])
+    actions[:, 2] = common_share.clip(0.0, 1.0)
+    return actions
 
 
 def _rule(name: str, act: Policy, what_it_does: str) -> Reference:
