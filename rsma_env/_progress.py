@@ -65,6 +65,9 @@ def working(work: Work) -> Iterator[Work]:
 
 def counted(items: Sequence[Item], subject: str, unit: str) -> Iterator[Item]:
     """The items, each noted as done when the next is asked for."""
+    if len(items) == 1:  # it would tell nothing, and hide the work inside it
+        yield items[0]
+        return
     with working(Work(subject, len(items), unit)) as work:
         for item in items:
             yield item

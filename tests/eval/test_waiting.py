@@ -123,6 +123,11 @@ def test_episodes_count_their_slots_and_leave_nothing_behind_when_cut_short():
         assert not under_way
 
 
+def test_a_loop_of_one_item_is_not_counted():
+    with watching() as under_way:
+        assert [(item, len(under_way)) for item in counted("a", "playing", "slots")] == [("a", 0)]
+
+
 def test_a_command_prints_the_lines_on_standard_error(capsys, monkeypatch):
     looks = threading.Semaphore(0)
     due_line = Waiting.due_line
@@ -136,11 +141,11 @@ def test_a_command_prints_the_lines_on_standard_error(capsys, monkeypatch):
     monkeypatch.setattr(waiting, "FIRST_PAUSE_S", 0.0)
     monkeypatch.setattr(Waiting, "due_line", an_hour_later)
     with progress_bars():
-        for _ in counted([1], "[bold]waiting", "items"):
+        for _ in counted([1, 2], "[bold]waiting", "items"):
             while looks.acquire(blocking=False):  # those from before the loop
                 pass
             assert looks.acquire(timeout=60)
             assert looks.acquire(timeout=60)
     printed = capsys.readouterr()
-    assert "[bold]waiting: 0 of 1 items\n" in printed.err
+    assert "[bold]waiting: 0 of 2 items\n" in printed.err
     assert not printed.out
