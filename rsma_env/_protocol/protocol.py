@@ -122,7 +122,7 @@ class TaskProtocol:
 
         A report compares them in dB with those of a run's training, and says if many slots lie outside.
         """
-        return channel_traits(slots)
+        return channel_traits(slots, self.source.has_estimate)
 
     def solver_baseline(self, method: str, scheme: str) -> "SolverBaseline | None":
         """That solver as a policy, or None if solvers do not apply. By default it follows `solver_arguments`."""

@@ -7,7 +7,7 @@ from rsma_env._types import Array, Slots
 _LEAST_SHARE = 1e-12  # keeps ρ / (1 − ρ) finite for users that are collinear or orthogonal
 
 
-def channel_traits(slots: Slots) -> dict[str, Array]:
+def channel_traits(slots: Slots, has_estimate: bool) -> dict[str, Array]:
     """NaN for a slot with an all-zero user, where there is nothing to choose."""
     channels = slots["channels"]
     products = np.abs(np.einsum("nua,nva->nuv", channels.conj(), channels))
@@ -23,6 +23,6 @@ def channel_traits(slots: Slots) -> dict[str, Array]:
         "the gap between the strongest and the weakest user": gains.max(1) / gains.min(1),
         "the closest users' orthogonality, ρ / (1 − ρ),": orthogonality,
     }
-    if "csit_error" in slots:
+    if has_estimate:
         traits["csit_error"] = slots["csit_error"]
     return traits
