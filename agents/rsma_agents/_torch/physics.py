@@ -4,15 +4,16 @@ Channels are complex, (..., users, antennas), and precoders (..., users + 1, ant
 Leading axes broadcast. Actions are in the env's own box.
 """
 
-import math
-
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from rsma_agents._torch.short_packets import earned_rate, extended_rate
+from rsma_env import Link
 from rsma_env import _checks as checks
 
-_OBJECTIVES = ("max_min", "sum_rate")
+_EFFICIENCY = "energy_efficiency"
+_OBJECTIVES = ("max_min", "sum_rate", _EFFICIENCY)
 
 # The structured action, as in the kernels.
 _LOADING_RANGE = 3.0  # the box's edges scale a user's diagonal loading by exp(±this)
@@ -45,6 +46,26 @@ def _budget(snr_db: Tensor | ArrayLike, like: Tensor) -> Tensor:
     return 10.0 ** (_real_like(snr_db, like)[..., None] / 10.0)
 
 
+def _checked_link(link: Link | None) -> Link:
+    if not isinstance(link, Link | None):
+        raise checks.InputError(f"link must be a rsma_env.Link, such as Link(sic_error=0.05), got {checks.show(link)}.")
+    return link or Link()
+
+
+def _split_off_spending(actions: Tensor, objective: str, sizes: tuple[int, ...] = ()) -> tuple[Tensor, Tensor | float]:
+    """The numbers that shape the beams, as many as one of `sizes` if given, and the share that is sent, (..., 1)."""
+    spends = checks.choice("objective", objective, _OBJECTIVES) == _EFFICIENCY
+    allowed = [size + spends for size in sizes]
+    if allowed and actions.shape[-1] not in allowed:
+        raise checks.InputError(
+            f"For these users and {objective!r}, actions have {' or '.join(map(str, allowed))} numbers, got "
+            f"{actions.shape[-1]}."
+        )
+    if spends:
+        return actions[..., :-1], actions[..., -1:]
+    return actions, 1.0
+
+
 def _aligned(channels: Tensor) -> Tensor:
     """Unit channels, with the phases that make the Gram matrix's leading eigenvector real."""
     units = _unit(channels)
@@ -59,8 +80,6 @@ def _aligned(channels: Tensor) -> Tensor:
 def _users_numbers(actions: Tensor, users: int) -> tuple[Tensor, ...]:
     """The four numbers that follow t for each user, each (..., users) in [−1, 1]. With t alone they are 0."""
     size = actions.shape[-1]
-    if size not in (1, 1 + 4 * users):
-        raise checks.InputError(f"{users} users take actions of 1 or {1 + 4 * users} numbers, got {size}.")
     numbers = 2.0 * actions[..., 1:] - 1.0 if size > 1 else torch.zeros_like(actions).tile(4 * users)
     return numbers.unflatten(-1, (users, 4)).unbind(-1)
 
@@ -84,17 +103,18 @@ def structured_precoders(
     Args:
         channels: those that the transmitter knows.
         actions: (..., 1 + 4·users) or (..., 1), in [0, 1].
-        objective: it decides the design at the centre of the box.
+        objective: it decides the design at the centre of the box. "energy_efficiency" adds a last number to the
+            action, the share of the budget that is sent.
         error_gains: (..., users), P·εσ² of an estimate.
     """
-    checks.choice("objective", objective, _OBJECTIVES)
     users = channels.shape[-2]
-    budget = _budget(snr_db, channels)
+    actions, spent = _split_off_spending(actions, objective, (1, 1 + 4 * users))
+    budget = spent * _budget(snr_db, channels)
     t = actions[..., :1]
     loading, power, real, imaginary = _users_numbers(actions, users)
 
     # The design at the centre of the box goes by each user's noise over its gain. The action scales it.
-    noise = 1.0 if error_gains is None else 1.0 + error_gains
+    noise = 1.0 if error_gains is None else 1.0 + spent * error_gains
     weakness = noise / (budget * _squares(channels).sum(-1)).clamp(min=_SMALLEST_GAIN)
     total = weakness.sum(-1, keepdim=True)
     is_fair = objective == "max_min"
@@ -115,33 +135,49 @@ def structured_precoders(
     return beams * _root(powers)[..., None]
 
 
-def scaled_precoders(actions: Tensor, num_users: int, snr_db: Tensor | ArrayLike) -> Tensor:
-    """The precoders of `action="precoders"`: all real parts, then all imaginary parts, scaled to the budget."""
-    flat = torch.complex(*actions.chunk(2, dim=-1))
-    return (_unit(flat) * _budget(snr_db, flat).sqrt()).unflatten(-1, (num_users + 1, -1))
+def scaled_precoders(
+    actions: Tensor, num_users: int, snr_db: Tensor | ArrayLike, *, objective: str = "max_min"
+) -> Tensor:
+    """The precoders of `action="precoders"`: all real parts, then all imaginary parts, scaled to the budget.
+
+    Args:
+        objective: "energy_efficiency" adds a last number to the action, the share of the budget that is sent.
+    """
+    parts, spent = _split_off_spending(actions, objective)
+    if parts.shape[-1] % (2 * (num_users + 1)):
+        raise checks.InputError(
+            f"For {num_users} users, actions have {2 * (num_users + 1)} numbers for each antenna, and one more only "
+            f"for {_EFFICIENCY!r}. Got {actions.shape[-1]} for {objective!r}."
+        )
+    flat = torch.complex(*parts.chunk(2, dim=-1))
+    return (_unit(flat) * _root(spent * _budget(snr_db, flat))).unflatten(-1, (num_users + 1, -1))
 
 
 def _lowest(values: Tensor, temperature: float) -> Tensor:
     return -temperature * torch.logsumexp(-values / temperature, dim=-1) if temperature else values.amin(-1)
 
 
-def _rate(sinr: Tensor) -> Tensor:
-    return torch.log1p(sinr) / math.log(2.0)
-
-
-def stream_rates(channels: Tensor, precoders: Tensor, temperature: float = 0.0) -> tuple[Tensor, Tensor]:
+def stream_rates(
+    channels: Tensor, precoders: Tensor, temperature: float = 0.0, *, link: Link | None = None
+) -> tuple[Tensor, Tensor]:
     """The private rates (..., users) and the common rate (...), in bit/s/Hz.
 
     Args:
-        temperature: above 0, minima are smoothed by LogSumExp, which lowers them a little.
+        temperature: above 0, minima are smoothed by LogSumExp, which lowers them a little. A short stream then
+            has a gradient below its threshold too, and still earns nothing if it is not sent.
+        link: imperfect cancellation and short packets. The default is the ideal link.
     """
+    link = _checked_link(link)
     heard = _squares(channels.conj() @ precoders.mT)  # (..., users, streams)
     is_own = torch.eye(channels.shape[-2], dtype=torch.bool, device=channels.device)
     own = heard[..., :-1].diagonal(dim1=-2, dim2=-1)
     noise = 1.0 + heard[..., :-1].masked_fill(is_own, 0.0).sum(-1)
-    private_sinr = own / noise
+    private_sinr = own / (noise + link.sic_error * heard[..., -1])
     common_sinr = heard[..., -1] / (noise + own)
-    return _rate(private_sinr), _lowest(_rate(common_sinr), temperature)
+
+    private = extended_rate(private_sinr, link.backoff)
+    common = _lowest(extended_rate(common_sinr, link.backoff), temperature)
+    return earned_rate(private, link.backoff, temperature), earned_rate(common, link.backoff, temperature)
 
 
 def _fair_level(private: Tensor, common: Tensor, temperature: float) -> Tensor:
@@ -169,10 +205,25 @@ def objective_value(
     weights: Tensor | ArrayLike | None = None,
     min_rates: Tensor | ArrayLike | None = None,
     temperature: float = 0.0,
+    *,
+    link: Link | None = None,
+    spent: Tensor | ArrayLike | None = None,
 ) -> tuple[Tensor, Tensor]:
-    """The value and the shortfall, with the common rate shared in the best way, as in `rsma_env.score`."""
+    """The value and the shortfall, with the common rate shared in the best way, as in `rsma_env.score`.
+
+    Args:
+        link: it tells "energy_efficiency" the power that is drawn. Its losses belong in `stream_rates`.
+        spent: (...), the share of the budget that is sent, which "energy_efficiency" needs.
+    """
+    link = _checked_link(link)
     if checks.choice("objective", objective, _OBJECTIVES) == "max_min":
         return _fair_level(private, common, temperature), torch.zeros_like(common)
     each_weight = _real_like(1.0 if weights is None else weights, private).expand_as(private)
     minima = _real_like(0.0 if min_rates is None else min_rates, private)
-    return _weighted_sum(private, common, each_weight, minima)
+    value, shortfall = _weighted_sum(private, common, each_weight, minima)
+    if objective != _EFFICIENCY:
+        return value, shortfall
+    if spent is None:
+        raise checks.InputError(f"{_EFFICIENCY!r} needs spent, the share of the budget that is sent.")
+    drawn_w = _real_like(spent, private) * link.power_budget_w / link.amplifier_efficiency + link.circuit_power_w
+    return value / drawn_w, shortfall

@@ -52,10 +52,11 @@ class TrainableSharedNetwork:
 
 def _in_channel_order(actions: Tensor, gains: Tensor) -> Tensor:
     """From structured actions that list the users from the strongest down."""
+    end = 1 + 4 * gains.shape[1]
     strongest_first = gains.sort(dim=-1, descending=True, stable=True).indices
-    by_place = actions[:, 1:].unflatten(1, (-1, 4))
+    by_place = actions[:, 1:end].unflatten(1, (-1, 4))
     by_user = torch.take_along_dim(by_place, strongest_first.argsort()[..., None], dim=1)
-    return torch.cat([actions[:, :1], by_user.flatten(1)], dim=1)
+    return torch.cat([actions[:, :1], by_user.flatten(1), actions[:, end:]], dim=1)
 
 
 class MultiUserModel(TorchModel):
@@ -63,12 +64,12 @@ class MultiUserModel(TorchModel):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.shortfall_scale = float(self.task.weights.max())
+        self.shortfall_scale = float(self.task.weights.max() / self.task.goal.cost(0.0))
 
     def _precoders(self, slots: Mapping[str, Tensor], actions: Tensor) -> Tensor:
         task = self.task
         if task.action == "precoders":
-            return scaled_precoders(actions, task.source.num_users, slots["snr_db"])
+            return scaled_precoders(actions, task.source.num_users, slots["snr_db"], objective=task.objective)
         if task.sort_users and task.action == "structured":
             actions = _in_channel_order(actions, slots["gains"])
         known = slots[task.source.known]
@@ -76,8 +77,10 @@ class MultiUserModel(TorchModel):
 
     def value(self, slots: Mapping[str, Tensor], actions: Tensor, temperature: float) -> tuple[Tensor, Tensor]:
         task = self.task
-        private, common = stream_rates(slots["channels"], self._precoders(slots, actions), temperature)
-        return objective_value(private, common, task.objective, task.weights, task.min_rates, temperature)
+        rates = stream_rates(slots["channels"], self._precoders(slots, actions), temperature, link=task.link)
+        spent = actions[:, -1] if task.goal.is_efficiency else None
+        terms = (task.objective, task.weights, task.min_rates)
+        return objective_value(*rates, *terms, temperature, link=task.link, spent=spent)
 
     def network(self, width: int, depth: int) -> TrainableSharedNetwork:
         task = self.task
