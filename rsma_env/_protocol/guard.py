@@ -220,6 +220,14 @@ def _has_sound_box(task: Task) -> bool:
     return bool(np.isfinite(task.box).all() and (low < high).all())
 
 
+def _has_sound_periods(task: Task) -> bool:
+    try:
+        marks = np.asarray(task.action_periodic)
+    except ValueError:
+        return False
+    return marks.dtype == bool and marks.shape in ((), (task.action_size,))
+
+
 def _check_declarations(task: Task) -> None:
     owner = type(task).__name__
     names = task.action_names
@@ -233,6 +241,11 @@ def _check_declarations(task: Task) -> None:
         raise InputError(
             f"{owner}.action_bounds must be (low, high) with low < high, each a finite number or {len(names)} of "
             f"them, got {checks.show(task.action_bounds)}."
+        )
+    if not _has_sound_periods(task):
+        raise InputError(
+            f"{owner}.action_periodic must be True, False or {len(names)} of them, one for each of action_names, "
+            f"got {checks.show(task.action_periodic)}."
         )
     if not isinstance(task.state, Mapping) or any(np.shape(ends) != (2,) for ends in task.state.values()):
         raise InputError(f"{owner}.state must be a dict from names to (low, high), got {checks.show(task.state)}.")

@@ -28,6 +28,9 @@ class TaskProtocol:
 
     action_names: Sequence[str] = ("t",)
     action_bounds: tuple[Any, Any] = (0.0, 1.0)  # each a number, or one for each name
+    # Whether a number is an angle, whose bounds are one period apart: for all, or one for each name. Searches wrap
+    # it around. An env clips it to its bounds, like any other number.
+    action_periodic: bool | Sequence[bool] = False
     measure = Measure("value")
     any_users: ClassVar[bool] = False  # take num_users and user_gain_db, in place of weak_user_db
     defaults: ClassVar[Mapping[str, Any]] = {}  # for the common keywords, such as snr_db or episode_length
