@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import rsma_env
+from rsma_eval._cli.options import LinkOptions
 
 ROOT = Path(__file__).parents[1]
 OURS = [env_id for env_id, module in rsma_env.registered_tasks().items() if module == "rsma_env"]
@@ -23,7 +24,8 @@ EXEMPT = (
 # Plain words that mean something else in one place.
 OTHER_MEANINGS = {
     ("eval/rsma_eval/_scoring/players/views.py", "action"),  # of action_space
-    ("eval/rsma_eval/_cli/options.py", "min_rates"),  # a flag of `rsma solve`
+    # Flags of `rsma solve`.
+    *(("eval/rsma_eval/_cli/options.py", name) for name in ["min_rates", *vars(LinkOptions())]),
 }
 
 

@@ -9,7 +9,8 @@ from rsma_env._types import Array
 from rsma_eval._arrays import ARRAY_WRITERS, Labels
 from rsma_eval._csv import write_csv
 
-ALLOCATIONS_VERSION = 1
+IDEAL_VERSION = 1
+LINK_VERSION = 2  # it adds "spent" and the link, without which a reader would misread the values
 FIELDS = (
     "mmf_rate",
     "t",
@@ -63,8 +64,9 @@ def _rows(columns: list[Array], labels: Labels) -> Iterator[tuple[object, ...]]:
 
 def write_allocations(path: Path, arrays: dict[str, Array], labels: Labels) -> None:
     """`arrays` have one row for each channel, and `labels` hold for all rows."""
+    version = LINK_VERSION if "spent" in arrays else IDEAL_VERSION
     if path.suffix.lower() == ".csv":
         columns = _flat_columns(arrays)
-        write_csv(path, [*columns, *labels], _rows(list(columns.values()), labels))
+        write_csv(path, [*columns, *labels], _rows(list(columns.values()), labels), version)
     else:
-        ARRAY_WRITERS[path.suffix.lower()](path, arrays, labels | {"format_version": ALLOCATIONS_VERSION})
+        ARRAY_WRITERS[path.suffix.lower()](path, arrays, labels | {"format_version": version})

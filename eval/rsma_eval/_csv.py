@@ -17,10 +17,10 @@ def _as_text(cell: object) -> object:
     return cell
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]], version: int = CSV_VERSION) -> None:
     with atomic_file(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")
         writer = csv.writer(text)
         writer.writerow([*map(_as_text, header), "format_version"])
-        writer.writerows([*map(_as_text, row), CSV_VERSION] for row in rows)
+        writer.writerows([*map(_as_text, row), version] for row in rows)
         text.detach()

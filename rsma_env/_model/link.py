@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,18 @@ class Link:
             object.__setattr__(self, "blocklength", _checked_blocklength(self.blocklength))
         elif "error_probability" in self.changes():
             raise checks.InputError("error_probability needs a blocklength: Shannon's rates have no errors.")
+
+    @classmethod
+    def from_keywords(cls, objective: str, *, tx_power_dbm: float | None = None, **keywords: Any) -> "Link":
+        """The link that flat keywords or flags describe. One that has no effect on the objective is refused.
+
+        Args:
+            tx_power_dbm: the transmit power, if the SNR comes from it. It then gives "energy_efficiency" its budget.
+            keywords: the fields. None stands for one that is not given.
+        """
+        checks.known_keys("keyword of a link", keywords, [one.name for one in fields(cls)])
+        given = {name: value for name, value in keywords.items() if value is not None}
+        return link_for(objective, cls(**given), given.get("power_budget_w"), tx_power_dbm)
 
     def changes(self) -> dict[str, float]:
         """The fields that differ from the default, with their values."""

@@ -43,6 +43,24 @@ class FileOptions:
 
 
 @dataclass(kw_only=True)
+class LinkOptions:
+    """A real link, for --method fast. The default is perfect cancellation and Shannon's rates."""
+
+    sic_error: Maybe[float] = None
+    """The share of the common stream's power that is left after its cancellation, from 0 to 1."""
+    blocklength: Maybe[int] = None
+    """The channel uses of each stream."""
+    error_probability: Maybe[float] = None
+    """Of each stream, with --blocklength (default: 1e-5)."""
+    power_budget_w: Maybe[float] = None
+    """For energy_efficiency: the budget in watts (default: 1, or what --tx-power-dbm says)."""
+    circuit_power_w: Maybe[float] = None
+    """For energy_efficiency: what is drawn whatever is sent (default: 1)."""
+    amplifier_efficiency: Maybe[float] = None
+    """For energy_efficiency (default: 0.35)."""
+
+
+@dataclass(kw_only=True)
 class EnvOptions:
     """Every keyword of the env is a flag, such as --snr-db 0:30, --num-antennas 4, --weak-user-db, --csit-error,
     --observation or --normalize-action. A range is written LOW:HIGH. With --env ID, --help lists them all.
@@ -166,18 +184,19 @@ class Solve:
     """The closed form (oracle) or a solver for free precoders."""
     scheme: Literal["rsma", "sdma", "noma", "multicast"] = "rsma"
     """For the solvers."""
-    objective: Literal["max_min", "sum_rate"] = "max_min"
+    objective: Literal["max_min", "sum_rate", "energy_efficiency"] = "max_min"
     """For the solvers."""
     weights: Annotated[Words, arg(metavar="W ...")] = ()
-    """For sum_rate: one for each user of a row (default: 1)."""
+    """Not for max_min: one for each user of a row (default: 1)."""
     min_rates: Annotated[Words, arg(metavar="RATE ...")] = ()
-    """For sum_rate, in bit/s/Hz: one for all users, or one for each."""
+    """Not for max_min, in bit/s/Hz: one for all users, or one for each."""
     rule: Literal["exact", "paper"] = "exact"
     """For the oracle."""
     all_users: Flag = False
     """Serve all users of a sample at once instead of in pairs."""
     overwrite: Flag = False
     """Replace the file at --out."""
+    link_options: Annotated[LinkOptions, arg(name="link")]
     file_options: FileGroup
 
 

@@ -1,12 +1,13 @@
 """`rsma solve`."""
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rsma_env import Allocation, ChannelSet, capacity, inspect_file, load_channels, oracle, solve
+from rsma_env import Allocation, ChannelSet, Link, capacity, inspect_file, load_channels, oracle, solve
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 from rsma_eval._allocations import FIELDS, SUFFIXES, write_allocations
@@ -15,8 +16,9 @@ from rsma_eval._cli import values
 from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.options import Solve
 
-Goal = dict[str, Any]  # the objective, weights and min_rates, as keywords of `solve`
+Goal = dict[str, Any]  # the objective, weights, min_rates and link, as keywords of `solve`
 
+_EFFICIENCY = "energy_efficiency"
 _UNMET = "minimum rates not met"
 
 
@@ -29,6 +31,20 @@ def _refuse_unused_options(options: Solve) -> None:
         raise checks.InputError(
             "--rule is for --method oracle, and --scheme and --objective are for the other methods."
         )
+
+
+def _link(options: Solve) -> Link:
+    flags = vars(options.link_options)
+    for name, value in flags.items():
+        if value is not None and options.method == "oracle":
+            raise checks.InputError(
+                f"The closed form knows only the ideal link, so {values.flag_of(name)} needs --method fast."
+            )
+    return Link.from_keywords(options.objective, tx_power_dbm=options.tx_power_dbm, **flags)
+
+
+def _is_ideal(goal: Goal) -> bool:
+    return goal["objective"] != _EFFICIENCY and not goal["link"].changes()
 
 
 def _snr_points(options: Solve) -> list[float]:
@@ -79,15 +95,15 @@ def _read(options: Solve) -> tuple[ChannelSet, dict[str, Array]]:
     return samples, {"file_samples": sample, "file_users": user}
 
 
-def _goal(options: Solve, samples: ChannelSet) -> Goal:
-    goal: Goal = {"objective": options.objective}
+def _goal(options: Solve, samples: ChannelSet, link: Link) -> Goal:
+    goal: Goal = {"objective": options.objective, "link": link}
     for name, words in {"weights": options.weights, "min_rates": options.min_rates}.items():
         flag = values.flag_of(name)
         given = values.numbers(flag, words)
         if not given:
             continue
-        if options.objective != "sum_rate":
-            raise checks.InputError(f"{flag} needs --objective sum_rate.")
+        if options.objective == "max_min":
+            raise checks.InputError(f"{flag} needs --objective sum_rate or {_EFFICIENCY}.")
         if values.is_range(words) or len(given) not in (1, samples.num_users):
             pairs = " The file's users are paired unless you pass --all-users." if samples.is_shuffled else ""
             raise checks.InputError(f"{flag} takes one number, or one for each of {samples.num_users} users.{pairs}")
@@ -115,12 +131,13 @@ def _allocate(options: Solve, channels: Array, snr_db: float, goal: Goal) -> All
 def _bounds(channels: Array, snr_db: float, goal: Goal) -> Array:
     if channels.shape[1] > checks.MAX_USERS:
         return np.full(len(channels), np.nan)
-    return capacity(channels, snr_db, goal["objective"], goal.get("weights"))
+    return capacity(channels, snr_db, goal["objective"], goal.get("weights"), link=goal["link"])
 
 
 def _solve_all(options: Solve, samples: ChannelSet, points: list[float], goal: Goal) -> dict[str, Array]:
     """Each of `FIELDS`, with a row for every channel at the first SNR, then at the second, and so on."""
-    pieces: dict[str, list[Array]] = {name: [] for name in FIELDS}
+    fields = FIELDS if _is_ideal(goal) else (*FIELDS, "spent")
+    pieces: dict[str, list[Array]] = {name: [] for name in fields}
     step = _channels_at_once(options, samples.channels.shape[1])
     done = 0
     with progress_bars() as update:
@@ -132,7 +149,7 @@ def _solve_all(options: Solve, samples: ChannelSet, points: list[float], goal: G
                     parts.append(_bounds(channels, snr_db, goal) if name == "bound" else getattr(allocation, name))
                 done += len(channels)
                 update("solving", done, len(points) * len(samples))
-    return {name: np.concatenate(pieces.pop(name)) for name in FIELDS}
+    return {name: np.concatenate(pieces.pop(name)) for name in fields}
 
 
 def _columns(
@@ -150,8 +167,28 @@ def _columns(
     return arrays
 
 
-def _labels(options: Solve) -> Labels:
-    return {"method": options.method, "scheme": options.scheme, "rule": options.rule, "objective": options.objective}
+def _link_labels(link: Link, is_efficiency: bool) -> Labels:
+    """Numbers, so that every format holds them: an infinite blocklength for none, and NaN for what has no effect."""
+    return {
+        "sic_error": link.sic_error,
+        "blocklength": link.blocklength or math.inf,
+        "error_probability": link.error_probability if link.blocklength else math.nan,
+        "power_budget_w": link.power_budget_w if is_efficiency else math.nan,
+        "circuit_power_w": link.circuit_power_w if is_efficiency else math.nan,
+        "amplifier_efficiency": link.amplifier_efficiency if is_efficiency else math.nan,
+    }
+
+
+def _labels(options: Solve, goal: Goal) -> Labels:
+    labels: Labels = {
+        "method": options.method,
+        "scheme": options.scheme,
+        "rule": options.rule,
+        "objective": options.objective,
+    }
+    if _is_ideal(goal):
+        return labels
+    return labels | _link_labels(goal["link"], options.objective == _EFFICIENCY)
 
 
 def _print_channels(options: Solve, samples: ChannelSet) -> None:
@@ -167,14 +204,16 @@ def _print_channels(options: Solve, samples: ChannelSet) -> None:
 def _value_name(options: Solve) -> str:
     if options.objective == "max_min":
         return "rate"
-    return "weighted sum rate" if options.weights else "sum rate"
+    plain = "energy efficiency" if options.objective == _EFFICIENCY else "sum rate"
+    return f"weighted {plain}" if options.weights else plain
 
 
 def _print_means(options: Solve, points: list[float], arrays: dict[str, Array]) -> None:
     means = arrays["value"].reshape(len(points), -1).mean(1)
     bounds = arrays["bound"].reshape(len(points), -1).mean(1)
+    unit = "bit/s/Hz/W" if options.objective == _EFFICIENCY else "bit/s/Hz"
     for snr_db, mean, bound in zip(points, means, bounds, strict=True):
-        print(f"mean {_value_name(options)} at {snr_db:g} dB: {mean:.6f} bit/s/Hz")
+        print(f"mean {_value_name(options)} at {snr_db:g} dB: {mean:.6f} {unit}")
         if np.isnan(bound):
             print(f"  no bound past {checks.MAX_USERS} users")
         else:
@@ -190,16 +229,17 @@ def _warn_of_statuses(statuses: list[str]) -> None:
 
 def run(options: Solve, words: list[str]) -> None:
     _refuse_unused_options(options)
+    link = _link(options)
     out = _output(options)
     samples, places = _read(options)
     points = _snr_points(options)
-    goal = _goal(options, samples)
+    goal = _goal(options, samples, link)
     samples.warn_if_absurd(float(np.mean(points)), from_dbm=options.tx_power_dbm is not None)
     samples.warn_if_wideband(options.noise_power_dbm)
 
     arrays = _columns(options, samples, places, points, goal)
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_allocations(out, arrays, _labels(options))
+    write_allocations(out, arrays, _labels(options, goal))
 
     _print_channels(options, samples)
     _print_means(options, points, arrays)
