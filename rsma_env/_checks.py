@@ -3,7 +3,7 @@
 import difflib
 import math
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -55,9 +55,14 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
     return value
 
 
-def known_keys(what: str, given: Iterable[object], allowed: Collection[str]) -> None:
+def known_keys(
+    what: str, given: Iterable[object], allowed: Collection[str], reasons: Mapping[Any, str] | None = None
+) -> None:
+    """`reasons` say why some keys that a user may well try are not allowed."""
     for key in given:
         if key not in allowed:
+            if reasons and key in reasons:
+                raise InputError(f"The {what} {show(key)} does not apply here. {reasons[key]}")
             listed = ", ".join(sorted(allowed)) or "none"
             raise InputError(f"Unknown {what} {show(key)}.{suggestion(key, allowed)} Allowed: {listed}.")
 

@@ -105,7 +105,7 @@ def task_class(task: object) -> type[Task]:
 def build_task(task: type[Task] | str, keywords: Mapping[str, Any]) -> Task:
     kind = task_class(task)
     known = keywords_of(kind)
-    checks.known_keys("keyword", keywords, known)
+    checks.known_keys("keyword", keywords, known, kind.refused_keywords)
     for name, keyword in known.items():
         if keyword.default is inspect.Parameter.empty and name not in keywords:
             raise checks.InputError(f"{kind.__name__}.__init__ needs the keyword {name!r}.")

@@ -60,6 +60,7 @@ class TaskProtocol:
     range_keywords: ClassVar[tuple[str, ...]] = ("snr_db", "weak_user_db", "csit_error")  # a number, or (low, high)
     implied_values: ClassVar[Mapping[str, Any]] = {}  # what a keyword's default of None stands for
     keyword_labels: ClassVar[Mapping[str, str]] = {"csit_error": "CSIT error ε"}  # for the axis of a sweep
+    refused_keywords: ClassVar[Mapping[str, str]] = {}  # some that the task lacks, each with what to do instead
 
     # For learners, baselines and reports.
 

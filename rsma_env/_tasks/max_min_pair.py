@@ -12,6 +12,7 @@ from rsma_env._model.power_split import best_t_and_rates
 from rsma_env._protocol.charts import sweep_chart
 from rsma_env._protocol.declarations import Axis, Chart, Measure, Reward
 from rsma_env._protocol.task import Task
+from rsma_env._tasks.ideal_link import REFUSED_KEYWORDS
 from rsma_env._types import Array, Slots
 
 MMF_RATE = Measure("max-min-fair rate", "bit/s/Hz", key="mmf_rate", short="rate")
@@ -50,6 +51,7 @@ class MaxMinPair(Task):
 
     measure = MMF_RATE
     solver_arguments: Mapping[str, Any] | None = MappingProxyType({})
+    refused_keywords = REFUSED_KEYWORDS
     group_names = STRATEGIES
     map_axes = (
         Axis("ρ (0 collinear, 1 orthogonal)", np.linspace(0.0, 1.0, 11).tolist(), _rho),

@@ -62,6 +62,9 @@ def _wishes_at(wishes: Wishes, members: list[Any], key: str, value: Any) -> Wish
                 f"{key} cannot be swept: every agent plays through its own, or it changes no score."
             )
         return replace(wishes, keywords={**given, key: value})
+    refused = task_type(env_id).refused_keywords
+    if key in refused:
+        checks.known_keys("keyword", [key], known, refused)
     channel = describe_channel(inherited_channel(members) if given.get("channel") is None else given["channel"])
     return replace(wishes, keywords={**given, "channel": _channel_at(channel, key, value, known)})
 

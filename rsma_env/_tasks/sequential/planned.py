@@ -9,6 +9,7 @@ from rsma_env._channels.source import ChannelSource
 from rsma_env._protocol.declarations import Reference
 from rsma_env._protocol.slots import take_rows
 from rsma_env._protocol.task import Policy, Task
+from rsma_env._tasks.ideal_link import REFUSED_KEYWORDS
 from rsma_env._tasks.sequential.law import Pins, why_slots_depend
 from rsma_env._types import Array, Slots
 
@@ -62,6 +63,7 @@ class PlannedTask(Task):
 
     defaults: ClassVar = {"episode_length": 64, "snr_db": 10.0, "weak_user_db": -5.0}
     terminates = True
+    refused_keywords = REFUSED_KEYWORDS
 
     @property
     def stage_count(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rsma_agents import Agent, TrainedAgent
 from rsma_agents._storage import file_hash
-from rsma_env import ChannelModel, ChannelSet, describe_channel, open_channel, task_keywords
+from rsma_env import ChannelModel, ChannelSet, describe_channel, open_channel, task_keywords, task_type
 from rsma_env import _checks as checks
 from rsma_eval._scoring.setting.keywords import is_built_in
 
@@ -41,7 +41,7 @@ class Data:
 
 def _open(env_id: str, keywords: Mapping[str, Any]) -> ChannelModel:
     known = task_keywords(env_id)
-    checks.known_keys("keyword", keywords, known)
+    checks.known_keys("keyword", keywords, known, task_type(env_id).refused_keywords)
     channel = keywords.get("channel")
     if channel is None:
         channel = known["channel"].default
