@@ -33,6 +33,7 @@ from ._protocol.declarations import Chart as Chart
 from ._protocol.declarations import Measure as Measure
 from ._protocol.declarations import Reference as Reference
 from ._protocol.declarations import Reward as Reward
+from ._protocol.gradient_search import gradient_search as gradient_search
 from ._protocol.registering import register_task as register_task
 from ._protocol.solver_baseline import SolverBaseline as SolverBaseline
 from ._protocol.task import Task as Task

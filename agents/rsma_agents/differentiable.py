@@ -6,8 +6,10 @@ Leading axes broadcast. Actions are in the env's own box.
 
 from rsma_agents._torch.model import TorchModel, has_model, task_value
 from rsma_agents._torch.physics import objective_value, scaled_precoders, stream_rates, structured_precoders
+from rsma_agents._torch.task import DifferentiableTask
 
 __all__ = [
+    "DifferentiableTask",
     "TorchModel",
     "has_model",
     "objective_value",

@@ -113,7 +113,7 @@ def _check_bounds(task: Task) -> None:
     rivals = dict(task.all_references)
     rivals["random"] = Reference("a random policy", lambda _: task.random_actions(rng, _EPISODES))
     if not task.has_state:  # by the plain measure, since a bound must also hold for a policy that ignores `worth`
-        search = partial(best_found_actions, task.value, task.box, task.measure.sign, [])
+        search = partial(best_found_actions, task, task.value, [])
         rivals["search"] = Reference("a search", search)
 
     values = {rival.label: _mean_values(task, rival, first) for rival in rivals.values()}

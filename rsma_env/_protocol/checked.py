@@ -67,10 +67,10 @@ def complete_slots(task: "Task", given: object) -> Slots:
     return slots
 
 
-def _on_slots(layout: Layout, function: Method, slots: object) -> Any:
+def _on_slots(layout: Layout, function: Method, slots: object, *further: object) -> Any:
     sound = layout.checked(slots)
     try:
-        return function(sound)
+        return function(sound, *further)
     except KeyError as error:
         _explain(error, layout, sound)
         raise
@@ -96,6 +96,7 @@ def checked_reference(layout: Layout, reference: Reference) -> Reference:
         act=reference.act and partial(_on_slots, layout, reference.act),
         value=reference.value and partial(_on_slots, layout, reference.value),
         foresee=reference.foresee and partial(_on_episode, layout, reference.foresee),
+        search=reference.search and partial(_on_slots, layout, reference.search),
     )
 
 

@@ -45,6 +45,8 @@ class Reference:
         foresee: for one that knows the future: from an episode's slots, in order, to its measure in each,
             (slots, count), and to its actions, (slots, count, action size), or None for those.
         remark: a sentence for the report.
+        search: if `act` is a search: from slots and an effort to actions, where effort 1 is `act` and effort n does
+            about n times the work. An evaluation then measures how much a yardstick gains from more effort.
     """
 
     label: str
@@ -56,6 +58,7 @@ class Reference:
     value: Callable[[Slots], Array | Mapping[str, Array]] | None = None
     foresee: Callable[[Sequence[Slots]], tuple[Array, Array | None]] | None = None
     remark: str = ""
+    search: Callable[[Slots, int], Array] | None = None
 
     def limits(self, other: "Reference") -> bool:
         """Whether this is a bound that `other` must keep to. One that acts bounds only the action space."""

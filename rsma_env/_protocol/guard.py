@@ -135,8 +135,8 @@ def _group(task: Task, where: str, result: object, slots: Slots) -> Array:
     return names
 
 
-def _act(task: Task, where: str, act: Callable[[Slots], Any], slots: Slots) -> Array:
-    result = _call(where, act, slots)
+def _act(task: Task, where: str, act: Callable[..., Any], slots: Slots, *further: object) -> Array:
+    result = _call(where, act, slots, *further)
     count = len(slots["snr_db"])
     if task.action_size == 1 and np.shape(result) == (count,):
         result = np.asarray(result)[:, None]
@@ -169,6 +169,7 @@ def _guarded_reference(task: Task, where: str, reference: Reference) -> Referenc
         act=reference.act and partial(_act, task, where, reference.act),
         value=reference.value and partial(_reference_value, task, where, reference.value),
         foresee=reference.foresee and partial(_foresee, task, where, reference.foresee),
+        search=reference.search and partial(_act, task, where, reference.search),
     )
     return checked_reference(ANY_ENTRIES, guarded)
 
@@ -180,6 +181,8 @@ def _references(task: Task, where: str, result: object, _: None) -> dict[str, Re
     for key, one in result.items():
         if key in ("constant", "random") or not (one.act or one.value or one.foresee):
             raise InputError(f"{where}[{key!r}] needs act, value or foresee, and a key other than constant and random.")
+        if one.search and (one.value or one.foresee or not one.act or task.has_state):
+            raise InputError(f"{where}[{key!r}] has a search, which is only for act alone, in a task without state.")
         guarded[key] = _guarded_reference(task, f"{where}[{key!r}]", one)
     checks.known_keys(f"reference in {type(task).__name__}.gap_from", task.gap_from, [*guarded, "constant", "random"])
     return guarded

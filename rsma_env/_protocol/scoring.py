@@ -1,7 +1,7 @@
 """What actions earn in a task, and what its references earn on the same slots."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from rsma_env import _checks as checks
 from rsma_env._kernels.actions import divide_values
 from rsma_env._progress import Work, is_watched, working
-from rsma_env._protocol.checked import checked_reference
+from rsma_env._protocol.checked import Policy, checked_reference
 from rsma_env._protocol.declarations import Reference, Reward
 from rsma_env._protocol.episodes import TaskEpisodes
 from rsma_env._protocol.layout import ANY_ENTRIES
@@ -61,14 +61,16 @@ class TaskScoring(TaskEpisodes):
         if self.has_state or any(one.is_yardstick or one.is_bound for one in own.values()):
             return own
         rivals = [one.act for one in own.values() if one.act and one.is_causal]
+        return {"best_found": checked_reference(ANY_ENTRIES, self._searched_yardstick(rivals))} | own
+
+    def _searched_yardstick(self, rivals: Sequence[Policy]) -> Reference:
         judge = self.value
         remark = "It comes from a search over the actions in each slot, which knows all of that slot."
         if self.has_own_worth:
             judge = self._worth_of_actions
             remark += " It heeds the task's penalties, so a policy that does not can be ahead of it."
-        search = partial(best_found_actions, judge, self.box, self.measure.sign, rivals)
-        found = Reference("best found", search, is_yardstick=True, remark=remark)
-        return {"best_found": checked_reference(ANY_ENTRIES, found)} | own
+        search = partial(best_found_actions, self, judge, rivals)
+        return Reference("best found", search, is_yardstick=True, search=search, remark=remark)
 
     @property
     def yardsticks(self) -> tuple[str, ...]:

@@ -72,7 +72,7 @@ def model_of(task: Task) -> TorchModel:
     return kind(task)
 
 
-def _as_tensors(slots: Mapping[str, Tensor | ArrayLike], device: torch.device) -> dict[str, Tensor]:
+def as_tensors(slots: Mapping[str, Tensor | ArrayLike], device: torch.device | None = None) -> dict[str, Tensor]:
     """Arrays are copied, so that a model may change them. Entries that are no numbers are left out."""
     tensors = {}
     for name, values in slots.items():
@@ -89,7 +89,7 @@ def value_and_shortfall(
     model: TorchModel, slots: Mapping[str, Tensor | ArrayLike], actions: Tensor, temperature: float
 ) -> tuple[Tensor, Tensor]:
     """`model.value` on a task's slots, always as a pair."""
-    result = model.value(_as_tensors(slots, actions.device), actions.double(), temperature)
+    result = model.value(as_tensors(slots, actions.device), actions.double(), temperature)
     if isinstance(result, Tensor):
         return result, torch.zeros_like(result)
     if not (isinstance(result, tuple) and len(result) == 2 and all(isinstance(one, Tensor) for one in result)):

@@ -27,7 +27,7 @@ def _trainable_model(task: Task, env_id: str) -> TorchModel:
     if not has_model(task):
         raise InputError(
             f"The algorithm 'gradient' needs a differentiable model, which {env_id} lacks. A task of your own "
-            "declares one as gradient_model, in the class that has its value."
+            "is a DifferentiableTask, or declares a gradient_model in the class that has its value."
         )
     if task.has_state:
         raise InputError(f"The algorithm 'gradient' climbs one slot at a time, but {env_id} has a state.")

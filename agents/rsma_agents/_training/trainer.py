@@ -3,12 +3,9 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import torch
 
 from rsma_agents._playing.network import Actor
 from rsma_agents._runs import folder as run
@@ -16,6 +13,7 @@ from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.folder import CurveRow
 from rsma_agents._runs.weights import read_network
 from rsma_agents._storage import write_atomically
+from rsma_agents._torch.threads import one_torch_thread
 from rsma_agents._training.checkpoint import read_checkpoint, restore_checkpoint, save_checkpoint
 from rsma_agents._training.gradient_learner import GradientLearner
 from rsma_agents._training.learner import Learner
@@ -27,17 +25,6 @@ from rsma_env._checks import InputError
 
 # Steps done, steps in all, and the latest validation ratio.
 Progress = Callable[[int, int, float | None], None]
-
-
-@contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """Small networks gain nothing from more, and results then do not depend on the core count."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 class Trainer:
