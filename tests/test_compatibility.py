@@ -39,6 +39,13 @@ def test_a_run_with_weights_of_format_2_predicts_and_resumes(tmp_path):
     assert rsma_agents.resume(folder).curve()["steps"] == [512, 1024]
 
 
+def test_a_run_with_weights_of_format_3_predicts_and_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "weights-3" / "run", tmp_path / "run")
+    action = rsma_agents.load(folder).predict(np.linspace(-0.5, 0.5, 11))[0]
+    assert action[[0, 1, 9]] == pytest.approx([0.5718880891799927, 0.5219894647598267, 0.4721870720386505], abs=1e-5)
+    assert rsma_agents.resume(folder).curve()["steps"] == [512, 1024]
+
+
 def test_a_sweep_of_format_1_gives_its_report(tmp_path):
     sweep = rsma_eval.load_sweep(FIXTURES / "sweep-1" / "result.json")
     assert sweep.rows_of("closed form")[1]["mean_value"] == pytest.approx(1.4287388259829663)

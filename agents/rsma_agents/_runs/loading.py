@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
 
+import numpy as np
+
 from rsma_agents._playing.agent import Agent
 from rsma_agents._playing.network import Actor
 from rsma_agents._runs.config import RunConfig
@@ -41,6 +43,15 @@ class TrainedAgent(Agent):
     def curve(self) -> dict[str, list[float]]:
         """The learning curve, by the columns of curve.csv."""
         return learning_curve(self.folder)
+
+    def action_misfit(self, task: Task) -> str:
+        """How its actions differ in size from those of a task whose observations it takes, or nothing."""
+        observations = task.observe(task.begin(np.random.default_rng(0), 1))
+        size = self._network(observations, None).shape[1]
+        if size == task.action_size:
+            return ""
+        last = task.action_names[-1]
+        return f"acts by {size} numbers, but an action here has {task.action_size}, the last being {last!r}"
 
     def _act(self, observations: Array, deterministic: bool) -> Array:
         actions = self._network(observations, None if deterministic else self._rng)

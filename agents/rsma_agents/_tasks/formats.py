@@ -12,4 +12,5 @@ Reader = Callable[[dict[str, Any], Mapping[str, Array]], Actor]  # from the head
 # By the header's "kind" and "format_version".
 READERS: dict[tuple[str, int], Reader] = {
     (shared_network.KIND, shared_network.VERSION): shared_network.shared_network_from,
+    (shared_network.KIND, shared_network.SPENDING_VERSION): shared_network.shared_network_from,
 }

@@ -132,6 +132,9 @@ def _check_network_fits(source: Source, parent: TrainedAgent, config: RunConfig,
     size = task.observation_space().shape[0]
     if parent.observation_size not in (None, size):
         raise InputError(f"{source.name} sees {parent.observation_size} numbers, but this env gives {size}.")
+    misfit = parent.action_misfit(task)
+    if misfit:
+        raise InputError(f"{source.name} {misfit}. So it cannot be trained on here: train a new agent.")
 
 
 def checked_lineage(source: Source, parent: TrainedAgent, config: RunConfig, task: Task) -> dict[str, Any]:

@@ -8,7 +8,14 @@ import torch
 from torch import Tensor
 
 from rsma_agents._playing.network import Actor
-from rsma_agents._tasks.multi_user.shared_network import GOAL_FEATURES, SharedNetwork, forward, graph_of, shapes
+from rsma_agents._tasks.multi_user.shared_network import (
+    GOAL_FEATURES,
+    SharedNetwork,
+    action_columns,
+    forward,
+    graph_of,
+    shapes,
+)
 from rsma_agents._torch.model import TorchModel
 from rsma_agents._torch.network import log_barrier
 from rsma_agents._torch.physics import objective_value, scaled_precoders, stream_rates, structured_precoders
@@ -20,10 +27,11 @@ _FIRST_SCALES = {"back": 0.3, "head": 0.05}  # so that training starts at the ce
 
 
 class TrainableSharedNetwork:
-    def __init__(self, action: str, action_low: float, width: int, depth: int) -> None:
+    def __init__(self, action: str, action_low: float, spends: bool, width: int, depth: int) -> None:
         self._action = action
         self._action_low = action_low
-        self._shapes = shapes(width, depth)
+        self._spends = spends
+        self._shapes = shapes(width, depth, spends)
 
     def first_weights(self, rng: np.random.Generator) -> dict[str, Array]:
         weights = {}
@@ -35,7 +43,10 @@ class TrainableSharedNetwork:
 
     def outputs(self, weights: Mapping[str, Tensor], observations: Array) -> Tensor:
         nodes, edges = graph_of(observations)
-        return forward(weights, torch.from_numpy(nodes), torch.from_numpy(edges), torch)
+        outputs = forward(weights, torch.from_numpy(nodes), torch.from_numpy(edges), torch)
+        if not self._spends:
+            return outputs
+        return outputs[:, action_columns(self._action, nodes.shape[1], spends=True)]
 
     def barrier(self, outputs: Tensor) -> Tensor:
         """t, the first number, switches whole streams off, so it weighs most."""
@@ -88,4 +99,5 @@ class MultiUserModel(TorchModel):
             raise InputError(
                 "The algorithm 'gradient' needs observation='features', and neither precoders nor sort_users."
             )
-        return TrainableSharedNetwork(task.action, float(task.action_space().low[0]), width, depth)
+        action_low = float(task.action_space().low[0])
+        return TrainableSharedNetwork(task.action, action_low, task.goal.is_efficiency, width, depth)

@@ -19,6 +19,7 @@ from rsma_env._types import Array
 
 KIND = "shared_over_users"
 VERSION = 2
+SPENDING_VERSION = 3  # its head has one more output, for the share of the budget that is sent
 NODE_FEATURES = 13
 EDGE_FEATURES = 7
 GOAL_FEATURES = 3  # a node's last: its error, weight and minimum, each 0 in the plain task
@@ -109,9 +110,10 @@ def graph_of(observations: Array) -> tuple[Array, Array]:
     return np.stack(nodes, axis=2, dtype=np.float32).clip(-6.0, 6.0), np.stack(edges, axis=1, dtype=np.float32)
 
 
-def shapes(width: int, depth: int) -> dict[str, tuple[int, ...]]:
+def shapes(width: int, depth: int, spends: bool) -> dict[str, tuple[int, ...]]:
     """Each layer's weights are stacked. A user sends a quarter of its width along each kind of edge."""
     sent = EDGE_FEATURES * (width // 4)
+    outputs = _OUTPUTS + 1 if spends else _OUTPUTS
     return {
         "embed": (NODE_FEATURES, width),
         "embed_bias": (width,),
@@ -120,8 +122,8 @@ def shapes(width: int, depth: int) -> dict[str, tuple[int, ...]]:
         "received": (depth, sent, 2 * width),
         "bias": (depth, 2 * width),
         "back": (depth, 2 * width, width),
-        "head": (width, _OUTPUTS),
-        "head_bias": (_OUTPUTS,),
+        "head": (width, outputs),
+        "head_bias": (outputs,),
     }
 
 
@@ -136,7 +138,7 @@ def _relu(hidden: ArrayOrTensor) -> ArrayOrTensor:
 def forward(
     weights: Mapping[str, ArrayOrTensor], nodes: ArrayOrTensor, edges: ArrayOrTensor, library: ModuleType
 ) -> ArrayOrTensor:
-    """Structured actions in [0, 1]. `library` is numpy or torch."""
+    """Structured actions in [0, 1], then the share that is sent if the head has it. `library` is numpy or torch."""
     count, users = nodes.shape[:2]
     state = nodes.reshape(count * users, -1) @ weights["embed"] + weights["embed_bias"]
     stacks = [weights[name] for name in _LAYER_WEIGHTS]
@@ -146,10 +148,18 @@ def forward(
         messages = (edges @ sent).swapaxes(1, 2).reshape(count * users, -1)
         state = state + _relu(scaled @ own + messages @ received + bias) @ back
 
-    outputs = (_normalised(state) @ weights["head"] + weights["head_bias"]).reshape(count, users, _OUTPUTS)
+    outputs = (_normalised(state) @ weights["head"] + weights["head_bias"]).reshape(count, users, -1)
     t = outputs[:, :, 0].mean(1).reshape(count, 1)
-    users_numbers = outputs[:, :, 1:].reshape(count, -1)
-    return 0.5 + 0.5 * library.tanh(library.concatenate([t, users_numbers], axis=1))
+    users_numbers = outputs[:, :, 1:_OUTPUTS].reshape(count, -1)
+    spending = outputs[:, :, _OUTPUTS:].mean(1)
+    return 0.5 + 0.5 * library.tanh(library.concatenate([t, users_numbers, spending], axis=1))
+
+
+def action_columns(action: str, users: int, spends: bool) -> list[int]:
+    """Which of the numbers of `forward` make up that kind of action."""
+    structured = 1 + 4 * users
+    columns = [0] if action == "split" else list(range(structured))
+    return [*columns, structured] if spends else columns
 
 
 @dataclass(frozen=True)
@@ -160,6 +170,10 @@ class SharedNetwork:
     steps: int
     observation_size = None
 
+    @property
+    def spends(self) -> bool:
+        return len(self.weights["head_bias"]) > _OUTPUTS
+
     def __call__(self, observations: Array, rng: np.random.Generator | None = None) -> Array:
         users = users_of(observations.shape[1])
         if users is None:
@@ -167,13 +181,13 @@ class SharedNetwork:
                 f"This agent takes the 'features' of RSMA-MultiUser-v0, K² + 3K + 1 numbers for K users, without "
                 f"sort_users, but got {observations.shape[1]}."
             )
-        size = 1 if self.action == "split" else 1 + 4 * users
-        actions = np.empty((len(observations), size), np.float32)
+        columns = action_columns(self.action, users, self.spends)
+        actions = np.empty((len(observations), len(columns)), np.float32)
         step = _ROWS_AT_ONCE // users
         for start in range(0, len(observations), step):
             rows = slice(start, start + step)
             nodes, edges = graph_of(observations[rows])
-            actions[rows] = forward(self.weights, nodes, edges, np)[:, :size]
+            actions[rows] = forward(self.weights, nodes, edges, np)[:, columns]
         return self.action_low + (1.0 - self.action_low) * actions
 
     def to_bytes(self) -> bytes:
@@ -181,7 +195,7 @@ class SharedNetwork:
             "action": self.action,
             "action_low": self.action_low,
             "steps": self.steps,
-            "format_version": VERSION,
+            "format_version": SPENDING_VERSION if self.spends else VERSION,
             "kind": KIND,
         }
         buffer = io.BytesIO()
@@ -192,7 +206,7 @@ class SharedNetwork:
 def shared_network_from(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> SharedNetwork:
     depth, width, _ = arrays["send"].shape
     weights = {}
-    for name, shape in shapes(width, depth).items():
+    for name, shape in shapes(width, depth, header["format_version"] == SPENDING_VERSION).items():
         weights[name] = arrays[name]
         if weights[name].shape != shape or not np.isfinite(weights[name]).all():
             raise ValueError(f"its {name!r} are not {shape} finite numbers")

@@ -56,6 +56,8 @@ class _Entry:
     def player(self) -> Player:
         if self.own_view:
             self.notes += other_goal_notes(self.name, self.member, self.setting)
+            if isinstance(self.member, TrainedAgent) and not self.wrap:
+                self._require_its_actions(self.own_view.task)
             if self.member.reference and not self.wrap:
                 return Player(self.own_view.task, self.member.reference, notes=self.notes)
         if self.is_sb3:
@@ -70,6 +72,12 @@ class _Entry:
             self._note_unseen_wrappers()
         player.notes = self.notes
         return player
+
+    def _require_its_actions(self, task: Task) -> None:
+        """The notes so far say which keywords differ from those of training."""
+        problem = self.member.action_misfit(task)
+        if problem:
+            raise InputError(" ".join([f"{self.name} {problem}.", *self.notes, "Train an agent with these keywords."]))
 
     def _needs_its_wrappers(self) -> bool:
         has_other_normaliser = bool(self.wrappers.normalisers) and not self.is_sb3
