@@ -8,12 +8,21 @@ import gymnasium as gym
 import numpy as np
 
 from rsma_agents import load
-from rsma_env import Rayleigh, solve
+from rsma_env import Link, Rayleigh, solve
 from rsma_env._types import Array
 from rsma_eval._bench.measure import Comparison, medians
 
 # Users, antennas and the number of channels, which SCA's time limits.
 _SIZES = ((3, 3, 24), (3, 16, 24), (4, 2, 24), (4, 4, 24), (6, 4, 24), (8, 8, 6))
+# What a row is called, users, antennas, the objective and the link.
+_LINKS = (
+    ("ξ = 0.05, max-min", 4, 2, "max_min", Link(sic_error=0.05)),
+    ("n = 200, max-min", 4, 4, "max_min", Link(blocklength=200)),
+    ("n = 200, sum rate", 4, 2, "sum_rate", Link(blocklength=200)),
+    ("efficiency", 4, 4, "energy_efficiency", Link()),
+    ("ξ = 0.02, n = 500, efficiency", 3, 2, "energy_efficiency", Link(0.02, 500, circuit_power_w=0.3)),
+)
+_LINK_CHANNELS = 60
 _ENV_ID = "RSMA-MultiUser-v0"
 _ENVS = 4096
 
@@ -52,6 +61,17 @@ def solvers() -> Iterator[Comparison]:
             yield _beside_sca(users, antennas, count)
     largest = _seconds_a_channel(16, 16)
     yield Comparison("fast solver, one 16×16 channel", largest, "an 8×8 one", _seconds_a_channel(8, 8))
+
+
+def links() -> Iterator[Comparison]:
+    """On the ideal link power costs nothing, so the efficiency stands beside the sum rate."""
+    for name, users, antennas, objective, link in _LINKS:
+        solve_all = partial(solve, *_cases(users, antennas, _LINK_CHANNELS))
+        on_real = partial(solve_all, objective=objective, link=link)
+        on_ideal = partial(solve_all, objective="max_min" if objective == "max_min" else "sum_rate")
+        real, ideal = medians(on_real, on_ideal, rounds=7)
+        what = f"fast solver, {users}×{antennas}, {name}"
+        yield Comparison(what, real / _LINK_CHANNELS, "the ideal link", ideal / _LINK_CHANNELS, 5)
 
 
 def env() -> Iterator[Comparison]:

@@ -14,6 +14,7 @@ _GROUPS = {
     "solvers": in_process.solvers,
     "multi-user-env": multi_user.env,
     "multi-user-solvers": multi_user.solvers,
+    "link": multi_user.links,
     "training": in_process.training,
     "startup": processes.startup,
     "scaling": in_process.scaling,

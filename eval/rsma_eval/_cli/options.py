@@ -226,7 +226,9 @@ class Bench:
     """Measure speed and memory, as ratios within one run."""
 
     only: Several[
-        Literal["env", "solvers", "multi-user-env", "multi-user-solvers", "training", "startup", "scaling", "memory"]
+        Literal[
+            "env", "solvers", "multi-user-env", "multi-user-solvers", "link", "training", "startup", "scaling", "memory"
+        ]
     ] = ()
     """Run just these groups."""
     json: Flag = False

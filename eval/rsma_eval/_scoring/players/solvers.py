@@ -204,6 +204,12 @@ def solver_policies(task: Task, names: Sequence[str], slots: int) -> list[Policy
         solver = _solver(name, task)
         if solver is None:  # a task may offer only some schemes
             continue
-        reference = Reference(label, value=lambda _: np.empty(0), remark=_remark(task) if key == speaker else "")
+        remark = _remark(task) if key == speaker else ""
+        if solver.ignores_the_link:
+            label = f"{name} (ideal link)"
+            remark = (
+                f"{remark} {name} solves for the ideal link at the whole budget, and is scored on this one.".strip()
+            )
+        reference = Reference(label, value=lambda _: np.empty(0), remark=remark)
         policies.append(Policy(label, "baseline", [SolverPlayer(task, reference, solver=solver, planned=slots)], key))
     return policies
