@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 import counted_tasks  # noqa: F401
+import link_reference
 import recount
 import reference
 import rsma_env
 import rsma_eval
 
 MANY = "RSMA-MultiUser-v0"
+LINK_FIELDS = ("sic_error", "blocklength", "circuit_power_w")
 # For each kind of evaluation: an env, and the choices for its keywords. The last keyword is the one to sweep.
 KINDS = {
     "split": ("RSMA-PowerSplit-v0", {"episode_length": [1, 3], "num_antennas": [2, 3]}),
@@ -29,6 +31,11 @@ KINDS = {
     "events": ("Fragile-v0", {"episode_length": [1, 2], "num_antennas": [2, 3]}),
     "cost": ("Miss-v0", {"scale": [1e-9, 1e7], "least": [0.0, 1e-3, -2.0]}),
     "noise": ("Toss-v0", {"edge": [0.0, 2.0]}),
+    "link": (MANY, {"num_users": [2, 3], "sort_users": [True, False], "sic_error": [0.0, 0.1],
+                    "blocklength": [50, None]}),
+    "efficiency": (MANY, {"objective": ["energy_efficiency"], "num_users": [2], "num_antennas": [2],
+                          "action": ["structured", "split", "precoders"], "csit_error": [0.0, 0.1],
+                          "min_rates": [0.0, 0.5], "blocklength": [None, 300], "circuit_power_w": [0.2, 3.0]}),
 }  # fmt: skip
 
 
@@ -72,7 +79,10 @@ def evaluations(kind, seed, folder):
     agents["one"] = {value: agent(rng, task) for value, task in tasks.items()}
     swept = rsma_eval.sweep(agents, {key: choices[key]}, env_id, **options, **keywords)
     assert not swept.has_failures
-    return [(result, folder / f"slots-{key}={value:g}.npz") for value, result in swept.points]
+    return [
+        (result, folder / f"slots-{key}={'None' if value is None else format(value, 'g')}.npz")
+        for value, result in swept.points
+    ]
 
 
 def check_rows(result, saved):
@@ -132,6 +142,14 @@ def check_precoders(task, saved, seed, precoders):
     """The rates once more, from what is sent over the saved channels."""
     values = saved["seed_values"][seed]
     goal = task.solver_arguments
+    if "link" in goal or goal.get("objective") == "energy_efficiency":
+        link = {name: value for name, value in json.loads(str(saved["env_keywords"])).items() if name in LINK_FIELDS}
+        terms = goal["objective"], link, goal.get("weights", 1.0), goal.get("min_rates", 0.0)
+        again, shortfalls = link_reference.value(saved["channels"], precoders, saved["snr_db"], *terms)
+        np.testing.assert_allclose(again, values, atol=1e-7)
+        for amounts in saved["seed_events"]:
+            np.testing.assert_allclose(shortfalls, amounts[seed], atol=1e-7)
+        return
     if goal.get("objective", "max_min") == "max_min":
         np.testing.assert_allclose(reference.fair_rate(saved["channels"], precoders), values, atol=1e-7)
         return

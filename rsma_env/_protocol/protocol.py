@@ -31,6 +31,8 @@ class TaskProtocol:
     # Whether a number is an angle, whose bounds are one period apart: for all, or one for each name. Searches wrap
     # it around. An env clips it to its bounds, like any other number.
     action_periodic: bool | Sequence[bool] = False
+    # For a team: each agent's name, with the places of its numbers in the action. Each number has exactly one agent.
+    team_actions: Mapping[str, Sequence[int]] = {}
     measure = Measure("value")
     any_users: ClassVar[bool] = False  # take num_users and user_gain_db, in place of weak_user_db
     defaults: ClassVar[Mapping[str, Any]] = {}  # for the common keywords, such as snr_db or episode_length
@@ -59,6 +61,7 @@ class TaskProtocol:
     reward_keywords: ClassVar[tuple[str, ...]] = ("reward", "report_best")  # they change a step's result, but no score
     range_keywords: ClassVar[tuple[str, ...]] = ("snr_db", "weak_user_db", "csit_error")  # a number, or (low, high)
     implied_values: ClassVar[Mapping[str, Any]] = {}  # what a keyword's default of None stands for
+    none_keywords: ClassVar[tuple[str, ...]] = ()  # given as None, these are not left to an agent's training
     keyword_labels: ClassVar[Mapping[str, str]] = {"csit_error": "CSIT error ε"}  # for the axis of a sweep
     refused_keywords: ClassVar[Mapping[str, str]] = {}  # some that the task lacks, each with what to do instead
 
@@ -68,7 +71,7 @@ class TaskProtocol:
     # its "module:Class", which keeps torch out of the env. A subclass with another `value` must declare it again.
     gradient_model: type | str | None = None
 
-    # If the measure is the value of `rsma_env.solve` on the slots: its objective, weights and min_rates, or {}.
+    # If the measure is the value of `rsma_env.solve` on the slots: its objective, weights, min_rates and link, or {}.
     solver_arguments: Mapping[str, Any] | None = None
     test_slots = 100_000  # in an evaluation, by default; fewer suit a slow yardstick
     gap_from: Sequence[str] = ("constant",)  # "gap closed" starts at the best of these references
@@ -112,6 +115,10 @@ class TaskProtocol:
     def group(self, slots: Slots, actions: Array) -> Array:
         """One of `group_names` for each slot, given the yardstick's actions. Reports give figures for each."""
         raise InputError(f"{type(self).__name__} has group_names, but no method group(slots, actions).")
+
+    def team_observations(self, slots: Slots) -> dict[str, Array]:
+        """What agents of `team_actions` see, by name, each (count, size). One that is left out sees `observe`."""
+        return {}
 
     def in_channel_order(self, slots: Slots, actions: Array) -> Array:
         """The actions with their users listed as in the channels, if agents list them otherwise. For saved slots."""

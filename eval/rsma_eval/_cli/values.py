@@ -83,12 +83,12 @@ def _user_gains(words: Words) -> Any:
 
 
 def sweep_values(text: str) -> dict[str, list[Any]]:
-    """KEY=V1,V2, where a value may be a range LOW:HIGH or a list in brackets."""
+    """KEY=V1,V2, where a value may be a range LOW:HIGH, a list in brackets or None."""
     key, _, listed = text.strip().partition("=")
     words = [word.strip() for word in _COMMA_OUTSIDE_BRACKETS.split(listed)]
     if not key or not all(words):
         raise InputError(f"--sweep takes KEY=V1,V2,..., as in num_antennas=2,4,8, got {text!r}.")
-    return {key.replace("-", "_"): list(map(_value, words))}
+    return {key.replace("-", "_"): [None if word == "None" else _value(word) for word in words]}
 
 
 def _seed_range(part: str) -> range:

@@ -3,7 +3,7 @@
 from rsma_eval._report.columns import mean_cell
 from rsma_eval._report.events import Event, events_of, events_over, has_event
 from rsma_eval._report.sentences import headline_facts, remarks
-from rsma_eval._report.tables import Detail, Table, in_unit, seeds_of
+from rsma_eval._report.tables import Detail, Table, seeds_of
 from rsma_eval._result import ResultData, Row, SweepData, value_label
 
 _NO_SUCH_EVENT = "not counted"
@@ -11,6 +11,12 @@ _NO_SUCH_EVENT = "not counted"
 
 def measure_name(sweep: SweepData) -> str:
     return " or ".join(dict.fromkeys(result.measure["name"] for _, result in sweep.points))
+
+
+def in_units(sweep: SweepData, form: str = " in {}") -> str:
+    """The swept keyword may change the measure, and with it the unit."""
+    units = dict.fromkeys(result.measure["unit"] for _, result in sweep.points)
+    return form.format(" or ".join(unit or "no unit" for unit in units)) if any(units) else ""
 
 
 def _share_cell(event: Event, result: ResultData, row: Row | None) -> str:
@@ -33,7 +39,7 @@ def _policy_rows(sweep: SweepData, name: str, kind: str) -> list[list[str]]:
 
 def sweep_table(sweep: SweepData) -> Table:
     _, first = sweep.points[0]
-    title = f"Mean {measure_name(sweep)}{in_unit(first)} against {sweep.key}, with 95% intervals"
+    title = f"Mean {measure_name(sweep)}{in_units(sweep)} against {sweep.key}, with 95% intervals"
     if not first.measure["more_is_better"]:
         title += " (less is better)"
 

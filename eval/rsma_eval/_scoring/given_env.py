@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from rsma_agents import Wrappers
+from rsma_env import task_type
 from rsma_env._checks import InputError, show
 
 _DBM = ("tx_power_dbm", "noise_power_dbm")
@@ -16,13 +17,15 @@ class GivenEnv(NamedTuple):
 
     def keywords_with(self, given: Mapping[str, Any], varied: Collection[str] = ()) -> dict[str, Any]:
         """The env's keywords, except where the caller gives others, or varies them by a sweep or SNR points."""
-        given = {name: value for name, value in given.items() if value is not None}
-        replaced = {*given, *varied}
+        stated = {name for name, value in given.items() if value is not None}
+        if self.env_id and self.keywords:
+            stated |= given.keys() & task_type(self.env_id).none_keywords
+        replaced = {*stated, *varied}
         if "snr_db" in replaced:
             replaced.update(_DBM)
         elif replaced.intersection(_DBM):
             replaced.add("snr_db")
-        return {name: value for name, value in self.keywords.items() if name not in replaced} | given
+        return {**given} | {name: value for name, value in self.keywords.items() if name not in replaced}
 
 
 def given_env(env: Any) -> GivenEnv:

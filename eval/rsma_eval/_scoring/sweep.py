@@ -61,7 +61,7 @@ def _wishes_at(wishes: Wishes, members: list[Any], key: str, value: Any) -> Wish
             raise checks.InputError(
                 f"{key} cannot be swept: every agent plays through its own, or it changes no score."
             )
-        return replace(wishes, keywords={**given, key: value})
+        return replace(wishes, keywords={**given, key: value}, swept=key)
     refused = task_type(env_id).refused_keywords
     if key in refused:
         checks.known_keys("keyword", [key], known, refused)
@@ -139,11 +139,15 @@ def _apart_from(channel: Any, key: str) -> Any:
 
 
 def _changes_too(name: str, envs: list[KnownEnv], key: str) -> bool:
-    """A default that follows the swept keyword does not count, nor one that a run only spells out."""
+    """A default that follows the swept keyword does not count, nor one that a run only spells out.
+
+    Nor do the points at which the keyword has no meaning.
+    """
+    envs = [env for env in envs if not env.rules_out(name)]
     inherited = [env.keywords.get(name) for env in envs]
     if name == "channel":
         inherited = [_apart_from(channel, key) for channel in inherited]
-    if len(set(map(repr, inherited))) == 1:
+    if len(set(map(repr, inherited))) <= 1:
         return False
     return not all(env.has(name, envs[0].value(name)) for env in envs)
 

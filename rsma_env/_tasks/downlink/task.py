@@ -58,12 +58,15 @@ class Downlink(Task):
     defaults: ClassVar = {"num_users": 4, "num_antennas": 4}
     rewards: ClassVar = {**Task.rewards, "rate": Reward()}
     goal_keywords: ClassVar[tuple[str, ...]] = ("objective", "weights", "min_rates", *LINK_KEYWORDS)
-    implied_values: ClassVar = {"weights": 1.0, "min_rates": 0.0}
+    implied_values: ClassVar = {"weights": 1.0, "min_rates": 0.0, "power_budget_w": IDEAL_LINK.power_budget_w}
+    none_keywords = ("blocklength",)
     refused_keywords: ClassVar = {"link": "Give its fields as keywords, such as sic_error=0.05."}
     keyword_labels: ClassVar = {
         **Task.keyword_labels,
         "sic_error": "cancellation error ξ",
         "blocklength": "blocklength n (channel uses)",
+        "error_probability": "error probability ε",
+        "amplifier_efficiency": "amplifier efficiency η",
         "power_budget_w": "power budget (W)",
         "circuit_power_w": "circuit power (W)",
     }
@@ -105,13 +108,12 @@ class Downlink(Task):
         self._declare_goal()
 
     def _declare_goal(self) -> None:
-        self.measure = Measure(
-            self.goal.title, self.goal.unit, short="efficiency" if self.goal.is_efficiency else "rate"
-        )
+        short = "efficiency" if self.goal.is_efficiency else "rate"
+        self.measure = Measure(self.goal.title, self.goal.unit, short=short)
         self.remarks = (*self.remarks, *_link_remarks(self.goal))
         if self.min_rates.any():
             self.events = {"shortfall": "with a shortfall"}
-            counting = "A slot with a shortfall counts with what it delivers, so read the rate with that share."
+            counting = f"A slot with a shortfall counts with what it delivers, so read the {short} with that share."
             self.remarks = (*self.remarks, counting)
         if self.goal.is_efficiency:
             # These set the budget in watts, or replace what sets it, and all envs of a batch share one link.
@@ -119,6 +121,7 @@ class Downlink(Task):
             if self.source.transmit_dbm is not None:
                 in_watts.add("snr_db")
             self.episode_keywords = tuple(name for name in self.episode_keywords if name not in in_watts)
+            self.goal_keywords = (*self.goal_keywords, "tx_power_dbm")  # type: ignore[misc]
 
     def _declare_action(self, numbers: Numbers) -> None:
         if self.goal.is_efficiency:
@@ -136,7 +139,9 @@ class Downlink(Task):
             ruled_out += ["weights", "min_rates"]
         if keywords.get("objective") in ("max_min", "sum_rate"):
             ruled_out += POWER_FIELDS
-        if "tx_power_dbm" in keywords:
+        if "blocklength" in keywords and keywords["blocklength"] is None:
+            ruled_out.append("error_probability")
+        if keywords.get("tx_power_dbm") is not None:
             ruled_out.append("power_budget_w")
         return ruled_out
 

@@ -12,8 +12,7 @@ from rsma_eval import _plotting as look
 from rsma_eval._report.events import Event, events_over, has_event
 from rsma_eval._report.figures.shares import finish_share_panel, percents
 from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
-from rsma_eval._report.sweep_tables import measure_name
-from rsma_eval._report.tables import in_unit
+from rsma_eval._report.sweep_tables import in_units, measure_name
 from rsma_eval._result import SweepData, value_label
 
 _LOGARITHMIC = 16  # the ratio of the largest value to the smallest
@@ -88,7 +87,7 @@ def value_against_key(sweep: SweepData) -> Figure:
     figure = Figure(figsize=(look.COLUMN, sum(heights)))
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     lines = {name: _draw_means(panels[0], x, sweep.rows_of(name), style) for name, style in styles.items()}
-    panels[0].set_ylabel(wrapped(f"mean {measure_name(sweep)}{in_unit(sweep.points[0][1], ' ({})')}"))
+    panels[0].set_ylabel(wrapped(f"mean {measure_name(sweep)}{in_units(sweep, ' ({})')}"))
     for axes, event in zip(panels[1:], events, strict=True):
         _draw_shares(axes, x, sweep, event, styles)
 

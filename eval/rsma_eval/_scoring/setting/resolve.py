@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rsma_agents import Agent, TrainedAgent
-from rsma_env import DEFAULT_ENV_ID, Task, describe_channel, find_task, make_task
+from rsma_env import DEFAULT_ENV_ID, Task, describe_channel, find_task, make_task, task_type
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError
 from rsma_eval._scoring.setting import notes
@@ -55,6 +55,12 @@ def _given_keywords(wishes: Wishes, points: list[float | None]) -> dict[str, Any
     return given | {"snr_db": (points[0], points[-1])}
 
 
+def _meant_as_none(wishes: Wishes, env_id: str) -> dict[str, None]:
+    """Any other None leaves its keyword to the agents."""
+    names = {*task_type(env_id).none_keywords, wishes.swept}
+    return {name: None for name, value in wishes.keywords.items() if value is None and name in names}
+
+
 def _dropped_keywords(inherited: Mapping[str, Any], trained_on: Any, channels: Channels) -> dict[str, Any]:
     """The inherited keywords that do not suit the channels that the caller chose."""
     names = superseded_by(channels.model, trained_on, channels.description)
@@ -98,7 +104,7 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     points = _snr_points(wishes)
     given = _given_keywords(wishes, points)
     env_id = resolve_env_id(members, wishes.env_id)
-    inherited = inherited_keywords(env_id, leaders, given)
+    inherited = inherited_keywords(env_id, leaders, given | _meant_as_none(wishes, env_id))
 
     # The channels, and the keywords that suit them.
     channels = open_channels(env_id, leaders, inherited, given)

@@ -24,6 +24,7 @@ class Wishes:
     snr_points: Sequence[float] | None
     outage_rate: float
     all_samples: bool
+    swept: str | None = None  # the keyword whose value is a sweep's point
 
     def __post_init__(self) -> None:
         checks.number("outage_rate", self.outage_rate, 0.0)
