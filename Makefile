@@ -49,5 +49,5 @@ $(BIN)/python:
 
 .venv-integrations/.ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-integrations
-	$(OTHER)/python $(INSTALL) -e ".[solvers]" pytest hypothesis
+	$(OTHER)/python $(INSTALL) -e ".[pettingzoo,solvers]" pytest hypothesis
 	@touch $@

@@ -1,0 +1,1 @@
+"""RSMA-Uplink-v0: its actions, its observations and its references."""
