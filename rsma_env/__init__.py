@@ -18,6 +18,7 @@ for _env_id, _task in {
     "RSMA-Battery-v0": "sequential.battery:Battery",
     "RSMA-Queues-v0": "sequential.queues:Queues",
     "RSMA-MultiUser-v0": "multi_user.task:MultiUser",
+    "RSMA-Uplink-v0": "uplink.task:Uplink",
 }.items():
     if _env_id not in _registered_tasks():
         _enter_task(_env_id, f"rsma_env._tasks.{_task}", __name__, {})

@@ -13,6 +13,7 @@ from ._cpus import usable_cpus as usable_cpus
 from ._envs.contract import check_task as check_task
 from ._envs.serving import EpisodeServer as EpisodeServer
 from ._envs.single import RsmaEnv as RsmaEnv
+from ._envs.teams import parallel_env as parallel_env
 from ._envs.vector import RsmaVectorEnv as RsmaVectorEnv
 from ._files.inspection import inspect_file as inspect_file
 from ._files.load import load_channels as load_channels
@@ -24,6 +25,9 @@ from ._model.power_split import allocate as allocate
 from ._model.power_split import mmf_rate as mmf_rate
 from ._model.power_split import oracle as oracle
 from ._model.score import score as score
+from ._model.uplink import UplinkAllocation as UplinkAllocation
+from ._model.uplink import uplink_oracle as uplink_oracle
+from ._model.uplink import uplink_rates as uplink_rates
 from ._protocol.building import make_task as make_task
 from ._protocol.building import task_keywords as task_keywords
 from ._protocol.building import task_type as task_type
@@ -35,6 +39,7 @@ from ._protocol.declarations import Reference as Reference
 from ._protocol.declarations import Reward as Reward
 from ._protocol.gradient_search import gradient_search as gradient_search
 from ._protocol.registering import register_task as register_task
+from ._protocol.roles import Roles as Roles
 from ._protocol.solver_baseline import SolverBaseline as SolverBaseline
 from ._protocol.task import Task as Task
 from ._registry import DEFAULT_ENV_ID as DEFAULT_ENV_ID

@@ -15,6 +15,7 @@ from rsma_env._checks import InputError
 from rsma_env._protocol.building import make_task
 from rsma_env._protocol.declarations import Reference
 from rsma_env._protocol.guard import guard
+from rsma_env._protocol.roles import Roles
 from rsma_env._protocol.search import best_found_actions
 from rsma_env._protocol.slots import take_rows
 from rsma_env._protocol.task import Task
@@ -100,6 +101,17 @@ def _check_methods(task: Task) -> None:
             _require(twin.random() == rng.random(), task, "draw must take as many random numbers in every state.")
 
 
+def _check_team(task: Task) -> None:
+    roles = Roles(task)
+    slots = task.begin(np.random.default_rng(0), _EPISODES)
+    seen = roles.observe(slots)
+    is_repeated = data_equivalence(seen, roles.observe(slots), exact=True)
+    _require(is_repeated, task, "team_observations is random. Chance belongs in draw.")
+    alone = roles.observe(take_rows(slots, _ONE_ROW))
+    is_same = all(_is_close(seen[name][_ONE_ROW], alone[name]) for name in seen)
+    _require(is_same, task, "team_observations gives a slot other numbers in a batch than alone.")
+
+
 def _mean_values(task: Task, reference: Reference, first: Slots) -> Array:
     """One for each episode. Without a state, its first slot stands for it."""
     if task.has_state:
@@ -169,5 +181,7 @@ def check_task(env_id: str, **keywords: Any) -> None:
     if "value" not in vars(task):  # one of ours, which is built without the guard
         guard(task)
     _check_methods(task)
+    if task.team_actions:
+        _check_team(task)
     _check_bounds(task)
     _check_envs(env_id, task, keywords)

@@ -93,6 +93,17 @@ def _observe(task: Task, where: str, result: object, slots: Slots) -> Array:
     return _within(f"{where}'s numbers", observations, -OBSERVATION_BOUND, OBSERVATION_BOUND).astype(np.float32)
 
 
+def own_observations(task: Task, slots: Slots) -> dict[str, Array]:
+    """`team_observations`, checked. Only a team calls it, so it is not among the methods that `guard` wraps."""
+    where = f"{type(task).__name__}.team_observations"
+    own = {}
+    for name, given in _entries(where, _call(where, task.team_observations, slots), len(slots["snr_db"])).items():
+        what = f"{where}'s {name!r}"
+        seen = _numbers(what, given, (len(given), None))
+        own[name] = _within(what, seen, -OBSERVATION_BOUND, OBSERVATION_BOUND).astype(np.float32)
+    return own
+
+
 def _info(task: Task, where: str, result: object, slots: Slots) -> Slots:
     info = _entries(where, result, len(slots["snr_db"]))
     for name in task.events:

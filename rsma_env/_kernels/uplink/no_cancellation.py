@@ -14,7 +14,7 @@ MOST_ROUNDS = 20_000
 
 @borrowing_subroutine
 def _write_sinrs(minors: Array, shares: Array, terms: Array, sinrs: Array) -> float:
-    """A user's SINR is the sum of the determinant's terms that hold it, over the sum of the others. Returns the least."""
+    """A user's SINR is the determinant's terms that hold it, over its other terms. Returns the least."""
     terms[0] = 1.0
     for user in range(len(shares)):
         bit = 1 << user
