@@ -28,6 +28,8 @@ from ._model.score import score as score
 from ._model.uplink import UplinkAllocation as UplinkAllocation
 from ._model.uplink import uplink_oracle as uplink_oracle
 from ._model.uplink import uplink_rates as uplink_rates
+from ._model.surface import aligned_phases as aligned_phases
+from ._model.surface import ris_channels as ris_channels
 from ._protocol.building import make_task as make_task
 from ._protocol.building import task_keywords as task_keywords
 from ._protocol.building import task_type as task_type
@@ -47,6 +49,7 @@ from ._registry import find_task as find_task
 from ._registry import registered_tasks as registered_tasks
 from ._solvers.capacity import capacity as capacity
 from ._solvers.solve import solve as solve
+from ._solvers.surface.solve import solve_ris as solve_ris
 from ._types import Slots as Slots
 
 __version__: str

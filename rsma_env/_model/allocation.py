@@ -55,6 +55,7 @@ class Allocation:
         common_shares: (..., users) each user's part of `common_rate`.
         powers: (..., users + 1) the squared norms of `precoders`.
         precoders: (..., users + 1, antennas), common stream last. User k receives `h[k].conj() @ x`.
+        phases: (..., elements) a surface's phases, in radians from 0 to below 2π. Without a surface there are none.
         strategy: (...) "multicast", "sdma", "noma" or "rsma", after what is sent.
         status: (...) "converged", or what kept a solver from converging or from meeting the minimum rates.
         converged: (...) `status == "converged"`.
@@ -160,6 +161,10 @@ class Allocation:
     @cached_property
     def precoders(self) -> Array:
         return self._batch.restore(self._precoders.copy())
+
+    @cached_property
+    def phases(self) -> Array:
+        return np.zeros((*self._batch.shape, 0))
 
     @cached_property
     def strategy(self) -> PerChannel:

@@ -31,7 +31,7 @@ def geometry_of(channels: Array, snr_db: Array) -> Array:
     return geometry
 
 
-def _broadcast(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+def broadcast(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
@@ -51,7 +51,7 @@ class Batch:
         self.shape = given.shape[:-2]
         if snr_db.ndim or others:
             leading = {"channels (without users and antennas)": self.shape, "snr_db": snr_db.shape}
-            self.shape = _broadcast(leading | others)
+            self.shape = broadcast(leading | others)
         self.size = checks.integer("The number of results of one call", math.prod(self.shape), 0, checks.MAX_BATCH)
         self._channels = np.array(given, dtype=np.complex128, order="C")
         self.snr_db = self.flatten(snr_db)

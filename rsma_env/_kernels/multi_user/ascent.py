@@ -30,9 +30,9 @@ from rsma_env._kernels.multi_user.smoothing import first_centres
 from rsma_env._types import Array
 
 MAX_STEPS = 2000
-_MAX_FAILURES = 20  # shortened steps in a row, after which only rounding is left
+MAX_FAILURES = 20  # shortened steps in a row, after which only rounding is left
 _TOLERANCE = 1e-6  # relative. Each further digit costs about a fifth more steps
-_FIRST_SOFTNESS = 0.6  # softer takes longer steps, but needs more moves of the centres
+FIRST_SOFTNESS = 0.6  # softer takes longer steps, but needs more moves of the centres
 _LEAST_SOFTNESS = 1e-9
 _BIAS_SHARE = 0.15  # the centres move once the slope is below this share of the bias
 _LEAST_UNSPENT = 0.01  # at a start, since an amplitude of zero has no gradient
@@ -55,10 +55,15 @@ class Summit(NamedTuple):
 
 
 @subroutine
-def new_workspace(samples: int, users: int, size: int, streams: int, link: Link) -> Workspace:
+def new_pricing(samples: int, users: int, streams: int) -> Pricing:
     centres = np.zeros((samples, 2 * users))
     prices = np.zeros((samples, 2 * users))
-    pricing = Pricing(centres, prices, np.zeros((TABLE_ROWS, users)), np.zeros((streams, users), np.complex128))
+    return Pricing(centres, prices, np.zeros((TABLE_ROWS, users)), np.zeros((streams, users), np.complex128))
+
+
+@subroutine
+def new_workspace(samples: int, users: int, size: int, streams: int, link: Link) -> Workspace:
+    pricing = new_pricing(samples, users, streams)
     loads = np.zeros((LOAD_ROWS, samples * users))
     unknowns = 2 * size * streams + (link.idle < 1.0)
     return Workspace(new_quasi_newton(unknowns), pricing, loads, np.zeros((size, size), np.complex128))
@@ -164,7 +169,7 @@ def climb(problem: Problem, goal: Goal, rival: float, known: Array, precoders: A
     )
     first_centres(problem, goal, pricing.centres)
 
-    softness = _FIRST_SOFTNESS * goal.scale
+    softness = FIRST_SOFTNESS * goal.scale
     best = -math.inf
     residual_before = math.inf
     smooth = slope = pace = 0.0
@@ -179,7 +184,7 @@ def climb(problem: Problem, goal: Goal, rival: float, known: Array, precoders: A
 
         if step > 0.0 and not gains_enough(step, slope, smooth, reached.smooth):
             failures += 1
-            if failures > _MAX_FAILURES:
+            if failures > MAX_FAILURES:
                 return Summit(best, True)
             step = shorter_step(step, slope, smooth, reached.smooth)
             continue

@@ -30,6 +30,14 @@ def _write_as_real(block: Array, corner: int, inverse: Array) -> None:
             inverse[i, j + 1] = -block[a, b].imag
 
 
+@scalar
+def noise_load_of(loads: Array) -> float:
+    total = 0.0
+    for load in loads[_AS_INTERFERENCE]:
+        total += load
+    return total
+
+
 @borrowing_subroutine
 def guess_curvature(channels: Array, precoders: Array, goal: Goal, loads: Array, block: Array, inverse: Array) -> None:
     """Sets the blocks on the diagonal of `inverse`. `channels` has a row for each user of each sample."""
@@ -38,7 +46,6 @@ def guess_curvature(channels: Array, precoders: Array, goal: Goal, loads: Array,
     drawn = drawn_power(total_power(precoders), goal.link)
     price = _STIFFNESS / (len(channels) * drawn)
 
-    noise_load = 0.0
     for row in range(len(channels)):
         noise = 1.0
         own = 0.0
@@ -51,8 +58,8 @@ def guess_curvature(channels: Array, precoders: Array, goal: Goal, loads: Array,
         total = noise + own + abs2(inner(channels, row, precoders, users))
         loads[_AS_WANTED, row] = price / total
         loads[_AS_INTERFERENCE, row] = price * (total - noise) / (noise * total)
-        noise_load += loads[_AS_INTERFERENCE, row]
 
+    noise_load = noise_load_of(loads)
     for stream in range(goal.first, goal.last):
         for row in range(len(channels)):
             is_wanted = stream == users or stream == row % users

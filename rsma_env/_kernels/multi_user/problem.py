@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
+from rsma_env._kernels.jit import scalar
+from rsma_env._kernels.multi_user.linear import squared_norm
 from rsma_env._kernels.multi_user.link import Link
+from rsma_env._kernels.rates import capacity
 from rsma_env._types import Array
+
+PENALTY = 1e6  # a unit of shortfall costs as much as this much rate at the highest weight
 
 
 class Problem(NamedTuple):
@@ -25,3 +30,14 @@ class Goal(NamedTuple):
     penalty: float  # the cost of a unit of shortfall. The value less that cost is the *merit*
     scale: float  # a typical rate, at most 1
     patience: float  # an ascent gives up if this many more steps at its present pace would not beat its rival
+
+
+@scalar
+def typical_rate(channels: Array, sum_rate: bool) -> float:
+    """At most 1, and 0 if no precoder is better than silence."""
+    strongest = reciprocals = 0.0
+    for k in range(len(channels)):
+        gain = squared_norm(channels, k)
+        strongest = max(strongest, gain)
+        reciprocals += 1.0 / gain
+    return min(capacity(strongest if sum_rate else 1.0 / reciprocals), 1.0)

@@ -11,23 +11,11 @@ from rsma_env._kernels.multi_user.candidates import new_candidates
 from rsma_env._kernels.multi_user.linear import clear_row, falling_order, largest, reduce_to_span, scaled, squared_norm
 from rsma_env._kernels.multi_user.link import Link, is_lossy, new_link
 from rsma_env._kernels.multi_user.local_search import improve
-from rsma_env._kernels.multi_user.problem import Goal, Problem
+from rsma_env._kernels.multi_user.problem import PENALTY, Goal, Problem, typical_rate
 from rsma_env._kernels.rates import capacity
 from rsma_env._types import Array
 
 RSMA, SDMA, NOMA, MULTICAST = range(4)
-PENALTY = 1e6  # a unit of shortfall costs as much as this much rate at the highest weight
-
-
-@scalar
-def _typical_rate(channels: Array, sum_rate: bool) -> float:
-    """At most 1, and 0 if no precoder is better than silence."""
-    strongest = reciprocals = 0.0
-    for k in range(len(channels)):
-        gain = squared_norm(channels, k)
-        strongest = max(strongest, gain)
-        reciprocals += 1.0 / gain
-    return min(capacity(strongest if sum_rate else 1.0 / reciprocals), 1.0)
 
 
 @scalar
@@ -123,7 +111,7 @@ def search(
         for stream in range(users + 1):
             clear_row(candidates.best, stream)
         record = Summit(-math.inf, True)
-        scale = _typical_rate(problem.samples[0], sum_rate)
+        scale = typical_rate(problem.samples[0], sum_rate)
         patience, more_starts = _effort(problem, sum_rate, link)
         for scheme in schemes:
             if scheme == MULTICAST and record.merit >= _multicast_bound(problem.samples[0], sum_rate, link):
@@ -162,7 +150,7 @@ def improve_mean(
             own_weights[k] = weights[i, k] / largest(weights[i])
         scale = 0.0
         for sample in range(count):
-            scale += _typical_rate(samples[i, sample], sum_rate) / count
+            scale += typical_rate(samples[i, sample], sum_rate) / count
         if scale > 0.0:
             goal = Goal(sum_rate, link, 0, last, -1, penalty, scale, math.inf)
             climb(Problem(samples[i], own_weights, minima[i]), goal, -math.inf, precoders[i], precoders[i], work)

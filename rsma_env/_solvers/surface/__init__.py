@@ -1,0 +1,1 @@
+"""The solver for a surface's phases and the precoders together."""

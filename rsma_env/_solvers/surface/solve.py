@@ -1,0 +1,92 @@
+"""The entry points of the joint solver."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rsma_env import _checks as checks
+from rsma_env._model.allocation import Allocation
+from rsma_env._model.batch import Batch
+from rsma_env._model.link import Link
+from rsma_env._model.objective import MAX_FAST_USERS, checked_problem
+from rsma_env._model.surface import checked_links, checked_phase_bits, flat_links, leading_shapes, quantised, with_phases
+from rsma_env._progress import counted
+from rsma_env._solvers.fast import SCHEMES
+from rsma_env._solvers.solve import SolvedAllocation, ascent_status, check_sizes
+from rsma_env._solvers.surface.continuous import best_continuous
+from rsma_env._solvers.surface.designs import Designs, SurfaceProblem
+from rsma_env._solvers.surface.quantised import best_quantised
+
+_ENTRIES_AT_ONCE = 2**18  # users times antennas times elements. It bounds the memory, and takes a few seconds
+_FEWEST_AT_ONCE = 16  # so that every thread has work
+
+
+def _best_of_scheme(problem: SurfaceProblem, bits: int | None, known: Designs | None = None) -> Designs:
+    if bits is None:
+        return best_continuous(problem, known)
+    return best_quantised(problem, bits, best_continuous(problem, None).phases, known)
+
+
+def _best_of_part(problem: SurfaceProblem, bits: int | None) -> Designs:
+    """SDMA's result is a candidate for RSMA, which is then never below it."""
+    sdma = _best_of_scheme(replace(problem, scheme="sdma"), bits) if problem.scheme == "rsma" else None
+    best = _best_of_scheme(problem, bits, sdma)
+    return best._replace(phases=quantised(best.phases, bits))
+
+
+def best_found_designs(problem: SurfaceProblem, bits: int | None) -> Designs:
+    count, users, antennas = problem.links.direct.shape
+    precoders = np.empty((count, users + 1, antennas), np.complex128)
+    best = Designs(np.empty((count, problem.links.elements)), precoders, np.empty(count), np.empty(count, dtype=bool))
+    step = max(_ENTRIES_AT_ONCE // problem.links.entries, _FEWEST_AT_ONCE)
+    for first in counted(range(0, count, step), "", "parts"):
+        rows = slice(first, first + step)
+        for whole, part in zip(best, _best_of_part(problem.take(rows), bits), strict=True):
+            whole[rows] = part
+    return best
+
+
+def solve_ris(
+    direct: ArrayLike,
+    incident: ArrayLike,
+    reflected: ArrayLike,
+    snr_db: ArrayLike,
+    scheme: str = "rsma",
+    objective: str = "max_min",
+    weights: ArrayLike | None = None,
+    min_rates: ArrayLike | None = None,
+    phase_bits: int | None = None,
+    link: Link | None = None,
+) -> Allocation:
+    """The best phases and precoders found for a reconfigurable surface. They are not proven optimal.
+
+    The result is never below that of `aligned_phases` with the fast solver's precoders, and for "rsma" never below
+    that of "sdma". Its rates are recomputed on the channels that its `phases` make. Leading axes broadcast.
+
+    Args:
+        direct: complex, (..., users, antennas), for up to 16 users. Zeros if it is blocked.
+        incident: complex, (..., elements, antennas), for up to 1,024 elements.
+        reflected: complex, (..., users, elements).
+        snr_db: transmit power over noise power.
+        scheme: as in `solve`.
+        objective: as in `solve`.
+        weights: as in `solve`.
+        min_rates: as in `solve`.
+        phase_bits: b from 1 to 8, for phases that are multiples of 2π/2ᵇ. None allows any.
+        link: as in `solve`.
+    """
+    checks.choice("scheme", scheme, SCHEMES)
+    bits = checked_phase_bits(phase_bits)
+    arrays = checked_links(direct, incident, reflected)
+    checks.integer("The number of users", arrays["direct"].shape[-2], 1, MAX_FAST_USERS)
+    check_sizes(arrays["direct"].shape, "fast", scheme)
+    batch, goal = checked_problem(arrays["direct"], snr_db, objective, weights, min_rates, link, **leading_shapes(arrays))
+    links = flat_links(arrays, batch.shape)
+    Batch(links.largest_channels(), batch.snr_db, True).check_gains()
+
+    best = best_found_designs(SurfaceProblem(links, batch.snr_db, goal, scheme), bits)
+    channels = links.channels(best.phases).reshape(batch.shape + links.direct.shape[1:])
+    made = Batch(channels, batch.restore(batch.snr_db), True)
+    allocation = SolvedAllocation(made, best.precoders, goal, ascent_status(best.finished), scheme == "noma")
+    return with_phases(allocation, best.phases)
