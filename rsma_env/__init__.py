@@ -19,6 +19,7 @@ for _env_id, _task in {
     "RSMA-Queues-v0": "sequential.queues:Queues",
     "RSMA-MultiUser-v0": "multi_user.task:MultiUser",
     "RSMA-Uplink-v0": "uplink.task:Uplink",
+    "RSMA-RIS-v0": "surface.task:Surface",
 }.items():
     if _env_id not in _registered_tasks():
         _enter_task(_env_id, f"rsma_env._tasks.{_task}", __name__, {})

@@ -32,6 +32,8 @@ class ChannelSource:
         known: the entry of a slot that the transmitter sees, "channels" or "estimate".
     """
 
+    drawn_in_each_slot: tuple[str, ...] = ("channels", "estimate")  # an episode holds them if one is given at reset
+
     def __init__(
         self,
         any_users: bool,

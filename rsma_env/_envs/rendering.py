@@ -26,6 +26,11 @@ _AGENT_STYLE = _Style("o", "#D55E00")
 _SERIES_STYLES = (_Style(".", "#0072B2"), _Style("+", "#E69F00"), _Style("x", "#009E73"), _Style("~", "#CC79A7"))
 _BAR_MARKS = "#=+~"
 
+# Of the image: left, bottom, width and height.
+_WHOLE = (0.1, 0.12, 0.87, 0.8)
+_UPPER = (0.1, 0.56, 0.87, 0.36)
+_LOWER = (0.1, 0.12, 0.87, 0.24)
+
 
 def _point_styles(chart: Chart) -> dict[str, _Style]:
     styles = cycle(_POINT_STYLES)
@@ -96,7 +101,8 @@ def _lines_as_text(chart: Chart) -> list[str]:
 
 def as_text(chart: Chart) -> str:
     lines = _bars_as_text(chart) if chart.bars else _lines_as_text(chart)
-    return "\n".join([chart.title, *lines]) + "\n"
+    text = "\n".join([chart.title, *lines]) + "\n"
+    return f"{text}\n{as_text(chart.below)}" if chart.below else text
 
 
 def _draw_series(axes: "Axes", chart: Chart) -> None:
@@ -151,9 +157,11 @@ def as_image(chart: Chart) -> Array:
     with matplotlib.rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(6.4, 4.0), dpi=100)
         canvas = FigureCanvasAgg(figure)
-        axes = figure.add_axes((0.1, 0.12, 0.87, 0.8))
-        _draw_series(axes, chart)
-        _draw_points(axes, chart)
-        _label(axes, chart)
+        panels = [(chart, _UPPER), (chart.below, _LOWER)] if chart.below else [(chart, _WHOLE)]
+        for shown, place in panels:
+            axes = figure.add_axes(place)
+            _draw_series(axes, shown)
+            _draw_points(axes, shown)
+            _label(axes, shown)
         canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

@@ -1,5 +1,6 @@
 """A reconfigurable surface between the base station and the users."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from rsma_env._types import Array
 MAX_ELEMENTS = 1024
 MAX_PHASE_BITS = 8
 TURN = 2.0 * np.pi
+_NEGLIGIBLE = 0.02  # a surface that can change the channels by less, in amplitude, is probably a mistake
 _GRAIN_ENTRIES = 2**20  # users times antennas times elements, for each thread
 
 
@@ -55,6 +57,18 @@ class Links(NamedTuple):
     @property
     def _grain(self) -> int:
         return max(_GRAIN_ENTRIES // self.entries, 1)
+
+
+def warn_if_weak(links: Links) -> None:
+    """A surface of exact zeros is meant to be none."""
+    direct = np.abs(links.direct).sum()
+    at_best = (np.abs(links.reflected) @ np.abs(links.incident)).sum()
+    if 0.0 < at_best < _NEGLIGIBLE * direct:
+        warnings.warn(
+            f"The surface is too weak to matter: with all its elements in phase it is {20 * np.log10(direct / at_best):.0f} "
+            "dB below the direct link. Does the direct link lack a path loss that the other two have?",
+            stacklevel=3,
+        )
 
 
 def quantised(phases: Array, bits: int | None) -> Array:

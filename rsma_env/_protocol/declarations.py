@@ -94,3 +94,4 @@ class Chart:
     _: KW_ONLY
     bars: bool = False
     points: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    below: "Chart | None" = None  # a second, lower panel

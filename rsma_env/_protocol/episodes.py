@@ -60,7 +60,7 @@ class TaskEpisodes(TaskActions):
     def _bare_slots(self, rng: np.random.Generator, count: int, pins: Slots, rows: Array | None) -> Slots:
         slots = self.source.begin(rng, count, pins, rows)
         if self.episode_length > 1:
-            slots["held"] = np.full(count, "channels" in pins or "estimate" in pins)
+            slots["held"] = np.full(count, any(name in pins for name in self.source.drawn_in_each_slot))
         if self.has_state or self.terminates:
             slots["slots_left"] = np.full(count, self.episode_length, dtype=np.int64)
         return slots

@@ -146,7 +146,7 @@ class TaskProtocol:
     @classmethod
     def keywords_ruled_out(cls, keywords: Mapping[str, Any]) -> Collection[str]:
         """The keywords that have no meaning beside these. An evaluation does not take them over from a run."""
-        return ()
+        return ("weights", "min_rates") if keywords.get("objective") == "max_min" else ()
 
     @classmethod
     def observation_warning(cls, keywords: Mapping[str, Any], observations: Array) -> str:

@@ -19,7 +19,7 @@ from rsma_env._protocol.checked import add_checks, all_entries, is_ours, our_tas
 from rsma_env._protocol.declarations import Reward
 from rsma_env._protocol.episodes import TaskEpisodes
 from rsma_env._protocol.layout import Layout
-from rsma_env._protocol.observations import encoders_for
+from rsma_env._protocol.observations import Encoder, encoders_for
 from rsma_env._protocol.protocol import TaskProtocol
 from rsma_env._protocol.scoring import TaskScoring
 from rsma_env._types import Array, Slots
@@ -67,14 +67,22 @@ class Task(TaskScoring):
         reward = usual["reward"] if reward is _USUAL else reward
         normalize_action = usual["normalize_action"] if normalize_action is _USUAL else normalize_action
         self.episode_length = checks.integer("episode_length", episode_length, 1, MAX_EPISODE_LENGTH)
-        encoders = encoders_for(self.any_users)
+        encoders = self._encoders()
         self.observation = checks.choice("observation", observation, encoders)
         self.has_state = type(self).transition is not TaskProtocol.transition
         rewards = self._possible_rewards()
         self.reward = rewards[checks.choice("reward", reward, rewards)]
         self.normalize_action = checks.flag("normalize_action", normalize_action)
-        self.source = ChannelSource(self.any_users, self.defaults, **source_keywords)
+        self.source = self._open_source(source_keywords)
         self.encoder = encoders[observation](self.source)
+
+    @classmethod
+    def _encoders(cls) -> Mapping[str, type[Encoder]]:
+        """By the value of `observation`. The first is the default."""
+        return encoders_for(cls.any_users)
+
+    def _open_source(self, keywords: Mapping[str, Any]) -> ChannelSource:
+        return ChannelSource(self.any_users, self.defaults, **keywords)
 
     def _possible_rewards(self) -> Mapping[str, Reward]:
         rewards = dict(self.rewards)
@@ -94,7 +102,7 @@ class Task(TaskScoring):
         return {
             "episode_length": 1,
             "normalize_action": False,
-            "observation": next(iter(encoders_for(cls.any_users))),
+            "observation": next(iter(cls._encoders())),
             "reward": next(iter(cls.rewards)),
             **cls.defaults,
         }

@@ -87,7 +87,9 @@ class SurfaceProblem:
 
     def solved(self, phases: Array) -> Designs:
         """The fast solver's precoders for these phases."""
-        precoders, finished = best_found_precoders(self.links.channels(phases), self.snr_db, self.objective, self.scheme)
+        precoders, finished = best_found_precoders(
+            self.links.channels(phases), self.snr_db, self.objective, self.scheme
+        )
         return self.judged(phases, precoders, finished)
 
     def climbed(self, phases: Array, precoders: Array, effort: Effort, rivals: Array | None = None) -> Designs:

@@ -13,7 +13,8 @@ from rsma_env._types import Array
 
 _FOLLOWING = Effort(steps=60, tolerance=1e-5, patience=6.0)
 _SWEEPS = 6
-_ROTATIONS = 4  # of the best continuous phases, by parts of a level, before they are rounded
+# By the bits: how many ways the best continuous phases are rounded, each after a turn by a part of a level.
+_ROUNDINGS = {1: 4, 2: 2}
 
 
 def _swept(problem: SurfaceProblem, start: Designs, bits: int) -> Designs:
@@ -57,7 +58,8 @@ def best_quantised(problem: SurfaceProblem, bits: int, continuous: Array, known:
     """Never below the rounded aligned phases, nor below the designs `known`. `continuous` are good free phases."""
     aligned = problem.solved(quantised(problem.links.aligned_phases(), bits))
     best = _improved(problem, aligned if known is None else aligned.with_better(known), bits)
-    for rotation in range(_ROTATIONS):
-        shift = (rotation / _ROTATIONS - 0.5 + 0.5 / _ROTATIONS) * TURN / 2**bits
+    roundings = _ROUNDINGS.get(bits, 1)
+    for number in range(roundings):
+        shift = ((number + 0.5) / roundings - 0.5) * TURN / 2**bits
         best = best.with_better(_improved(problem, problem.solved(quantised(continuous + shift, bits)), bits))
     return best

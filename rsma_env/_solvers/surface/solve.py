@@ -10,7 +10,15 @@ from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._model.link import Link
 from rsma_env._model.objective import MAX_FAST_USERS, checked_problem
-from rsma_env._model.surface import checked_links, checked_phase_bits, flat_links, leading_shapes, quantised, with_phases
+from rsma_env._model.surface import (
+    checked_links,
+    checked_phase_bits,
+    flat_links,
+    leading_shapes,
+    quantised,
+    warn_if_weak,
+    with_phases,
+)
 from rsma_env._progress import counted
 from rsma_env._solvers.fast import SCHEMES
 from rsma_env._solvers.solve import SolvedAllocation, ascent_status, check_sizes
@@ -81,9 +89,12 @@ def solve_ris(
     arrays = checked_links(direct, incident, reflected)
     checks.integer("The number of users", arrays["direct"].shape[-2], 1, MAX_FAST_USERS)
     check_sizes(arrays["direct"].shape, "fast", scheme)
-    batch, goal = checked_problem(arrays["direct"], snr_db, objective, weights, min_rates, link, **leading_shapes(arrays))
+    batch, goal = checked_problem(
+        arrays["direct"], snr_db, objective, weights, min_rates, link, **leading_shapes(arrays)
+    )
     links = flat_links(arrays, batch.shape)
     Batch(links.largest_channels(), batch.snr_db, True).check_gains()
+    warn_if_weak(links)
 
     best = best_found_designs(SurfaceProblem(links, batch.snr_db, goal, scheme), bits)
     channels = links.channels(best.phases).reshape(batch.shape + links.direct.shape[1:])

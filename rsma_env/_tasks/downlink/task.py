@@ -123,6 +123,11 @@ class Downlink(Task):
             self.episode_keywords = tuple(name for name in self.episode_keywords if name not in in_watts)
             self.goal_keywords = (*self.goal_keywords, "tx_power_dbm")  # type: ignore[misc]
 
+    def _objective_terms(self) -> Array:
+        """For the observation. All are 0 for max-min, since large constant inputs slow learning."""
+        relative_weights = self.weights / self.weights.mean() - 1.0
+        return np.concatenate([relative_weights, self.min_rates, [self.goal.sum_rate]])
+
     def _declare_action(self, numbers: Numbers) -> None:
         if self.goal.is_efficiency:
             numbers = numbers.then(SPENDING)
@@ -134,9 +139,7 @@ class Downlink(Task):
 
     @classmethod
     def keywords_ruled_out(cls, keywords: Mapping[str, Any]) -> Collection[str]:
-        ruled_out: list[str] = []
-        if keywords.get("objective") == "max_min":
-            ruled_out += ["weights", "min_rates"]
+        ruled_out = list(super().keywords_ruled_out(keywords))
         if keywords.get("objective") in ("max_min", "sum_rate"):
             ruled_out += POWER_FIELDS
         if "blocklength" in keywords and keywords["blocklength"] is None:

@@ -9,7 +9,7 @@ from rsma_env._protocol.declarations import Reference
 from rsma_env._solvers.capacity import bound_and_attained
 from rsma_env._solvers.multi_user import best_found_precoders
 from rsma_env._solvers.sample_average import ERROR_DRAWS, best_mean_precoders
-from rsma_env._tasks.downlink.outcomes import Outcome, outcome_of_precoders, outcome_of_rates
+from rsma_env._tasks.downlink.outcomes import IDEAL_LINK_REMARK, Outcome, outcome_of_precoders, outcome_of_rates
 from rsma_env._types import Array, Slots
 
 
@@ -91,9 +91,8 @@ class References:
     def _for_the_ideal_link(self) -> dict[str, Reference]:
         if self.goal.is_ideal:
             return {}
-        remark = "It plans for perfect cancellation, Shannon's rates and the whole budget."
         value = partial(self._best_on_what_is_known, self.goal.on_the_ideal_link(), "rsma")
-        return {"ideal_link": Reference("solver for the ideal link", value=value, remark=remark)}
+        return {"ideal_link": Reference("solver for the ideal link", value=value, remark=IDEAL_LINK_REMARK)}
 
     def _yardsticks(self, action: str) -> dict[str, Reference]:
         """The main one comes first."""

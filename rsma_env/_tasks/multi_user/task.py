@@ -106,8 +106,7 @@ class MultiUser(Downlink):
     def _goal_terms(self) -> Array:
         """The end of the observation. It is 0 in the plain task, since large constant inputs slow learning."""
         errors = np.zeros(self.source.num_users)  # `observe` fills them in
-        relative_weights = self.weights / self.weights.mean() - 1.0
-        terms = np.concatenate([errors, relative_weights, self.min_rates, [self.goal.sum_rate]])
+        terms = np.concatenate([errors, self._objective_terms()])
         if self.sort_users:
             return np.append(terms, 0.0)  # so that a model's space tells whether it saw sorted users
         return terms

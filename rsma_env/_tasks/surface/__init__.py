@@ -1,0 +1,1 @@
+"""RSMA-RIS-v0: its three links, its observations and its references."""

@@ -1,0 +1,72 @@
+"""The ways to show a surface's links to an agent."""
+
+import numpy as np
+
+from rsma_env._channels.source import ChannelSource
+from rsma_env._checks import InputError
+from rsma_env._kernels.structured import gram
+from rsma_env._model.structured import gram_of
+from rsma_env._protocol.observations import Encoder
+from rsma_env._tasks.surface.source import SurfaceSource, links_of
+from rsma_env._types import Array, Slots
+
+
+class SurfaceEncoder(Encoder):
+    _source: SurfaceSource
+
+    def prepare(self, slots: Slots) -> None:
+        slots["aligned_phases"] = links_of(slots).aligned_phases()
+
+    def _read(self, observations: Array) -> tuple[Array, Array]:
+        raise InputError("These observations do not hold the whole slot.")
+
+
+class RawLinks(SurfaceEncoder):
+    """The direct, the incident and the reflected link, each row by row, with every entry's real and imaginary part
+    side by side. Then the SNR in tens of dB.
+    """
+
+    bound = 1e6
+
+    def __init__(self, source: ChannelSource) -> None:
+        super().__init__(source)
+        users, antennas = source.num_users, source.num_antennas
+        elements = self._source.num_elements
+        self._shapes = {"channels": (users, antennas), "incident": (elements, antennas), "reflected": (users, elements)}
+        self.size = 2 * sum(rows * columns for rows, columns in self._shapes.values()) + 1
+
+    def _write(self, slots: Slots, observations: Array) -> None:
+        gain_db = self._source.reference_gain_db
+        factor = 10.0 ** (-gain_db / 20.0)
+        start = 0
+        for name, scale in {"channels": factor, "incident": 1.0, "reflected": factor}.items():
+            rows, columns = self._shapes[name]
+            parts = slots[name].reshape(-1, rows * columns).view(np.float64)
+            written = observations[:, start : start + parts.shape[1]]
+            np.clip(parts if scale == 1.0 else scale * parts, -self.bound, self.bound, out=written)
+            start += parts.shape[1]
+        observations[:, start] = (slots["snr_db"] + gain_db) / 10.0
+
+    def reconstruct(self, observations: Array) -> Slots:
+        slots = {"snr_db": 10.0 * observations[:, self.size - 1].astype(np.float64)}
+        start = 0
+        for name, (rows, columns) in self._shapes.items():
+            parts = np.array(observations[:, start : start + 2 * rows * columns], np.float64, order="C")
+            slots[name] = parts.view(np.complex128).reshape(-1, rows, columns)
+            start += parts.shape[1]
+        self.prepare(slots)
+        return slots
+
+
+class AlignedFeatures(SurfaceEncoder):
+    """The multi-user task's features of the channels that the aligned phases make."""
+
+    bound = gram.FEATURE_BOUND
+
+    def __init__(self, source: ChannelSource) -> None:
+        super().__init__(source)
+        self.size = source.num_users**2
+
+    def _write(self, slots: Slots, observations: Array) -> None:
+        measured = gram_of(links_of(slots).channels(slots["aligned_phases"]), slots["snr_db"])
+        gram.write_gram_features(measured["gains"], measured["gram"], observations, False)
