@@ -64,9 +64,10 @@ def warn_if_weak(links: Links) -> None:
     direct = np.abs(links.direct).sum()
     at_best = (np.abs(links.reflected) @ np.abs(links.incident)).sum()
     if 0.0 < at_best < _NEGLIGIBLE * direct:
+        gap_db = 20.0 * np.log10(direct / at_best)
         warnings.warn(
-            f"The surface is too weak to matter: with all its elements in phase it is {20 * np.log10(direct / at_best):.0f} "
-            "dB below the direct link. Does the direct link lack a path loss that the other two have?",
+            f"The surface is too weak to matter: with all its elements in phase it is {gap_db:.0f} dB below the direct "
+            "link. Does the direct link lack a path loss that the other two have?",
             stacklevel=3,
         )
 

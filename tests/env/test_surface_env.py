@@ -31,7 +31,7 @@ def test_a_step_equals_the_formulas_on_its_phases_and_precoders(goal, action):
     objective = goal.get("objective", "max_min")
     terms = np.array(goal.get("weights", 1.0)), goal.get("min_rates", 0.0)
     value, shortfall = surface_reference.value(*links, snr_db, sent, objective, goal, *terms)
-    np.testing.assert_allclose(info["value"], value, atol=1e-9)
+    np.testing.assert_allclose(info["final_info"]["value"], value, atol=1e-9)
     np.testing.assert_allclose(rewards, np.where(shortfall > 0, -shortfall, value), atol=1e-9)
     spent = actions[:, -1] if objective == "energy_efficiency" else 1
     np.testing.assert_allclose(sent.powers.sum(1), spent * 10 ** (snr_db / 10))

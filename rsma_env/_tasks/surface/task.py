@@ -64,7 +64,8 @@ class Surface(Downlink):
         "phase_bits": "bits of a phase",
     }
     refused_keywords: ClassVar = {
-        "csit_error": "With a surface the transmitter knows all three links. RSMA-MultiUser-v0 has an estimate."
+        **Downlink.refused_keywords,
+        "csit_error": "With a surface the transmitter knows all three links. RSMA-MultiUser-v0 has an estimate.",
     }
     gap_from = ("constant", "aligned")
 
