@@ -48,7 +48,7 @@ class RawLinks(SurfaceEncoder):
         observations[:, start] = (slots["snr_db"] + gain_db) / 10.0
 
     def reconstruct(self, observations: Array) -> Slots:
-        slots = {"snr_db": 10.0 * observations[:, self.size - 1].astype(np.float64)}
+        slots: Slots = {"snr_db": 10.0 * observations[:, self.size - 1].astype(np.float64)}
         start = 0
         for name, (rows, columns) in self._shapes.items():
             parts = np.array(observations[:, start : start + 2 * rows * columns], np.float64, order="C")
