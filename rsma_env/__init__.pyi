@@ -25,11 +25,11 @@ from ._model.power_split import allocate as allocate
 from ._model.power_split import mmf_rate as mmf_rate
 from ._model.power_split import oracle as oracle
 from ._model.score import score as score
+from ._model.surface import aligned_phases as aligned_phases
+from ._model.surface import ris_channels as ris_channels
 from ._model.uplink import UplinkAllocation as UplinkAllocation
 from ._model.uplink import uplink_oracle as uplink_oracle
 from ._model.uplink import uplink_rates as uplink_rates
-from ._model.surface import aligned_phases as aligned_phases
-from ._model.surface import ris_channels as ris_channels
 from ._protocol.building import make_task as make_task
 from ._protocol.building import task_keywords as task_keywords
 from ._protocol.building import task_type as task_type
