@@ -31,8 +31,8 @@ def _link_remarks(goal: Objective) -> list[str]:
         )
     if goal.is_efficiency:
         remarks.append(
-            f"Sending the share s of the budget draws s·{link.power_budget_w:g} W / {link.amplifier_efficiency:g} + "
-            f"{link.circuit_power_w:g} W, at every SNR."
+            f"At every SNR the budget is {link.power_budget_w:g} W. The amplifier draws what is sent over "
+            f"{link.amplifier_efficiency:g}, and the circuits draw {link.circuit_power_w:g} W."
         )
     return remarks
 
