@@ -1,5 +1,7 @@
 """A task of your own: the max-min-fair rate for each watt.
 
+For the sum rate for each watt, with free precoders, RSMA-MultiUser-v0 has objective="energy_efficiency".
+
 PYTHONPATH=examples rsma train --env energy_efficiency:EnergyEfficiency-v0
 """
 
