@@ -97,7 +97,8 @@ def _base_recipe_and_task(request: Request, env_id: str, algorithm: str, wide: R
     # Which recipe is shipped depends on the task, so that is built first, with the keywords of the general one.
     general = merge(shipped_recipe(env_id, algorithm), wide)
     task = make_task(env_id, **_env_keywords(general, request))
-    base = merge(shipped_recipe(env_id, algorithm, task.has_state, task.observation), wide)
+    interface = {name: getattr(task, name, None) for name in task.interface_values}
+    base = merge(shipped_recipe(env_id, algorithm, task.has_state, task.observation, interface), wide)
     return base, task
 
 

@@ -54,12 +54,19 @@ def _file_names(env_id: str, has_state: bool) -> list[str]:
     return ["defaults", "any-task"]
 
 
-def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False, observation: str = "") -> Recipe:
+def shipped_recipe(
+    env_id: str,
+    algorithm: str = "ppo",
+    has_state: bool = False,
+    observation: str = "",
+    interface: Mapping[str, Any] | None = None,
+) -> Recipe:
     """The hyperparameters that training starts from, with the env's keywords under "env".
 
     Args:
         has_state: for a task that has no recipe of its own, whether its actions change the next slot.
         observation: the env's keyword. "csi" may have a recipe of its own.
+        interface: the values of further keywords that change how an agent sees and acts, which may have one too.
     """
     if checks.choice("algorithm", algorithm, [*ALGORITHMS, GRADIENT]) == GRADIENT:
         return merge({}, read_toml(_FOLDER / "gradient.toml"))
@@ -69,8 +76,9 @@ def shipped_recipe(env_id: str, algorithm: str = "ppo", has_state: bool = False,
         tables = read_toml(_FOLDER / f"{file_name}.toml")
         for name in table_names:
             recipe = merge(recipe, tables.get(name, {}))
-        for_observation = tables.get("observation", {}).get(observation, {})
-        recipe = merge(recipe, for_observation.get(algorithm, {}))
+        for keyword, value in {"observation": observation, **(interface or {})}.items():
+            for_value = tables.get(keyword, {}).get(str(value), {})
+            recipe = merge(recipe, for_value.get(algorithm, {}))
     return recipe
 
 

@@ -1,0 +1,1 @@
+"""The torch model and the network of RSMA-Uplink-v0."""
