@@ -15,6 +15,8 @@ from rsma_eval._scoring.players.batching import FIRST_CHECK, Batcher
 from rsma_eval._scoring.players.calling import Predictor
 from rsma_eval._scoring.players.given import Group
 from rsma_eval._scoring.players.player import Player
+from rsma_eval._scoring.players.team import Team
+from rsma_eval._scoring.players.team_player import TeamPlayer
 from rsma_eval._scoring.players.training_env import live_model_notes, other_goal_notes
 from rsma_eval._scoring.players.views import View, misfit, misfit_error, own_view, possible_views
 from rsma_eval._scoring.players.wrapped_player import WrappedPlayer
@@ -210,4 +212,6 @@ class _Entry:
 
 def enter(group: Group, member: Any, setting: Setting, is_alone: bool) -> Player:
     """`is_alone`: there is no other agent that the caller's observation or action keywords could be meant for."""
+    if isinstance(member, Team):
+        return TeamPlayer(group, member, setting)
     return _Entry(group, member, setting, is_alone).player()

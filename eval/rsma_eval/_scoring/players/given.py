@@ -1,7 +1,7 @@
 """Everything that `evaluate` accepts as an agent, sorted into named groups of seeds."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,13 @@ from typing import Any
 from rsma_agents import Agent, Sb3Model, TrainedAgent, Wrappers, from_sb3, load_all
 from rsma_env import task_keywords
 from rsma_env._checks import InputError, flag, known_keys, show
+from rsma_eval._scoring.players.team import Team, is_sb3_model
 from rsma_eval._scoring.setting.resolve import resolve_env_id
 
 
 @dataclass(frozen=True)
 class Group:
-    """One policy: an agent, an SB3 model or a callable for each seed, and how the caller wants it played.
+    """One policy: an agent, an SB3 model, a callable or a team for each seed, and how the caller wants it played.
 
     Attributes:
         points: in a sweep that names a model for each value, that value for each member.
@@ -46,10 +47,6 @@ class Handling:
     env_wrappers: Wrappers
 
 
-def _is_sb3_model(source: Any) -> bool:
-    return hasattr(source, "get_vec_normalize_env") and hasattr(source, "predict")
-
-
 def _open(source: Any) -> list[tuple[str, Any]]:
     """The agents behind one argument, each with a name that it could go by."""
     if isinstance(source, list | tuple):
@@ -59,9 +56,11 @@ def _open(source: Any) -> list[tuple[str, Any]]:
         if path.suffix == ".zip" and path.is_file():
             return [(str(source), path)]
         return [(str(source), agent) for agent in load_all(source)]
+    if isinstance(source, Team):
+        return [("team", source)]
     owner = getattr(source, "__self__", None)
     is_predict = getattr(source, "__name__", None) == "predict"
-    if is_predict and (_is_sb3_model(owner) or isinstance(owner, Agent | Sb3Model)):
+    if is_predict and (is_sb3_model(owner) or isinstance(owner, Agent | Sb3Model)):
         source = owner  # it knows its spaces and its wrappers
     if isinstance(source, TrainedAgent):
         return [(str(source.folder), source)]
@@ -149,7 +148,7 @@ def _open_sb3_models(groups: list[Group], statistics: Any, allow_pickle: bool) -
         (group, i)
         for group in groups
         for i, member in enumerate(group.members)
-        if isinstance(member, Path) or _is_sb3_model(member)
+        if isinstance(member, Path) or is_sb3_model(member)
     ]
     points = [group.points[i] if group.points else None for group, i in places]
     for (group, i), given in zip(places, _statistics_in_order(statistics, points), strict=True):
@@ -183,6 +182,15 @@ def gather(agents: Any, handling: Handling) -> list[Group]:
     return [
         replace(group, batched=kinds.get(group.name), env_wrappers=env, env_is_a_models=is_a_models) for group in groups
     ]
+
+
+def refuse_bare_team(groups: list[Group], agent_names: Collection[str]) -> None:
+    """A dict whose keys are all the agents of the task's team could be that team, or so many rivals."""
+    if groups and {group.name for group in groups} == set(agent_names):
+        raise InputError(
+            f"The dict with the keys {', '.join(agent_names)} looks like a team. Give it as rsma_eval.Team({{...}}), "
+            "or give its policies other names."
+        )
 
 
 def members_of(groups: list[Group]) -> list[Any]:
