@@ -14,7 +14,6 @@ import rsma_env
 from rsma_agents.differentiable import DifferentiableTask, objective_value, stream_rates
 
 ELEMENTS = 32
-SIDES = [0, 1, 0, 1]  # of each user: 0 is the reflected side, 1 the transmitted
 MIN_RATE = 0.5
 
 
@@ -23,7 +22,9 @@ def complex_normal(rng: np.random.Generator, deviation: float, *shape: int) -> n
 
 
 class StarRis(DifferentiableTask):
-    """The action: each element's phase on both sides, its reflected share of the energy, and the streams' powers."""
+    """Users 1 and 3 are on the reflected side. The action lists the users from the best down, and the best one's
+    side as the near one. Otherwise a network settles on serving one fixed user.
+    """
 
     any_users = True
     # Power 1 over noise 1e-3, and direct links with a standard deviation of 0.35.
@@ -31,7 +32,7 @@ class StarRis(DifferentiableTask):
     measure = rsma_env.Measure("sum rate", "bit/s/Hz")
     events: ClassVar = {"shortfall": "below a minimum rate"}
     action_names = (
-        *(f"{part} {n + 1}" for part in ("reflected phase", "transmitted phase", "share") for n in range(ELEMENTS)),
+        *(f"{part} {n + 1}" for part in ("near phase", "far phase", "split") for n in range(ELEMENTS)),
         *(f"power {stream}" for stream in (1, 2, 3, 4, "common")),
     )
     action_bounds = (-1, 1)
@@ -39,27 +40,26 @@ class StarRis(DifferentiableTask):
 
     def draw(self, rng: np.random.Generator, slots: rsma_env.Slots) -> rsma_env.Slots:
         count = len(slots["snr_db"])
-        incident = complex_normal(rng, 1.0, count, 1, ELEMENTS)
-        return {"cascaded": complex_normal(rng, 0.75, count, 4, ELEMENTS) * incident}
+        cascaded = complex_normal(rng, 0.75, count, 4, ELEMENTS) * complex_normal(rng, 1.0, count, 1, ELEMENTS)
+        reach = np.abs(slots["channels"][:, :, 0]) + np.abs(cascaded).sum(2)  # with all paths aligned
+        return {"cascaded": cascaded, "order": np.argsort(-reach, axis=1)}
 
     def observe(self, slots: rsma_env.Slots) -> np.ndarray:
-        """The phases that would align the surface to the stronger user of each side, then the links' strengths."""
-        direct = slots["channels"][:, :, 0]
-        reach = np.abs(direct) + np.abs(slots["cascaded"]).sum(2)
-        aligning = np.angle(direct[:, :, None] * slots["cascaded"].conj()) / np.pi
-        leads = reach > reach[:, [2, 3, 0, 1]]
-        phases = np.where(leads[:, :2, None], aligning[:, :2], aligning[:, 2:]).reshape(-1, 2 * ELEMENTS)
-        is_best = reach == reach.max(1, keepdims=True)
-        return np.column_stack([phases, leads, is_best, np.log(reach / 20), np.abs(direct)])
+        """The phases that align the best user's paths. Then, in order, each user's direct link and side."""
+        order = slots["order"]
+        direct = np.take_along_axis(slots["channels"][:, :, 0], order, axis=1)
+        aligning = np.angle(direct[:, :1] * slots["cascaded"][np.arange(len(order)), order[:, 0]].conj())
+        return np.column_stack([aligning / np.pi, np.abs(direct), (order - order[:, :1]) % 2])
 
     def rates(self, slots: Mapping[str, Tensor], actions: Tensor) -> tuple[Tensor, Tensor]:
-        phases, shares, levels = actions.split([2 * ELEMENTS, ELEMENTS, 5], dim=1)
-        angles = torch.pi / 4 * (1 + shares)  # the two sides get sin² and cos² of the energy
-        amplitudes = torch.cat([angles.sin(), angles.cos()], dim=1)
-        sides = (amplitudes * torch.exp(1j * torch.pi * phases)).unflatten(1, (2, ELEMENTS))
-        channels = slots["channels"] + (slots["cascaded"] * sides[:, SIDES]).sum(2, keepdim=True)
-        powers = 10 ** (slots["snr_db"][:, None] / 10) * torch.softmax(8 * levels, dim=1)
-        return stream_rates(channels, powers.sqrt()[:, :, None] + 0j)
+        phases, splits, levels = actions.split([2 * ELEMENTS, ELEMENTS, 5], dim=1)
+        angles = torch.pi / 4 * (1 + splits)  # the sides get sin² and cos² of the energy
+        sides = torch.cat([angles.sin(), angles.cos()], dim=1) * torch.exp(1j * torch.pi * phases)
+        order = slots["order"][:, :, None]
+        faced = sides.unflatten(1, (2, ELEMENTS)).take_along_dim((order - order[:, :1]) % 2, dim=1)
+        through = (slots["cascaded"].take_along_dim(order, dim=1) * faced).sum(2, keepdim=True)
+        powers = 10 ** (slots["snr_db"][:, None, None] / 10) * torch.softmax(8 * levels[:, :, None], dim=1)
+        return stream_rates(slots["channels"].take_along_dim(order, dim=1) + through, powers.sqrt() + 0j)
 
     def torch_value(self, slots: Mapping[str, Tensor], actions: Tensor) -> Tensor:
         return objective_value(*self.rates(slots, actions), "sum_rate")[0]

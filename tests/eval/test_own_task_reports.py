@@ -149,8 +149,8 @@ def test_no_argument_that_travels_beside_a_tasks_keywords_can_be_one_of_them():
     flags = options.Train, options.Eval, options.FileOptions
     arguments = (inspect.signature(one).parameters.values() for one in (*functions, *flags, gym.make, gym.make_vec))
     names = {one.name for some in arguments for one in some if one.kind is not one.VAR_KEYWORD}
-    # `wrap` and the flag --drop-blocked go to a task that has such a keyword.
-    for name in names - {"env_options", "file_options", "wrap", "drop_blocked"}:
+    # `wrap`, `search_effort` and the flag --drop-blocked go to a task that has such a keyword.
+    for name in names - {"env_options", "file_options", "wrap", "search_effort", "drop_blocked"}:
         scope = {}
         exec(f"def __init__(self, {name}=1, **keywords): ...", scope)
         with pytest.raises(InputError, match=f"'{name}', which is reserved"):

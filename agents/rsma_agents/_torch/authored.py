@@ -106,18 +106,27 @@ def require_gradient(task: Task, what: str, function: Callable[[Tensors, Tensor]
         except RuntimeError as error:
             raise InputError(f"{what} has no gradient: {error}") from error
 
-        is_undefined = (~gradient.isfinite()).sum(0) >= _TELLING_ROWS
-        if is_undefined.any():
-            raise InputError(
-                f"{what} has a gradient of NaN or infinity for {_named(task, is_undefined)}. Look for a root or a "
-                "logarithm of 0, also in the branch that torch.where leaves out."
-            )
-        is_flat = (gradient == 0.0).all(0)
-        others = torch.where(is_flat, torch.tensor(task.random_actions(rng, _PROBE_ROWS)), actions.detach())
-        moved = function(slots, others).reshape(_PROBE_ROWS, -1)
-    has_changed = ((moved - results).abs() > 1e-6 * results.abs().amax(0)).any(1)
-    if has_changed.sum() >= (_TELLING_ROWS if results.requires_grad else 1):
+    is_undefined = (~gradient.isfinite()).sum(0) >= _TELLING_ROWS
+    if is_undefined.any():
         raise InputError(
-            f"{what} changes with the actions, but has no gradient for {_named(task, is_flat)}. Compute it in torch, "
-            "without NumPy, detach or torch.tensor(...). To round x, write x + (x.round() - x).detach()."
+            f"{what} has a gradient of NaN or infinity for {_named(task, is_undefined)}. Look for a root or a "
+            "logarithm of 0, also in the branch that torch.where leaves out."
+        )
+
+    others = torch.tensor(task.random_actions(rng, _PROBE_ROWS))
+
+    @torch.no_grad()
+    def matter(numbers: Tensor) -> bool:
+        moved = function(slots, torch.where(numbers, others, actions)).reshape(_PROBE_ROWS, -1)
+        has_changed = ((moved - results).abs() > 1e-6 * results.abs().amax(0)).any(1)
+        return int(has_changed.sum()) >= (_TELLING_ROWS if results.requires_grad else 1)
+
+    is_flat = (gradient == 0.0).all(0)
+    if matter(is_flat):
+        places = torch.arange(task.action_size)
+        is_lost = torch.tensor([bool(is_flat[place]) and matter(places == place) for place in places])
+        raise InputError(
+            f"{what} changes with the actions, but has no gradient for "
+            f"{_named(task, is_lost if is_lost.any() else is_flat)}. Compute it in torch, without NumPy, detach or "
+            "torch.tensor(...). To round x, write x + (x.round() - x).detach()."
         )

@@ -85,6 +85,7 @@ def run(options: Eval, words: list[str]) -> int:
         raise InputError("Give --sweep once: a sweep is over one keyword.")
     if options.save_slots and not options.overwrite:
         _claim_slots(options.save_slots, over)
+    yielding = {"wrap": _imported_wrap(options.wrap), "search_effort": options.search_effort}  # to a task's keywords
     return score(
         list(options.agents),
         options.out,
@@ -101,5 +102,5 @@ def run(options: Eval, words: list[str]) -> int:
         all_samples=options.all_samples,
         allow_pickle=options.allow_pickle,
         vecnormalize=options.vecnormalize,
-        **{"wrap": _imported_wrap(options.wrap)} | values.env_keywords(env, options.file_options),
+        **yielding | values.env_keywords(env, options.file_options),
     )

@@ -156,6 +156,8 @@ class Eval:
     """A function from our env to the wrapped one, for zips that were trained through wrappers."""
     baselines: Annotated[Words, arg(metavar="sca wmmse gpi ...")] = ()
     """Add solvers as policies. For another scheme: sca-sdma, wmmse-noma and so on. --episodes shortens them."""
+    search_effort: Annotated[Maybe[int], arg(metavar="N")] = None
+    """Search N times as hard for the yardstick of a task of your own (default: 1)."""
     sweep: Annotated[Maybe[str], arg(metavar="KEY=V1,V2,...")] = None
     """Evaluate at each value of a keyword of the env or of its channel, as in num_antennas=2,4,8."""
     save_slots: Annotated[Maybe[Path], arg(metavar="FILE")] = None

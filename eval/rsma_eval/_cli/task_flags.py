@@ -110,8 +110,9 @@ def with_task_flags(command: type, words: list[str]) -> type:
     fields: list[Field] = [("env_options", Annotated[env_options, arg(name="env")])]
 
     # A task's own keyword keeps its flag.
-    if "wrap" in keywords and hasattr(command, "wrap"):
-        fields.append(("wrap", ClassVar[None], None))
+    for name in "wrap", "search_effort":
+        if name in keywords and hasattr(command, name):
+            fields.append((name, ClassVar[None], None))
     if "drop_blocked" in keywords:  # the file's option is then --channel FILE drop_blocked=true
         file_options = _extended(FileOptions, [("drop_blocked", ClassVar[bool], False)])
         fields.append(("file_options", Annotated[file_options, arg(name="file")]))

@@ -11,6 +11,7 @@ from rsma_eval._scoring.given_env import given_env
 from rsma_eval._scoring.match import Progress, score_policies
 from rsma_eval._scoring.players.given import Group, Handling, gather, members_of, with_wrap
 from rsma_eval._scoring.players.lineup import line_up
+from rsma_eval._scoring.players.searching import effort_and_keywords, require_search
 from rsma_eval._scoring.players.solvers import checked_names, refusal
 from rsma_eval._scoring.setting.resolve import resolve_setting
 from rsma_eval._scoring.setting.setting import Wishes
@@ -20,7 +21,10 @@ from rsma_eval._scoring.warning_notes import noting_warnings
 def _refuse_points(groups: list[Group]) -> None:
     for group in groups:
         if group.points is not None:
-            raise InputError(f"{group.name} has a model for each value, which is for rsma_eval.sweep. Give a list.")
+            raise InputError(
+                f"{group.name} has a model for each value, which is for rsma_eval.sweep. Give a list, or "
+                "rsma_eval.Team({...}) if they are the agents of one team."
+            )
 
 
 def evaluate(
@@ -38,6 +42,7 @@ def evaluate(
     batched: bool | Mapping[str, bool] | None = None,
     baselines: Sequence[str] = (),
     save_slots: str | os.PathLike[str] | None = None,
+    search_effort: int | None = None,
     progress: Progress | None = None,
     **env_keywords: Any,
 ) -> Result:
@@ -45,9 +50,9 @@ def evaluate(
 
     Args:
         agents: a run folder, a folder of seeds, a pretrained env id, an `Agent`, an SB3 model or zip, a torch
-            module, an object with `predict`, or a function from observations to actions; or a list of them; or a
-            dict from names to them, in which a list is the seeds of one policy. Runs that differ only in their seed
-            are grouped anyway.
+            module, an object with `predict`, a function from observations to actions, or a `Team`; or a list of
+            them; or a dict from names to them, in which a list is the seeds of one policy. Runs that differ only in
+            their seed are grouped anyway.
         env_id: by default that of the runs, or else the power split; "module:Id" imports a task. An env, such as
             `model.get_env()`, stands for its id, its keywords and its wrappers. `env_keywords` change the keywords.
         episodes: by default enough for the task's `test_slots`, or every sample of a file or array once.
@@ -65,6 +70,8 @@ def evaluate(
         baselines: solvers to add as policies: "sca", "wmmse", "gpi" or "fast", or for another scheme "sca-sdma",
             "wmmse-noma" and so on.
         save_slots: an .npz or .mat file for every slot's channels, and each policy's action and measure there.
+        search_effort: for a yardstick that is searched for, how many times the usual work to spend, 1 to 1024. If
+            the task has a keyword of this name, it is that keyword.
         progress: called with the slots done and the slots in all.
     """
     env = given_env(env_id)
@@ -75,14 +82,16 @@ def evaluate(
         groups = gather(agents, Handling(allow_pickle, vecnormalize, batched, env.wrappers))
         groups, env_keywords = with_wrap(groups, wrap, env.env_id, env_keywords)
         _refuse_points(groups)
+        effort, env_keywords = effort_and_keywords(search_effort, members_of(groups), env.env_id, env_keywords)
         keywords = env.keywords_with(env_keywords, () if snr_points is None else ("snr_db",))
         wishes = Wishes(env.env_id, keywords, episodes, seed, snr_points, outage_rate, all_samples)
         setting = resolve_setting(members_of(groups), wishes)
+        require_search(setting, effort)
         for name in solvers:
             reason = refusal(name, setting.task)
             if reason:
                 raise InputError(reason)
-        policies = line_up(groups, setting, solvers)
+        policies = line_up(groups, setting, solvers, effort)
 
     saved = SlotsFile(path, setting, policies) if path else None
     return score_policies(setting, policies, warned, progress, saved)

@@ -21,6 +21,7 @@ from rsma_eval._scoring.counting.slots_file import SlotsFile
 from rsma_eval._scoring.counting.tally import Tally, snr_bins
 from rsma_eval._scoring.players.floor import gap_floor
 from rsma_eval._scoring.players.player import Player, Policy
+from rsma_eval._scoring.players.searching import SearchPlayer
 from rsma_eval._scoring.players.solvers import SolverPlayer
 from rsma_eval._scoring.setting.batches import batches
 from rsma_eval._scoring.setting.setting import Setting
@@ -53,6 +54,8 @@ def _describe(policy: Policy) -> PolicyEntry:
     reference = player.reference
     if isinstance(player, SolverPlayer):
         plain["unconverged"] = player.unconverged
+    if isinstance(player, SearchPlayer) and player.check:
+        plain["search"] = player.check._asdict()
     return plain | {"is_causal": reference.is_causal and not reference.foresee, "remark": reference.remark}
 
 
@@ -89,7 +92,7 @@ def _load_kernels(setting: Setting) -> None:
     task = setting.task
     _, slots = next(next(batches(setting, 1)))
     for reference in task.all_references.values():
-        if not reference.foresee:
+        if not reference.foresee and not reference.search:  # a search takes long even on one slot
             task.outcome(reference, slots)
     if task.group_names and not task.has_state:
         task.group(slots, task.box.mean(0, keepdims=True))
@@ -103,6 +106,8 @@ def _play(setting: Setting, policies: list[Policy], watchers: list[Callable[[Ste
             for step in steps(setting.task, players, rng, first):
                 for watch in watchers:
                     watch(step)
+    for player in players:
+        player.finish()
 
 
 def _survivors(policies: list[Policy]) -> list[Policy]:

@@ -21,6 +21,7 @@ from rsma_eval._scoring.match import Progress, score_policies
 from rsma_eval._scoring.players.at_a_point import fitting, named_for, preferred, require_known_points
 from rsma_eval._scoring.players.given import Group, Handling, gather, members_of, with_wrap
 from rsma_eval._scoring.players.lineup import line_up
+from rsma_eval._scoring.players.searching import effort_and_keywords, require_search
 from rsma_eval._scoring.players.solvers import checked_names, refusal
 from rsma_eval._scoring.players.training_env import KnownEnv
 from rsma_eval._scoring.setting.resolve import inherited_channel, resolve_env_id, resolve_setting
@@ -111,10 +112,13 @@ class _Point:
     members: list[Any]  # whose keywords it inherits
     env: KnownEnv
     slots: int
+    effort: int
     refusals: dict[str, str]  # why a solver does not apply here
 
 
-def _planned(groups: list[Group], base: Wishes, key: str, value: Any, solvers: list[str], is_saved: bool) -> _Point:
+def _planned(
+    groups: list[Group], base: Wishes, key: str, value: Any, solvers: list[str], effort: int, is_saved: bool
+) -> _Point:
     members = []
     for whole, named in zip(groups, named_for(groups, value), strict=True):
         # A policy without a model here still decides the env, so that the points stay comparable.
@@ -123,13 +127,15 @@ def _planned(groups: list[Group], base: Wishes, key: str, value: Any, solvers: l
     try:
         with warnings.catch_warnings(action="ignore"):  # they come again when the point is played
             setting = resolve_setting(members, wishes)
+        require_search(setting, effort)
         if is_saved:
             require_room(setting, len(groups) + len(setting.task.all_references), setting.task.action_size)
     except checks.InputError as error:
         raise checks.InputError(f"At {key}={value_label(value)}: {error}") from None
     reasons = {name: refusal(name, setting.task) for name in solvers}
+    refusals = {name: why for name, why in reasons.items() if why}
     env = KnownEnv(setting.env_id, setting.record()["env_keywords"])
-    return _Point(value, wishes, members, env, setting.slots, {name: why for name, why in reasons.items() if why})
+    return _Point(value, wishes, members, env, setting.slots, effort, refusals)
 
 
 def _apart_from(channel: Any, key: str) -> Any:
@@ -172,7 +178,7 @@ def _play(
     with noting_warnings(notes):
         setting = resolve_setting(point.members, point.wishes)
         playing = fitting(groups, setting, key, point.value, notes)
-        policies = line_up(playing, setting, [name for name in solvers if name not in point.refusals])
+        policies = line_up(playing, setting, [name for name in solvers if name not in point.refusals], point.effort)
     saved = SlotsFile(slots_path(path, key, point.value), setting, policies) if path else None
     return score_policies(setting, policies, notes, progress, saved)
 
@@ -198,6 +204,7 @@ def sweep(
     batched: bool | Mapping[str, bool] | None = None,
     baselines: Sequence[str] = (),
     save_slots: Any = None,
+    search_effort: int | None = None,
     progress: Progress | None = None,
     **env_keywords: Any,
 ) -> Sweep:
@@ -221,13 +228,14 @@ def sweep(
     with noting_warnings(notes):
         groups = gather(agents, Handling(allow_pickle, vecnormalize, batched, env.wrappers))
     groups, env_keywords = with_wrap(groups, wrap, env.env_id, env_keywords)
+    effort, env_keywords = effort_and_keywords(search_effort, members_of(groups), env.env_id, env_keywords)
     require_known_points(groups, key, values)
     keywords = env.keywords_with(env_keywords, [key] if snr_points is None else [key, "snr_db"])
     env_id = resolve_env_id(members_of(groups), env.env_id)
     base = Wishes(env_id, keywords, episodes, seed, snr_points, outage_rate, all_samples)
 
     # Every value is checked before any is played.
-    points = [_planned(groups, base, key, value, solvers, is_saved=path is not None) for value in values]
+    points = [_planned(groups, base, key, value, solvers, effort, is_saved=path is not None) for value in values]
     for name in solvers:
         if all(name in point.refusals for point in points):
             raise checks.InputError(points[0].refusals[name])

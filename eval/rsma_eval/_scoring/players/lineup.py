@@ -7,8 +7,9 @@ from rsma_env import Reference
 from rsma_env._checks import InputError
 from rsma_eval._scoring.players.constant import fitted_constant
 from rsma_eval._scoring.players.entering import enter
-from rsma_eval._scoring.players.given import Group
+from rsma_eval._scoring.players.given import Group, refuse_bare_team
 from rsma_eval._scoring.players.player import Player, Policy
+from rsma_eval._scoring.players.searching import SearchPlayer
 from rsma_eval._scoring.players.solvers import solver_policies
 from rsma_eval._scoring.setting.setting import Setting
 
@@ -26,15 +27,19 @@ def _references(setting: Setting) -> dict[str, Reference]:
     return {"constant": fitted_constant(setting), **task.all_references, "random": random}
 
 
-def line_up(groups: list[Group], setting: Setting, solvers: Sequence[str] = ()) -> list[Policy]:
+def line_up(groups: list[Group], setting: Setting, solvers: Sequence[str] = (), effort: int = 1) -> list[Policy]:
     """The yardstick and the other references that ratios are taken to, the agents, then the baselines."""
     task = setting.task
+    refuse_bare_team(groups, task.team_actions)
     agents = [_agent_policy(group, setting, is_alone=len(groups) == 1) for group in groups]
     references = _references(setting)
     leading = task.yardsticks or ("constant",)
 
     def policy(key: str, kind: str) -> Policy:
-        return Policy(references[key].label, kind, [Player(task, references[key])], key, references[key].is_bound)
+        reference = references[key]
+        is_searched = kind == "reference" and reference.search is not None
+        player = SearchPlayer(setting, reference, effort) if is_searched else Player(task, reference)
+        return Policy(reference.label, kind, [player], key, reference.is_bound)
 
     policies = [policy(key, "reference") for key in leading] + agents
     policies += [policy(key, "baseline") for key in references if key not in leading]

@@ -42,6 +42,9 @@ class Player:
     def begin(self, rng: np.random.Generator, first: Slots) -> None:
         """Called before each batch of episodes. `rng` is their luck, which a player may copy but not draw from."""
 
+    def finish(self) -> None:
+        """Called after the last slot."""
+
     def timed(self, function: Callable[[Any], Any], argument: Any, decisions: int) -> Any:
         started = time.perf_counter()
         result = function(argument)
