@@ -2,6 +2,8 @@ from ._channels.cell import Cell as Cell
 from ._channels.fading import Nakagami as Nakagami
 from ._channels.fading import Rayleigh as Rayleigh
 from ._channels.fading import Rician as Rician
+from ._channels.links import LinkSet as LinkSet
+from ._channels.matching import open_links as open_links
 from ._channels.model import ChannelModel as ChannelModel
 from ._channels.pair import Pair as Pair
 from ._channels.samples import ChannelSet as ChannelSet

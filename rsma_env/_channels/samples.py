@@ -65,6 +65,18 @@ class ChannelSet(Process):
     def part(self, start: int, stop: int) -> "ChannelSet":
         return ChannelSet(self.channels[start:stop])
 
+    def as_keywords(self) -> dict[str, "ChannelSet"]:
+        """The keywords that give a task these samples. A task with `data_keywords` may need several."""
+        return {"channel": self}
+
+    def size_keywords(self) -> dict[str, int]:
+        """Those that give a model the same sizes, apart from the users."""
+        return {"num_antennas": self.num_antennas}
+
+    def telling_parts(self) -> dict[str, "ChannelSet"]:
+        """By keyword, what these samples can be known by in other data. Each has a row for every sample."""
+        return {"channel": self}
+
     def without_blocked(self) -> "ChannelSet":
         """Without the users who are all zero in every row, and then without the rows in which another is."""
         sample, user = np.meshgrid(*unblocked_part(self.channels), indexing="ij")
@@ -94,8 +106,13 @@ class ChannelSet(Process):
 
     def chunks(self) -> Iterator[Array]:
         """All the pairs in pieces, so that nothing the size of the data is allocated."""
-        step = max(_CHUNK_ENTRIES // self.channels.shape[-1], 1)
+        step = max(_CHUNK_ENTRIES // self._row_size, 1)
         return (self.rows(slice(start, start + step)) for start in range(0, len(self), step))
+
+    @property
+    def _row_size(self) -> int:
+        """As `chunks` counts it. A few users do not matter."""
+        return self.num_antennas
 
     @cached_property
     def _gains(self) -> _Gains:

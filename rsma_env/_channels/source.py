@@ -68,11 +68,12 @@ class ChannelSource:
         self._gains = self._users_gains(usual, user_gain_db if any_users else weak_user_db)
         setattr(self, self._gains.name, self._gains.setting)  # the attribute weak_user_db or user_gain_db
         # Observations refer physical gains to their typical value, so that a network sees numbers near 1.
-        self.reference_gain_db = self.process.typical_gain_db if self.process.has_physical_gains else 0.0
+        level = self._level()
+        self.reference_gain_db = level.typical_gain_db if level.has_physical_gains else 0.0
         self.estimator: Estimator | None = None
         self.known = "channels"
 
-        self.process.warn_if_absurd(sum(self.snr_db) / 2.0, from_dbm=physical_snr_db is not None)
+        level.warn_if_absurd(sum(self.snr_db) / 2.0, from_dbm=physical_snr_db is not None)
         if self.samples:
             self.samples.warn_if_wideband(noise_power_dbm)
 
@@ -93,6 +94,10 @@ class ChannelSource:
         if num_antennas not in (None, self.num_antennas):
             raise checks.InputError(f"num_antennas is {num_antennas}, but the channels have {self.num_antennas}.")
         self.process.check_users(self.num_users)
+
+    def _level(self) -> Process:
+        """Whose typical gain the received SNR goes by."""
+        return self.process
 
     def _users_gains(self, usual: Mapping[str, Any], gains_db: UserGains | None) -> EachUser | WeakUser:
         if gains_db is None:
@@ -115,6 +120,11 @@ class ChannelSource:
     @property
     def samples(self) -> ChannelSet | None:
         return self.process if isinstance(self.process, ChannelSet) else None
+
+    @property
+    def entries_in_a_slot(self) -> int:
+        """The complex numbers of one slot's links, by which batches are sized."""
+        return self.num_users * self.num_antennas
 
     @property
     def reset_options(self) -> tuple[str, ...]:
@@ -154,10 +164,7 @@ class ChannelSource:
         """
         snr_db = uniform(rng, self.snr_db, count)
         gains_db = self._gains.draw(rng, count)
-        if rows is not None and self.samples:
-            slots = {"channels": self.samples.rows(rows)}
-        else:
-            slots = self.process.begin(rng, count, self.num_antennas, self.num_users)
+        slots = self._first_links(rng, count, rows)
         slots["snr_db"] = pins.get("snr_db", snr_db)
         slots[self._gains.name] = pins.get(self._gains.name, gains_db)
         self._gains.apply(slots["channels"], slots[self._gains.name])
@@ -170,9 +177,17 @@ class ChannelSource:
             _refuse_overflow(slots["channels"], slots["snr_db"])
         return slots
 
+    def _first_links(self, rng: np.random.Generator, count: int, rows: Array | slice | None) -> Slots:
+        if rows is not None and isinstance(self.process, ChannelSet):
+            return {"channels": self.process.rows(rows)}
+        return self.process.begin(rng, count, self.num_antennas, self.num_users)
+
+    def _next_links(self, rng: np.random.Generator, slots: Slots) -> Slots:
+        return self.process.advance(rng, slots)
+
     def advance(self, rng: np.random.Generator, slots: Slots) -> Slots:
         """The next slots. Rows marked "held" keep their channels."""
-        fresh = self.process.advance(rng, slots)
+        fresh = self._next_links(rng, slots)
         following = slots | fresh
         self._gains.apply(following["channels"], slots[self._gains.name])
         if self.estimator:

@@ -42,7 +42,8 @@ class Setup:
         replaced = () if value is None else _REPLACES.get(name, ())
         keywords = {key: old for key, old in self.keywords.items() if key not in replaced} | {name: value}
         samples = self.task.source.samples
-        already_read = {"channel": samples} if samples and name != "channel" else {}
+        is_new_data = name in ("channel", *self.task.data_keywords)
+        already_read = samples.as_keywords() if samples and not is_new_data else {}
         task = build_task(self.entry_point, keywords | already_read)
         if task.observation_space() != self.task.observation_space() or task.action_space() != self.task.action_space():
             raise checks.InputError(f"{name}={checks.show(value)} would change the env's spaces. Make a new env.")

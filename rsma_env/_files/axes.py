@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,23 @@ from rsma_env._types import Array
 
 ALIASES = {
     "u": "user", "ue": "user", "users": "user", "a": "antenna", "ant": "antenna", "antennas": "antenna",
-    "tx_antenna": "antenna", "samples": "sample", "complex": "reim", "re_im": "reim",
+    "tx_antenna": "antenna", "samples": "sample", "complex": "reim", "re_im": "reim", "elements": "element",
 }  # fmt: skip
 _AXIS = re.compile(r"(?P<name>[a-z][\w-]*)(?::(?P<size>\d{1,12}))?(?:=(?P<index>\d{1,12}))?")
 ROLES = ("user", "antenna", "reim")  # axes of any other name fold into samples
 _OWN_LAYOUT = ("sample", "user", "antenna")
+
+
+class Matrix(NamedTuple):
+    """The two axes of one sample."""
+
+    rows: str
+    columns: str
+
+
+CHANNELS = Matrix("user", "antenna")
+INCIDENT = Matrix("element", "antenna")
+REFLECTED = Matrix("user", "element")
 
 
 class AxesError(InputError):
@@ -150,10 +163,15 @@ def fits(layout: Layout | None, variable: Variable) -> bool:
     return variable.from_matlab and rank == 2 and len(_matlab_shape(variable, rank)) == 2  # a stack of vectors
 
 
-def declared_names(variable: Variable) -> list[str]:
-    """A NetCDF file's names for the axes, in our words, if they say where the antennas are."""
+def own_names(variable: Variable) -> list[str]:
+    """A NetCDF file's names for the axes, in our words."""
     names = [re.sub(r"\W", "_", name.lower()) for name in variable.dimensions]
-    names = [ALIASES.get(name, name) for name in names]
+    return [ALIASES.get(name, name) for name in names]
+
+
+def declared_names(variable: Variable) -> list[str]:
+    """`own_names`, if they say where the antennas are."""
+    names = own_names(variable)
     return names if "antenna" in names and "user" in names else []
 
 
@@ -176,29 +194,33 @@ def _default_layout(variable: Variable) -> Layout:
     return [[Axis(name)] for name in _OWN_LAYOUT[::step]]
 
 
-def _layout_of_header(header: Sequence[str | None], asked: Layout) -> Layout:
+def _layout_of_header(header: Sequence[str | None], asked: Layout, needed: str) -> Layout:
     """Where a table's header names every axis, the option `axes` can only pick indices."""
     names = [str(name) for name in header]
-    if "antenna" not in names:
-        raise InputError(f"The table has no column 'antenna', and none numbered by it. It has {', '.join(names)}.")
+    if needed not in names:
+        raise InputError(f"The table has no column {needed!r}, and none numbered by it. It has {', '.join(names)}.")
     return _with_indices([[Axis(name)] for name in names], _flat(asked))
 
 
-def resolve(layout: Layout | None, variable: Variable) -> list[Axis]:
+def resolve(layout: Layout | None, variable: Variable, matrix: Matrix = CHANNELS) -> list[Axis]:
     """The variable's axes, unpacked and with their sizes. This needs its shape alone."""
     header = variable.axis_names or ()
     if header and None not in header:
-        layout = _layout_of_header(header, layout or [])
+        layout = _layout_of_header(header, layout or [], matrix.columns)
     layout = _completed(layout or _default_layout(variable), variable)
 
     shape = _matlab_shape(variable, len(layout)) if variable.from_matlab else variable.shape
     if len(layout) != len(shape):
         raise AxesError(f"{variable} has {len(shape)} axes, but axes names {len(layout)}.")
     for known, group in zip(header, layout, strict=False):
-        if known in ROLES and [axis.name for axis in group] != [known]:
+        if known in (*ROLES, *matrix) and [axis.name for axis in group] != [known]:
             raise AxesError(f"{variable} has the axis {known!r} in another place than axes gives.")
 
     axes = _flat([_unpacked(group, size) for group, size in zip(layout, shape, strict=True)])
+    if matrix == CHANNELS:
+        _check_names(axes)
+    else:
+        _check_names_of_hop(axes, matrix)
     _check(axes, variable)
     return axes
 
@@ -224,11 +246,28 @@ def _unpacked(group: list[Axis], size: int) -> list[Axis]:
     return [replace(axis, size=axis.size or size // known) for axis in group]
 
 
-def _check(axes: list[Axis], variable: Variable) -> None:
+def _check_names(axes: list[Axis]) -> None:
     names = [axis.name for axis in axes]
     if names.count("antenna") != 1 or names.count("user") > 1 or names.count("reim") > 1:
         raise InputError(f"axes needs 'antenna' once, and 'user' and 'reim' at most once, got {','.join(names)}.")
-    if "reim" in names and variable.dtype.kind == "c":
+
+
+def _check_names_of_hop(axes: list[Axis], matrix: Matrix) -> None:
+    """A link to one user needs no axis for it. The other hop's axis would fold into samples, and is refused."""
+    names = [axis.name for axis in axes]
+    needed = [name for name in matrix if name != "user"]
+    foreign = "antenna" if "user" in matrix else "user"
+    has_foreign = any(axis.name == foreign and axis.size != 1 and axis.index is None for axis in axes)
+    has_repeats = any(names.count(name) > 1 for name in (*matrix, "reim"))
+    if has_foreign or has_repeats or not set(needed) <= set(names):
+        raise InputError(
+            f"This link has the axes {matrix.rows!r} and {matrix.columns!r}, each once, and no {foreign!r}, "
+            f"got {','.join(names)}."
+        )
+
+
+def _check(axes: list[Axis], variable: Variable) -> None:
+    if any(axis.name == "reim" for axis in axes) and variable.dtype.kind == "c":
         raise InputError(f"{variable} is complex already, so it has no axis 'reim'.")
     for axis in axes:
         if axis.index is not None and (axis.index >= (axis.size or 0) or axis.name == "reim"):
@@ -239,19 +278,19 @@ def _check(axes: list[Axis], variable: Variable) -> None:
             raise AxesError(f"{variable} would have {axis.size} antennas, and the limit is {MAX_ANTENNAS}.")
 
 
-def arrange(stored: Array, axes: list[Axis], dtype: np.dtype) -> Array:
-    """(samples, users, antennas), with at most one copy. Sample axes fold in their order, the last fastest."""
+def arrange(stored: Array, axes: list[Axis], dtype: np.dtype, matrix: Matrix = CHANNELS) -> Array:
+    """(samples, *matrix), with at most one copy. Sample axes fold in their order, the last fastest."""
     view = stored.reshape([axis.size or 0 for axis in axes])
     taken = [slice(None) if axis.index is None else slice(axis.index, axis.index + 1) for axis in axes]
     view = view[tuple(taken)]
     names = [axis.name for axis in axes]
-    if "user" not in names:
+    if matrix.rows not in names:
         view = view[..., None]
-        names.append("user")
+        names.append(matrix.rows)
 
     parts = [names.index("reim")] if "reim" in names else []
-    folded = [place for place, name in enumerate(names) if name not in ROLES]
-    view = view.transpose([*parts, *folded, names.index("user"), names.index("antenna")])
+    folded = [place for place, name in enumerate(names) if name not in (*matrix, "reim")]
+    view = view.transpose([*parts, *folded, names.index(matrix.rows), names.index(matrix.columns)])
     with np.errstate(over="ignore", invalid="ignore"):  # the check for NaN that follows reports these
         if parts:
             real, imaginary = view

@@ -7,7 +7,7 @@ from rsma_env._files.axes import ALIASES
 
 INDEX_COLUMNS = {
     "sample", "user", "antenna", "subcarrier", "time", "slot", "packet", "snapshot", "rx_antenna",
-    "realization", "realisation", "trial", "run", "drop", "frame", "symbol", "batch",
+    "realization", "realisation", "trial", "run", "drop", "frame", "symbol", "batch", "element",
 }  # fmt: skip
 REAL = 0
 IMAGINARY = 1
@@ -56,7 +56,8 @@ def value_column(position: int, name: str) -> Column:
             continue
         if word.isdecimal():
             axis = ALIASES.get(previous, previous)
-            labels.append(axis if axis in INDEX_COLUMNS else None)
+            is_known = axis in INDEX_COLUMNS and axis != "element"  # which may be the element of an antenna array
+            labels.append(axis if is_known else None)
             numbers.append(int(word))
         pattern += "#" if word.isdecimal() else word
         previous = word

@@ -70,8 +70,8 @@ def _finite_samples(channels: Array, drop_nan: bool) -> Array:
     )
 
 
-def _normalize(channels: Array) -> None:
-    """In place, to a mean |h|² of 1 over the users that are not all zero."""
+def scale_to_unit_gain(channels: Array) -> float:
+    """In place, to a mean |h|² of 1 over the users that are not all zero. Returns what it divided by."""
     parts = channels.view(channels.real.dtype)
     peak = max(parts.max(), -parts.min())
     if peak == 0.0:
@@ -80,6 +80,7 @@ def _normalize(channels: Array) -> None:
     gains = np.einsum("sua,sua->su", parts, parts)
     mean_gain = gains.sum(dtype=np.float64) / np.count_nonzero(gains) / channels.shape[-1]
     parts /= math.sqrt(mean_gain)
+    return float(peak) * math.sqrt(mean_gain)
 
 
 def _as_headed(
@@ -105,7 +106,7 @@ def _chosen_with_axes(
         raise
 
 
-def _origin(variable: Variable, axes: list[Axis]) -> str:
+def describe_reading(variable: Variable, axes: list[Axis]) -> str:
     lengths = []
     for axis in axes:
         taken = "" if axis.index is None else f", taking index {axis.index}"
@@ -127,7 +128,7 @@ def read_variable(
     doubts += cautions.about_paths(path, chosen, [one.name for one in variables], stored, axes)
     if chosen.doubt:
         doubts.append(chosen.doubt)
-    origin = _origin(chosen, axes)
+    origin = describe_reading(chosen, axes)
     packed_zero = chosen.packed_zero
     variables.clear()
     del chosen
@@ -161,6 +162,17 @@ def opened(
             yield file, file_format.title, variables, max_bytes
 
 
+def load_as_stored(
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    max_gib: float = 4.0,
+) -> Loaded:
+    layout = None if axes is None else parse_axes(axes)
+    with opened(path, variable, max_gib) as (file, _, variables, max_bytes):
+        return read_variable(file, variables, variable, layout, max_bytes)
+
+
 def load(
     path: str | os.PathLike[str],
     variable: str | None = None,
@@ -175,9 +187,7 @@ def load(
     """As `load_channels`, with the account of what was read. Blocked users stay, for the caller to leave out."""
     for name, value in {"conjugate": conjugate, "normalize": normalize, "drop_nan": drop_nan}.items():
         checks.flag(name, value)
-    layout = None if axes is None else parse_axes(axes)
-    with opened(path, variable, max_gib) as (file, _, variables, max_bytes):
-        loaded = read_variable(file, variables, variable, layout, max_bytes)
+    loaded = load_as_stored(path, variable, axes, max_gib)
     with _naming(path):
         stored = len(loaded.channels)
         if users is not None:
@@ -186,7 +196,7 @@ def load(
         if conjugate:
             np.conjugate(loaded.channels, out=loaded.channels)
         if normalize:
-            _normalize(loaded.channels)
+            scale_to_unit_gain(loaded.channels)
     loaded.origin += f": {summary(*loaded.channels.shape)}."
     dropped = stored - len(loaded.channels)
     if dropped:

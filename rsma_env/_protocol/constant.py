@@ -35,8 +35,7 @@ Merit = Callable[[Array], float]
 
 def _fit_count(task: Task) -> int:
     slots = _FIT_SLOTS if task.action_size <= _FEW_NUMBERS else _FIT_SLOTS // 10
-    entries = task.source.num_users * task.source.num_antennas
-    slots = min(slots, _FIT_ENTRIES // entries)
+    slots = min(slots, _FIT_ENTRIES // task.source.entries_in_a_slot)
     episodes = slots // task.episode_length if task.has_state else slots
     return max(episodes, _FEWEST_EPISODES)
 

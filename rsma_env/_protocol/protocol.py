@@ -12,6 +12,7 @@ from rsma_env._protocol.traits import channel_traits
 from rsma_env._types import Array, Slots
 
 if TYPE_CHECKING:
+    from rsma_env._channels.samples import ChannelSet
     from rsma_env._channels.source import ChannelSource
     from rsma_env._protocol.solver_baseline import SolverBaseline
 
@@ -62,6 +63,8 @@ class TaskProtocol:
     range_keywords: ClassVar[tuple[str, ...]] = ("snr_db", "weak_user_db", "csit_error")  # a number, or (low, high)
     implied_values: ClassVar[Mapping[str, Any]] = {}  # what a keyword's default of None stands for
     none_keywords: ClassVar[tuple[str, ...]] = ()  # given as None, these are not left to an agent's training
+    # Keywords that take an array or a file, as `channel` does. Row i of each is one sample: see `open_data_keywords`.
+    data_keywords: ClassVar[tuple[str, ...]] = ()
     keyword_labels: ClassVar[Mapping[str, str]] = {"csit_error": "CSIT error ε"}  # for the axis of a sweep
     refused_keywords: ClassVar[Mapping[str, str]] = {}  # some that the task lacks, each with what to do instead
 
@@ -147,6 +150,19 @@ class TaskProtocol:
     def keywords_ruled_out(cls, keywords: Mapping[str, Any]) -> Collection[str]:
         """The keywords that have no meaning beside these. An evaluation does not take them over from a run."""
         return ("weights", "min_rates") if keywords.get("objective") == "max_min" else ()
+
+    @classmethod
+    def open_data_keywords(cls, keywords: Mapping[str, Any]) -> "ChannelSet | None":
+        """The matched samples of `channel` and the `data_keywords`, or None if none of the latter is given.
+
+        Training and evaluation split and recognise them as one set, and hand its `as_keywords()` back to the task.
+        """
+        return None
+
+    @classmethod
+    def keywords_superseded(cls, inherited: Mapping[str, Any], keywords: Mapping[str, Any]) -> Collection[str]:
+        """Those of a run's `inherited` keywords that lose their sense with the `data_keywords` in `keywords`."""
+        return ()
 
     @classmethod
     def observation_warning(cls, keywords: Mapping[str, Any], observations: Array) -> str:

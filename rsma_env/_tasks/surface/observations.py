@@ -38,8 +38,9 @@ class RawLinks(SurfaceEncoder):
     def _write(self, slots: Slots, observations: Array) -> None:
         gain_db = self._source.reference_gain_db
         factor = 10.0 ** (-gain_db / 20.0)
+        shift = 10.0 ** (self._source.incident_gain_db / 20.0)  # from one hop to the other, so their product stays
         start = 0
-        for name, scale in {"channels": factor, "incident": 1.0, "reflected": factor}.items():
+        for name, scale in {"channels": factor, "incident": 1.0 / shift, "reflected": factor * shift}.items():
             rows, columns = self._shapes[name]
             parts = slots[name].reshape(-1, rows * columns).view(np.float64)
             written = observations[:, start : start + parts.shape[1]]

@@ -1,7 +1,7 @@
 """RSMA-RIS-v0."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from rsma_env import _checks as checks
+from rsma_env._channels.links import LinkSet
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
 from rsma_env._model.link import stream_powers
@@ -20,13 +21,14 @@ from rsma_env._protocol.observations import Encoder
 from rsma_env._protocol.traits import channel_traits
 from rsma_env._tasks.downlink.actions import Numbers, raw_numbers, structured_numbers
 from rsma_env._tasks.downlink.task import Downlink
-from rsma_env._tasks.surface.hops import USUAL_K_FACTOR, RicianHops
+from rsma_env._tasks.surface.hops import HOPS, GivenHops, RicianHops, given_links
 from rsma_env._tasks.surface.observations import AlignedFeatures, RawLinks
 from rsma_env._tasks.surface.references import References
 from rsma_env._tasks.surface.source import SurfaceSource, links_of
 from rsma_env._types import Array, Slots
 
 ACTIONS = ("structured", "phases", "precoders")
+_OF_THE_HOPS = ("num_users", "num_antennas", "num_elements", "element_gain_db", "surface_k_factor")
 _USUAL_TEST_SLOTS = 2000
 _USUAL_WORK = 4**2 * 4 * 32  # the joint solver's, which grows about as users² · antennas · elements
 _FEWEST_TEST_SLOTS = 100
@@ -44,9 +46,14 @@ class Surface(Downlink):
     Args:
         channel: the direct link: a fading model, an array (samples, users, antennas) or a file. Rayleigh by default.
         direct_link: False blocks it.
-        num_elements: 1 to 1024. 32 by default.
-        element_gain_db: the mean power gain of one element's whole path. It scales the reflected link. −25 by default.
-        surface_k_factor: the Rician factor of both hops (linear, not dB).
+        incident: your own link from the base station to the surface: an array (samples, elements, antennas), or a
+            file with its options, as in: FILE variable=G axes=element,antenna,sample conjugate=true.
+        reflected: your own link from the surface to the users, (samples, users, elements), given likewise. Row i of
+            each link is one sample.
+        num_elements: 1 to 1024. 32 by default, or that of the data.
+        element_gain_db: the mean power gain of one element's whole path. It scales the reflected link. −25 by
+            default, and 0 for your own links.
+        surface_k_factor: the Rician factor of both modelled hops (linear, not dB). 10 by default.
         phase_bits: b from 1 to 8, to round the phases to multiples of 2π/2ᵇ.
         action: "structured" (offsets from the aligned phases, then the structured action of RSMA-MultiUser-v0),
             "phases" (absolute phases, then the same) or "precoders" (absolute phases, then raw precoders).
@@ -57,6 +64,8 @@ class Surface(Downlink):
     interface_keywords = (*Downlink.interface_keywords, "action")
     interface_values: ClassVar = {**Downlink.interface_values, "observation": ("csi", "features"), "action": ACTIONS}
     goal_keywords = (*Downlink.goal_keywords, "direct_link", "phase_bits")
+    data_keywords = HOPS
+    none_keywords = (*Downlink.none_keywords, "phase_bits", *HOPS)
     keyword_labels: ClassVar = {
         **Downlink.keyword_labels,
         "num_elements": "elements of the surface",
@@ -73,16 +82,20 @@ class Surface(Downlink):
         self,
         *,
         direct_link: bool = True,
+        incident: Any = None,
+        reflected: Any = None,
         num_elements: int | None = None,
         element_gain_db: float | None = None,
-        surface_k_factor: float = USUAL_K_FACTOR,
+        surface_k_factor: float | None = None,
         phase_bits: int | None = None,
         action: str = "structured",
         **keywords: Any,
     ) -> None:
         self.action = checks.choice("action", action, ACTIONS)
         self.phase_bits = checked_phase_bits(phase_bits)
-        hops = RicianHops(num_elements, element_gain_db, surface_k_factor)
+        samples = self.open_data_keywords({**keywords, "incident": incident, "reflected": reflected})
+        surface = (num_elements, element_gain_db, surface_k_factor)
+        hops = RicianHops(*surface) if samples is None else GivenHops(samples, *surface)
         super().__init__(hops=hops, direct_link=direct_link, **keywords)
         if self.observation == "features" and action != "structured":
             raise checks.InputError(f"action={action!r} needs observation='csi': the features hide the links' phases.")
@@ -96,6 +109,17 @@ class Surface(Downlink):
     def _encoders(cls) -> Mapping[str, type[Encoder]]:
         return {"csi": RawLinks, "features": AlignedFeatures}
 
+    @classmethod
+    def open_data_keywords(cls, keywords: Mapping[str, Any]) -> LinkSet | None:
+        channel = keywords.get("channel")
+        return given_links({**keywords, "channel": cls.defaults.get("channel") if channel is None else channel})
+
+    @classmethod
+    def keywords_superseded(cls, inherited: Mapping[str, Any], keywords: Mapping[str, Any]) -> Collection[str]:
+        was_modelled = inherited.get("reflected") is None
+        is_modelled = keywords.get("reflected") is None
+        return () if was_modelled == is_modelled else _OF_THE_HOPS
+
     def _open_source(self, keywords: Mapping[str, Any]) -> SurfaceSource:
         return SurfaceSource(self.defaults, **keywords)
 
@@ -106,7 +130,9 @@ class Surface(Downlink):
         is_raw = self.action == "precoders"
         beams = raw_numbers(source.num_users, source.num_antennas) if is_raw else structured_numbers(source.num_users)
         self._declare_action(Numbers.within(names, -math.pi, math.pi).then(beams))
-        self.action_periodic = [place < source.num_elements for place in range(len(self.action_names))]
+        places = range(len(self.action_names))
+        self.action_periodic = [place < source.num_elements for place in places]
+        self.team_actions = {"station": places[source.num_elements :], "surface": places[: source.num_elements]}
         return RawBeams(self.goal) if is_raw else StructuredBeams(self.goal)
 
     def _affordable_slots(self) -> int:
