@@ -54,7 +54,7 @@ class StarRis(DifferentiableTask):
     def rates(self, slots: Mapping[str, Tensor], actions: Tensor) -> tuple[Tensor, Tensor]:
         phases, splits, levels = actions.split([2 * ELEMENTS, ELEMENTS, 5], dim=1)
         angles = torch.pi / 4 * (1 + splits)  # the sides get sin² and cos² of the energy
-        sides = torch.cat([angles.sin(), angles.cos()], dim=1) * torch.exp(1j * torch.pi * phases)
+        sides = torch.polar(torch.cat([angles.sin(), angles.cos()], dim=1), torch.pi * phases)
         order = slots["order"][:, :, None]
         faced = sides.unflatten(1, (2, ELEMENTS)).take_along_dim((order - order[:, :1]) % 2, dim=1)
         through = (slots["cascaded"].take_along_dim(order, dim=1) * faced).sum(2, keepdim=True)
