@@ -5,7 +5,13 @@ Leading axes broadcast. Actions are in the env's own box.
 """
 
 from rsma_agents._torch.model import TorchModel, has_model, task_value
-from rsma_agents._torch.physics import objective_value, scaled_precoders, stream_rates, structured_precoders
+from rsma_agents._torch.physics import (
+    objective_value,
+    ris_channels,
+    scaled_precoders,
+    stream_rates,
+    structured_precoders,
+)
 from rsma_agents._torch.task import DifferentiableTask
 
 __all__ = [
@@ -13,6 +19,7 @@ __all__ = [
     "TorchModel",
     "has_model",
     "objective_value",
+    "ris_channels",
     "scaled_precoders",
     "stream_rates",
     "structured_precoders",

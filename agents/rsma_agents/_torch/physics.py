@@ -153,6 +153,30 @@ def scaled_precoders(
     return (_unit(flat) * _root(spent * _budget(snr_db, flat))).unflatten(-1, (num_users + 1, -1))
 
 
+def ris_channels(direct: Tensor, incident: Tensor, reflected: Tensor, phases: Tensor) -> Tensor:
+    """The users' channels with a surface, (..., users, antennas), as in `rsma_env.ris_channels`.
+
+    Args:
+        direct: (..., users, antennas).
+        incident: (..., elements, antennas), from the base station to the surface.
+        reflected: (..., users, elements), from the surface to the users.
+        phases: (..., elements), in radians.
+    """
+    shapes = [tuple(one.shape) for one in (direct, incident, reflected, phases)]
+    users, elements = shapes[2][-2:] if reflected.ndim >= 2 else (-1, -1)
+    antennas = shapes[1][-1:]
+    if (shapes[0][-2:], shapes[1][-2:], shapes[3][-1:]) != ((users, *antennas), (elements, *antennas), (elements,)):
+        raise checks.InputError(
+            "direct, incident, reflected and phases must be shaped (..., users, antennas), (..., elements, antennas), "
+            f"(..., users, elements) and (..., elements), got {', '.join(map(str, shapes))}."
+        )
+    if phases.is_complex():
+        raise checks.InputError("phases must be real, in radians. For factors of modulus 1, pass their angle().")
+    turned = reflected * torch.exp(1j * phases)[..., None, :]
+    dtype = torch.promote_types(turned.dtype, incident.dtype)
+    return direct + turned.to(dtype) @ incident.to(dtype)
+
+
 def _lowest(values: Tensor, temperature: float) -> Tensor:
     return -temperature * torch.logsumexp(-values / temperature, dim=-1) if temperature else values.amin(-1)
 

@@ -77,6 +77,7 @@ class Surface(Downlink):
         "csit_error": "With a surface the transmitter knows all three links. RSMA-MultiUser-v0 has an estimate.",
     }
     gap_from = ("constant", "aligned")
+    gradient_model = "rsma_agents._tasks.surface.model:SurfaceModel"
 
     def __init__(
         self,
