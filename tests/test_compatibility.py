@@ -86,6 +86,25 @@ def test_the_multi_user_env_keeps_its_seeded_stream(
 
 
 @pytest.mark.parametrize(
+    ("action", "single_reward", "vector_reward"),
+    [
+        ("structured", 2.13869076214092, 1.3372609525748957),
+        ("phases", 2.317754278939171, 0.6677873011569003),
+        ("precoders", 0.43727383017139565, 0.312373049481833),
+    ],
+)
+def test_the_surface_env_keeps_its_seeded_stream(action, single_reward, vector_reward):
+    env = gym.make("RSMA-RIS-v0", action=action, observation="csi")
+    envs = gym.make_vec("RSMA-RIS-v0", 3, episode_length=2, action=action)
+    chosen = np.linspace(0.2, 0.8, env.action_space.shape[0])
+    env.reset(seed=0), envs.reset(seed=0)
+    observation = [env.reset()[0] for _ in range(300)][-1]
+    assert (observation.size, observation.sum()) == pytest.approx((556, 2.96929), abs=1e-4)
+    assert env.step(chosen)[1] == pytest.approx(single_reward, abs=1e-9)
+    assert [envs.step([chosen] * 3) for _ in range(3)][-1][1][2] == pytest.approx(vector_reward, abs=1e-9)
+
+
+@pytest.mark.parametrize(
     ("env_id", "observation_size", "single_reward", "vector_reward"),
     [
         ("RSMA-PowerSplit-v0", 5, 2.4990818556639742, 2.584666892192315),

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import rsma_env
-from rsma_eval._cli.options import LinkOptions
+from rsma_eval._cli.options import LinkOptions, SurfaceOptions
 
 ROOT = Path(__file__).parents[1]
 OURS = [env_id for env_id, module in rsma_env.registered_tasks().items() if module == "rsma_env"]
@@ -18,6 +18,7 @@ EXEMPT = (
     "agents/rsma_agents/_tasks/",  # the tasks' own files
     "agents/rsma_agents/_torch/physics.py",  # it takes the arguments of `score`
     "eval/rsma_eval/_cli/solve.py",  # and this those of `solve`
+    "eval/rsma_eval/_cli/solve_surface.py",  # and of `solve_ris`
     "eval/rsma_eval/_bench/",  # each row measures a named task
     "eval/rsma_eval/_paper/",  # the paper is about one task
 )
@@ -25,7 +26,10 @@ EXEMPT = (
 OTHER_MEANINGS = {
     ("eval/rsma_eval/_scoring/players/views.py", "action"),  # of action_space
     # Flags of `rsma solve`.
-    *(("eval/rsma_eval/_cli/options.py", name) for name in ["min_rates", *vars(LinkOptions())]),
+    *(
+        ("eval/rsma_eval/_cli/options.py", name)
+        for name in ["min_rates", *vars(LinkOptions()), *vars(SurfaceOptions())]
+    ),
 }
 
 

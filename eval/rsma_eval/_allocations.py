@@ -11,6 +11,7 @@ from rsma_eval._csv import write_csv
 
 IDEAL_VERSION = 1
 LINK_VERSION = 2  # it adds "spent" and the link, without which a reader would misread the values
+SURFACE_VERSION = 3  # it adds "phases", which the precoders are for, and has no "bound"
 FIELDS = (
     "mmf_rate",
     "t",
@@ -65,6 +66,8 @@ def _rows(columns: list[Array], labels: Labels) -> Iterator[tuple[object, ...]]:
 def write_allocations(path: Path, arrays: dict[str, Array], labels: Labels) -> None:
     """`arrays` have one row for each channel, and `labels` hold for all rows."""
     version = LINK_VERSION if "spent" in arrays else IDEAL_VERSION
+    if "phases" in arrays:
+        version = SURFACE_VERSION
     if path.suffix.lower() == ".csv":
         columns = _flat_columns(arrays)
         write_csv(path, [*columns, *labels], _rows(list(columns.values()), labels), version)

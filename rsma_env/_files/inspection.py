@@ -13,6 +13,7 @@ from rsma_env._files.gain_statistics import describe_statistics, statistics_of
 from rsma_env._files.hints import Likeness, SavedSize, likeness, saved_sizes
 from rsma_env._files.load import opened, pick_users, read_variable
 from rsma_env._files.readings import Reading, count_undecided, readings
+from rsma_env._files.trios import about_surface
 from rsma_env._files.variables import UndecidedError, Variable
 from rsma_env._files.wording import summary
 
@@ -35,6 +36,7 @@ class FileReport:
     subcarriers: int = 1  # how many its gains are known to be shared between
     statistics: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    surface: list[str] = field(default_factory=list)  # lines on three variables that could be a surface's links
 
     def _variable_lines(self) -> list[str]:
         shown = list(self.variables.items())[:_MOST_VARIABLES]
@@ -53,6 +55,8 @@ class FileReport:
 
     def __str__(self) -> str:
         sections = [[f"{self.path}: {self.format}"], self._variable_lines()]
+        if self.surface:
+            sections.append(self.surface)
         if self.readings:
             sections.append(self._reading_lines())
         if self.origin:
@@ -140,6 +144,8 @@ def inspect_file(
             likely = _likely_variables(listed, sizes)
         shapes_and_types = {one.name: (one.shape, one.dtype.name) for one in listed}
         report = FileReport(str(path), title, shapes_and_types, readings={})
+        if variable is None:
+            report.surface = about_surface(str(path), listed, sizes)
         _offer_readings(report, likely, sizes, named=variable is not None or len(variables) > 1)
         try:
             loaded = read_variable(file, variables, variable, layout, max_bytes)

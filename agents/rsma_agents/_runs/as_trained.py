@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rsma_agents._storage import file_hash
-from rsma_env import ChannelSet, InputError, inspect_file, open_channel
+from rsma_env import ChannelSet, InputError, inspect_file, open_channel, task_keywords, task_type
 
 _MOST_TRIED = 20  # variables of a file
 
@@ -49,6 +49,18 @@ def _reopen_as_saved(channel: FileOptions, data: Mapping[str, Any]) -> ChannelSe
     for warning in raised:  # only now are they known to be about the run's own reading
         warnings.warn(warning.message, stacklevel=3)
     return samples
+
+
+def reopen_links(env_id: str, keywords: Mapping[str, Any], data: Mapping[str, Any]) -> ChannelSet:
+    """The samples of a run whose task read them from several keywords."""
+    defaults = {name: keyword.default for name, keyword in task_keywords(env_id).items()}
+    samples = task_type(env_id).open_data_keywords(defaults | dict(keywords))
+    if samples is not None and samples.digest() == data["pairs_sha256"]:
+        return samples
+    found = {} if samples is None else {name: link.digest() for name, link in samples.as_keywords().items()}
+    changed = [name for name, link in data["links"].items() if found.get(name) != link["pairs_sha256"]]
+    where = ", ".join(f"{name} in {keywords.get(name, {}).get('file')}" for name in changed or data["links"])
+    raise InputError(f"The data has changed since the run started, so its split no longer holds: {where}.")
 
 
 def reopen_as_trained(

@@ -1,13 +1,13 @@
 """All that a run depends on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from types import UnionType
 from typing import Any, get_args, get_origin
 
-from rsma_agents._runs.as_trained import reopen_as_trained
-from rsma_agents._runs.data import Overlap, find_overlap
+from rsma_agents._runs.as_trained import reopen_as_trained, reopen_links
+from rsma_agents._runs.data import Overlap, data_keywords_of, find_overlap, telling_records
 from rsma_agents._runs.fingerprints import holds_seen_samples
 from rsma_agents._storage import read_versioned, to_json
 from rsma_env import ChannelSet, registered_tasks
@@ -26,7 +26,7 @@ class RunConfig:
     algorithm: str
     seed: int
     recipe: dict[str, Any]
-    data: dict[str, Any] | None  # a channel file's hashes and its split
+    data: dict[str, Any] | None  # a channel file's hashes and its split; "links" has each of several files'.
     versions: dict[str, str]
     command: str | None
     task_module: str | None = None  # that registers a user's task. It is named in messages, and never imported
@@ -50,25 +50,44 @@ class RunConfig:
         """The samples of the run's file, and the options that read them. If those are not the saved ones, a
         sentence is added to `notes`. A file that has changed is refused.
         """
-        return reopen_as_trained(self.env_keywords["channel"], self.data or {}, notes)
+        samples, readings = self.reopen_by_keyword(notes)
+        return samples, readings.get("channel", {})
+
+    def reopen_by_keyword(self, notes: list[str]) -> tuple[ChannelSet, dict[str, dict[str, Any]]]:
+        """As `reopen`, with the options of each keyword that names a file."""
+        data = self.data or {}
+        if "links" not in data:
+            samples, reading = reopen_as_trained(self.env_keywords["channel"], data, notes)
+            return samples, {"channel": reading}
+        readings = {name: self.env_keywords[name] for name in data_keywords_of(data) if name in self.env_keywords}
+        return reopen_links(self.env_id, self.env_keywords, data), readings
 
     @property
     def seen_data(self) -> list[dict[str, Any]]:
         """The `data` of every file that went into the agent."""
         seen = []
         if self.data:
-            seen.append(self.data)
+            seen += telling_records(self.data)
         if self.parent:
             seen += self.parent.get("data", [])
         return seen
 
     def has_seen(self, samples: ChannelSet) -> bool:
         """Whether `samples` seem to hold channels that the run was trained on."""
-        return any(holds_seen_samples(samples, data) for data in self.seen_data)
+        return any(holds_seen_samples(part, data) for _, part, data in self._beside_seen_data(samples))
+
+    def _beside_seen_data(self, samples: ChannelSet) -> Iterator[tuple[str, ChannelSet, dict[str, Any]]]:
+        """Each of `seen_data`, after its keyword and that part of `samples`."""
+        parts = samples.telling_parts() if self.seen_data else {}
+        for data in self.seen_data:
+            name = data.get("keyword", "channel")
+            if name in parts:
+                yield name, parts[name], data
 
     def overlaps(self, samples: ChannelSet, hashes: Mapping[str, Any]) -> list[Overlap]:
         """What `samples` share with each of `seen_data`. `hashes` has their "sha256" and "pairs_sha256", as `data`."""
-        found = (find_overlap(samples, hashes, data) for data in self.seen_data)
+        each = hashes.get("links", {"channel": hashes})
+        found = (find_overlap(part, each[name], data) for name, part, data in self._beside_seen_data(samples))
         return [overlap for overlap in found if overlap]
 
 

@@ -37,7 +37,36 @@ def find_overlap(samples: ChannelSet, hashes: Mapping[str, Any], data: Mapping[s
     return None
 
 
-def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, Any]:
+def data_keywords_of(data: Mapping[str, Any]) -> list[str]:
+    """The env's keywords that a run's `data` was read from."""
+    return list(data.get("links", ["channel"]))
+
+
+def telling_records(data: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Data of several keywords is known by each of them, so also where it comes again beside other links."""
+    if "links" not in data:
+        return [dict(data)]
+    return [{"keyword": name, **link} for name, link in data["links"].items() if "split" in link]
+
+
+def describe_data(files: Mapping[str, str], samples: ChannelSet, holdout: float) -> dict[str, Any]:
+    """A run's `data`. `files` has the path of each keyword that was given."""
+    each = samples.as_keywords()
+    if list(each) == ["channel"]:
+        return describe_split(files["channel"], samples, holdout)
+
+    path = next(iter(files.values()))
+    split = _split(path, samples, holdout)
+    parts = samples.telling_parts()
+    links = {}
+    for name, link in each.items():
+        told = describe_split(files.get(name, path), parts[name], holdout) if name in parts else {}
+        links[name] = told | {"sha256": file_hash(files.get(name, path)), "pairs_sha256": link.digest()}
+    whole = {"pairs_sha256": samples.digest(), "pairs": len(samples), "users": samples.num_users, "holdout": holdout}
+    return whole | {"split": split, "links": links}
+
+
+def _split(path: str, samples: ChannelSet, holdout: float) -> dict[str, list[int]]:
     """Contiguous blocks, because neighbours in a measured file are near copies of each other."""
     total = len(samples)
     held = max(round(total * holdout / 2.0), 1)
@@ -48,16 +77,17 @@ def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, 
             f"{path} gives {total} {samples.noun} of channels, too few to train on after holdout={holdout:g} "
             "has set aside a validation and a test part."
         )
+    return {"train": [0, validation_start], "validation": [validation_start, test_start], "test": [test_start, total]}
+
+
+def describe_split(path: str, samples: ChannelSet, holdout: float) -> dict[str, Any]:
+    split = _split(path, samples, holdout)
     return {
         "sha256": file_hash(path),
         "pairs_sha256": samples.digest(),
-        "pairs": total,
+        "pairs": len(samples),
         "users": samples.num_users,
         "holdout": holdout,
-        "split": {
-            "train": [0, validation_start],
-            "validation": [validation_start, test_start],
-            "test": [test_start, total],
-        },
-        **fingerprints(samples, samples.part(0, validation_start)),
+        "split": split,
+        **fingerprints(samples, samples.part(*split["train"])),
     }

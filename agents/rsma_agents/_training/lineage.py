@@ -1,6 +1,7 @@
 """A new run that goes on from a saved one, which stays as it is."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.loading import TrainedAgent, load
 from rsma_agents._storage import file_hash
 from rsma_agents._training.recipe import Recipe, shipped_recipe
-from rsma_env import ChannelSet, Task, task_keywords
+from rsma_env import ChannelSet, Task, task_keywords, task_type
 from rsma_env._checks import InputError, show
 
 EXTEND = "extend"
@@ -76,11 +77,35 @@ def inherited_recipe(parent: TrainedAgent) -> Recipe:
     return recipe
 
 
+def suited_keywords(source: Source, parent: TrainedAgent, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The parent's env keywords, without those that lose their sense beside the data that is `given`."""
+    kind = task_type(parent.env_id)
+    inherited = dict(parent.env_keywords)
+    for name in kind.keywords_superseded(parent.env_keywords, {**inherited, **given}):
+        if name in inherited and name not in given:
+            warnings.warn(
+                f"{source.name} has {name}={show(inherited.pop(name))}, which is not applied here.", stacklevel=2
+            )
+    return inherited
+
+
+def warn_of_mixed_data(source: Source, samples: ChannelSet | None, given: Mapping[str, Any]) -> None:
+    names = list(samples.as_keywords()) if samples else []
+    kept = [name for name in names if name not in given]
+    if 0 < len(kept) < len(names):
+        warnings.warn(
+            f"{' and '.join(kept)}: as in {source.name}, beside the data that is given now. Row i of each counts as "
+            "one sample, so check that they belong together.",
+            stacklevel=2,
+        )
+
+
 def _curve_settings(config: RunConfig) -> dict[str, Any]:
     """What must stay the same for the rows of a learning curve to compare. A file counts by its channels."""
     settings = {"seed": config.seed, "validation_episodes": config.recipe["validation_episodes"], **config.env_keywords}
     if config.data:
-        settings["channel"] = config.data["pairs_sha256"]
+        links = config.data.get("links", {"channel": config.data})
+        settings |= {name: link["pairs_sha256"] for name, link in links.items()}
         settings["holdout"] = config.data["holdout"]
     return settings
 

@@ -8,12 +8,29 @@ from typing import Any, NamedTuple
 
 from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
-from rsma_agents._runs.data import describe_split
+from rsma_agents._runs.data import data_keywords_of, describe_data
 from rsma_agents._storage import library_versions, to_json
-from rsma_agents._training.lineage import EXTEND, Source, checked_lineage, inherited_recipe, warn_of_shared_data
+from rsma_agents._training.lineage import (
+    EXTEND,
+    Source,
+    checked_lineage,
+    inherited_recipe,
+    suited_keywords,
+    warn_of_mixed_data,
+    warn_of_shared_data,
+)
 from rsma_agents._training.recipe import Recipe, changed_recipe, merge, shipped_recipe, wide_changes
 from rsma_agents._training.request import WIDE_MARK, Request, inherit
-from rsma_env import DEFAULT_ENV_ID, ChannelSet, Task, describe_channel, find_task, make_task, registered_tasks
+from rsma_env import (
+    DEFAULT_ENV_ID,
+    ChannelSet,
+    Task,
+    describe_channel,
+    find_task,
+    make_task,
+    registered_tasks,
+    task_type,
+)
 from rsma_env import _checks as checks
 
 DEFAULT_ALGORITHM = "ppo"
@@ -35,15 +52,21 @@ def plan_run(request: Request) -> Plan:
 def _plan_from_parent(source: Source, request: Request) -> Plan:
     parent = source.agent(request.seed)
     recipe = inherited_recipe(parent)
-    keywords = recipe.pop("env")
+    del recipe["env"]
+    if request.env_id is None:
+        parent.config.require_task()
+    env_id = find_task(request.env_id or parent.env_id)
+    is_same_task = env_id == parent.env_id  # another is refused below
+    keywords = suited_keywords(source, parent, request.env_keywords) if is_same_task else parent.env_keywords
     start = replace(parent.config, env_keywords=keywords, recipe=recipe)
     if source.kind != EXTEND:
         start = replace(start, seed=0)
-        if request.names_channel:
+        if request.names_data(env_id):
             start = replace(start, data=None)
 
     config, task = _config_and_task(inherit(start, request))
     lineage = checked_lineage(source, parent, config, task)
+    warn_of_mixed_data(source, task.source.samples, request.env_keywords)
     warn_of_shared_data(source, parent, config, task.source.samples)
     return Plan(replace(config, parent=lineage), task.source.samples)
 
@@ -59,7 +82,7 @@ def _config_and_task(request: Request) -> tuple[RunConfig, Task]:
     is_wide = changes.pop(WIDE_MARK, False)
     wide = wide_changes(env_id, algorithm) if is_wide else {}
     base, task = _base_recipe_and_task(request, env_id, algorithm, wide)
-    keywords = _env_keywords(base, request)
+    keywords = _env_keywords(env_id, base, request)
     recipe = changed_recipe(base, algorithm, changes)
     del recipe["env"]
     if not _has_unit_actions(task):
@@ -68,9 +91,9 @@ def _config_and_task(request: Request) -> tuple[RunConfig, Task]:
     samples = task.source.samples
     if request.holdout is not None and not samples:
         raise checks.InputError("holdout is for a channel file. A fading model gives fresh channels for every use.")
-    data = None
-    if samples and "channel" in keywords:
-        data = describe_split(keywords["channel"]["file"], samples, holdout)
+    read = samples.as_keywords() if samples else {}
+    files = {name: keywords[name]["file"] for name in read if name in keywords}
+    data = describe_data(files, samples, holdout) if samples and files else None
 
     module = registered_tasks()[env_id]
     config = RunConfig(
@@ -92,26 +115,26 @@ def _base_recipe_and_task(request: Request, env_id: str, algorithm: str, wide: R
     saved = request.saved
     if saved and saved.algorithm == algorithm and saved.env_id == env_id:
         base = merge(saved.recipe | {"env": saved.env_keywords}, wide)
-        return base, make_task(env_id, **_env_keywords(base, request))
+        return base, make_task(env_id, **_env_keywords(env_id, base, request))
 
     # Which recipe is shipped depends on the task, so that is built first, with the keywords of the general one.
     general = merge(shipped_recipe(env_id, algorithm), wide)
-    task = make_task(env_id, **_env_keywords(general, request))
+    task = make_task(env_id, **_env_keywords(env_id, general, request))
     interface = {name: getattr(task, name, None) for name in task.interface_values}
     base = merge(shipped_recipe(env_id, algorithm, task.has_state, task.observation, interface), wide)
     return base, task
 
 
-def _env_keywords(recipe: Mapping[str, Any], request: Request) -> dict[str, Any]:
+def _env_keywords(env_id: str, recipe: Mapping[str, Any], request: Request) -> dict[str, Any]:
     given = merge(recipe, request.changes)["env"]
     keywords = {name: value for name, value in given.items() if value is not None}
-    if "channel" in keywords:
-        keywords["channel"] = describe_channel(keywords["channel"])
-        if keywords["channel"] is None:
-            raise checks.InputError(
-                "A run saves its channel as JSON. Give a file (np.save an array first), a dataclass model, "
-                "or {'model': 'module:Class', ...}."
-            )
+    for name in "channel", *task_type(env_id).data_keywords:
+        if name not in keywords:
+            continue
+        keywords[name] = describe_channel(keywords[name])
+        if keywords[name] is None:
+            models = ", a dataclass model, or {'model': 'module:Class', ...}" if name == "channel" else ""
+            raise checks.InputError(f"A run saves its {name} as JSON. Give a file (np.save an array first){models}.")
     return keywords
 
 
@@ -130,9 +153,8 @@ def _as_saved(table: dict[str, Any]) -> dict[str, Any]:
 def _substance(config: RunConfig) -> dict[str, Any]:
     """What decides the result. A file counts by its channels, so it may move."""
     data = {key: value for key, value in (config.data or {}).items() if key in ("pairs_sha256", "split")}
-    keywords = dict(config.env_keywords)
-    if data:
-        keywords.pop("channel", None)
+    files = data_keywords_of(config.data) if config.data else []
+    keywords = {name: value for name, value in config.env_keywords.items() if name not in files}
     identity = {"env": config.env_id, "algorithm": config.algorithm, "seed": config.seed}
     return identity | keywords | config.recipe | data
 

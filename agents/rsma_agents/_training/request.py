@@ -10,6 +10,7 @@ from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._training.lineage import Source
 from rsma_agents._training.recipe import WIDE, Recipe, merge, read_toml
+from rsma_env import task_type
 from rsma_env._checks import InputError
 
 WIDE_MARK = "<wide>"  # the key that stands for the wide recipe among the changes, until the env is known
@@ -32,8 +33,11 @@ class Request:
     source: Source | None = None
 
     @property
-    def names_channel(self) -> bool:
-        return "channel" in self.changes.get("env", {})
+    def env_keywords(self) -> Mapping[str, Any]:
+        return self.changes.get("env", {})
+
+    def names_data(self, env_id: str) -> bool:
+        return any(name in self.env_keywords for name in ("channel", *task_type(env_id).data_keywords))
 
 
 def _layers_of(recipe: RecipeChanges) -> Sequence[RecipeLayer]:

@@ -22,9 +22,9 @@ from rsma_env._checks import InputError
 
 
 def _reopen_channels(config: RunConfig) -> tuple[ChannelSet, dict[str, Any]]:
-    """The samples of the run's file, and the options that read them."""
+    """The samples of the run's file, and by keyword the options that read them."""
     notes: list[str] = []
-    found = config.reopen(notes)
+    found = config.reopen_by_keyword(notes)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return found
@@ -50,9 +50,9 @@ def _prepare_resumed(folder: Path, request: Request) -> Trainer:
         raise InputError(f"{folder} was not started with {request.source.flag}, so it cannot resume with it.")
 
     request = inherit(saved, request)
-    if saved.data and not request.names_channel:
-        _, channel = _reopen_channels(saved)
-        request = replace(request, changes=recipe_changes(request.changes, None, {"channel": channel}))
+    if saved.data and not request.names_data(request.env_id or saved.env_id):
+        _, readings = _reopen_channels(saved)
+        request = replace(request, changes=recipe_changes(request.changes, None, readings))
     asked, samples = plan_run(request)
     require_same(folder, asked, "A run resumes only with the options and the channels that started it.")
 

@@ -60,7 +60,7 @@ class Trainer:
         if samples is None or self._config.data is None:
             return self._config.env_keywords
         start, stop = self._config.data["split"][part]
-        return self._config.env_keywords | {"channel": samples.part(start, stop)}
+        return self._config.env_keywords | samples.part(start, stop).as_keywords()
 
     def _rollouts_per_segment(self, task: Task, rollouts: int) -> int:
         recipe = self._config.recipe

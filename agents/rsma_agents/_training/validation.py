@@ -26,8 +26,7 @@ def ratio_to(yardstick: float, value: float) -> float:
 
 
 def _first_slots(task: Task, episodes: int, rng: np.random.Generator) -> Slots:
-    entries_per_slot = task.source.num_users * task.source.num_antennas
-    count = min(episodes, _MOST_CHANNEL_ENTRIES // entries_per_slot)
+    count = min(episodes, _MOST_CHANNEL_ENTRIES // task.source.entries_in_a_slot)
     if task.test_slots < Task.test_slots:  # its yardstick is slow
         count = min(count, task.test_slots)
     if task.has_state:

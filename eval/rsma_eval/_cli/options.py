@@ -61,6 +61,20 @@ class LinkOptions:
 
 
 @dataclass(kw_only=True)
+class SurfaceOptions:
+    """A reconfigurable surface, whose phases are solved for too. FILE is then the direct link."""
+
+    incident: Annotated[Words, arg(metavar="FILE [KEY=VALUE ...]")] = ()
+    """From the base station to the surface, as in: FILE variable=G axes=element,antenna,sample conjugate=true."""
+    reflected: Annotated[Words, arg(metavar="FILE [KEY=VALUE ...]")] = ()
+    """From the surface to the users, as in: FILE variable=Hr axes=user,element,sample."""
+    phase_bits: Maybe[int] = None
+    """The bits of each phase, 1 to 8 (default: any phase)."""
+    direct_link: Annotated[Words, arg(metavar="True|False")] = ()
+    """False blocks the direct link, and reads none from FILE."""
+
+
+@dataclass(kw_only=True)
 class EnvOptions:
     """Every keyword of the env is a flag, such as --snr-db 0:30, --num-antennas 4, --weak-user-db, --csit-error,
     --observation or --normalize-action. A range is written LOW:HIGH. With --env ID, --help lists them all.
@@ -199,6 +213,7 @@ class Solve:
     overwrite: Flag = False
     """Replace the file at --out."""
     link_options: Annotated[LinkOptions, arg(name="link")]
+    surface_options: Annotated[SurfaceOptions, arg(name="surface")]
     file_options: FileGroup
 
 
@@ -229,7 +244,16 @@ class Bench:
 
     only: Several[
         Literal[
-            "env", "solvers", "multi-user-env", "multi-user-solvers", "link", "training", "startup", "scaling", "memory"
+            "env",
+            "solvers",
+            "multi-user-env",
+            "multi-user-solvers",
+            "link",
+            "surface",
+            "training",
+            "startup",
+            "scaling",
+            "memory",
         ]
     ] = ()
     """Run just these groups."""

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rsma_env import Allocation, ChannelSet, Link, capacity, inspect_file, load_channels, oracle, solve
+from rsma_env import Allocation, ChannelSet, Link, LinkSet, capacity, inspect_file, load_channels, oracle, solve
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 from rsma_eval._allocations import FIELDS, SUFFIXES, write_allocations
 from rsma_eval._arrays import Labels
-from rsma_eval._cli import values
+from rsma_eval._cli import solve_surface, values
 from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.options import Solve
 
@@ -58,7 +58,8 @@ def _snr_points(options: Solve) -> list[float]:
 def _output(options: Solve) -> Path:
     out = options.out or Path(f"{options.file.stem}-allocations.csv")
     checks.choice("The suffix of --out", out.suffix.lower(), SUFFIXES)
-    if out.resolve() == options.file.resolve():
+    hops = solve_surface.hop_files(options) if solve_surface.has_surface(options) else []
+    if out.resolve() in (options.file.resolve(), *hops):
         raise checks.InputError("--out is the channel file itself. Choose another name.")
     if out.exists() and not options.overwrite:
         raise checks.InputError(f"{out} exists. Choose another --out, or --overwrite it.")
@@ -83,15 +84,22 @@ def _read(options: Solve) -> tuple[ChannelSet, dict[str, Array]]:
     keywords = values.file_keywords(options.file_options)
     if options.all_users and keywords.keys() & {"pair_positions", "pair_seed"}:
         raise checks.InputError("--all-users makes no pairs, so it takes no pairing option.")
-    samples = _all_users(options.file, keywords) if options.all_users else values.pairs_in(options.file, keywords)
+    kept = keywords.get("users")
+    if solve_surface.has_surface(options):
+        samples: ChannelSet = solve_surface.read_links(options, keywords)
+        kept = solve_surface.kept_users(options)
+    elif options.all_users:
+        samples = _all_users(options.file, keywords)
+    else:
+        samples = values.pairs_in(options.file, keywords)
 
     if samples.members is None:
         places: Array = np.indices(samples.channels.shape[:2], dtype=np.int64)
     else:
         places = samples.members.transpose(2, 0, 1)
     sample, user = places
-    if "users" in keywords:  # so far they count among the chosen ones
-        user = np.array(keywords["users"], dtype=np.int64)[user]
+    if kept:  # so far they count among the chosen ones
+        user = np.array(kept, dtype=np.int64)[user]
     return samples, {"file_samples": sample, "file_users": user}
 
 
@@ -115,14 +123,20 @@ def _goal(options: Solve, samples: ChannelSet, link: Link) -> Goal:
     return goal
 
 
-def _channels_at_once(options: Solve, users: int) -> int:
+def _channels_at_once(options: Solve, samples: ChannelSet) -> int:
     """About a second's work."""
+    if isinstance(samples, LinkSet):
+        return solve_surface.samples_at_once(samples)
+    users = samples.num_users
     if options.method == "fast":
         return 8192 if users == 2 else max(2**17 // users**3, 32)
     return 65_536 if options.method == "oracle" else 1
 
 
-def _allocate(options: Solve, channels: Array, snr_db: float, goal: Goal) -> Allocation:
+def _allocate(options: Solve, samples: ChannelSet, rows: slice, snr_db: float, goal: Goal) -> Allocation:
+    if isinstance(samples, LinkSet):
+        return solve_surface.allocate(options, samples, rows, snr_db, goal)
+    channels = samples.channels[rows]
     if options.method == "oracle":
         return oracle(channels, snr_db, options.rule)
     return solve(channels, snr_db, options.method, options.scheme, **goal)
@@ -136,15 +150,18 @@ def _bounds(channels: Array, snr_db: float, goal: Goal) -> Array:
 
 def _solve_all(options: Solve, samples: ChannelSet, points: list[float], goal: Goal) -> dict[str, Array]:
     """Each of `FIELDS`, with a row for every channel at the first SNR, then at the second, and so on."""
-    fields = FIELDS if _is_ideal(goal) else (*FIELDS, "spent")
+    fields: tuple[str, ...] = FIELDS if _is_ideal(goal) else (*FIELDS, "spent")
+    if isinstance(samples, LinkSet):  # other phases make other channels, so the bound on these is none
+        fields = (*(name for name in fields if name != "bound"), "phases")
     pieces: dict[str, list[Array]] = {name: [] for name in fields}
-    step = _channels_at_once(options, samples.channels.shape[1])
+    step = _channels_at_once(options, samples)
     done = 0
     with progress_bars() as update:
         for snr_db in points:
             for start in range(0, len(samples), step):
-                channels = samples.channels[start : start + step]
-                allocation = _allocate(options, channels, snr_db, goal)
+                rows = slice(start, start + step)
+                channels = samples.channels[rows]
+                allocation = _allocate(options, samples, rows, snr_db, goal)
                 for name, parts in pieces.items():
                     parts.append(_bounds(channels, snr_db, goal) if name == "bound" else getattr(allocation, name))
                 done += len(channels)
@@ -164,6 +181,8 @@ def _columns(
             arrays[name] = np.tile(goal[name], (len(points) * len(samples), 1))
     if samples.means_hw:  # h·conj(w) has the magnitude of hᴴw
         arrays["precoders"] = arrays["precoders"].conj()
+    if isinstance(samples, LinkSet):
+        arrays["phases"] = solve_surface.stored_phases(samples, arrays["phases"])
     return arrays
 
 
@@ -179,13 +198,15 @@ def _link_labels(link: Link, is_efficiency: bool) -> Labels:
     }
 
 
-def _labels(options: Solve, goal: Goal) -> Labels:
+def _labels(options: Solve, samples: ChannelSet, goal: Goal) -> Labels:
     labels: Labels = {
         "method": options.method,
         "scheme": options.scheme,
         "rule": options.rule,
         "objective": options.objective,
     }
+    if isinstance(samples, LinkSet):
+        labels |= solve_surface.labels(options, samples)
     if _is_ideal(goal):
         return labels
     return labels | _link_labels(goal["link"], options.objective == _EFFICIENCY)
@@ -194,7 +215,9 @@ def _labels(options: Solve, goal: Goal) -> Labels:
 def _print_channels(options: Solve, samples: ChannelSet) -> None:
     _, users, antennas = samples.channels.shape
     print(samples.origin)
-    if samples.means_hw or options.file_options.conjugate:
+    if isinstance(samples, LinkSet):
+        print(f"In the files' own values, the phases and precoders are for {solve_surface.formula(samples)}.")
+    elif samples.means_hw or options.file_options.conjugate:
         print("The precoders are for y = Hx: apply them to the file's values with no conjugate.")
     print(f"channels {len(samples):,}; users {users}; antennas {antennas}; all-zero users {samples.zero_users:,}")
     if samples.zero_users:
@@ -210,14 +233,14 @@ def _value_name(options: Solve) -> str:
 
 def _print_means(options: Solve, points: list[float], arrays: dict[str, Array]) -> None:
     means = arrays["value"].reshape(len(points), -1).mean(1)
-    bounds = arrays["bound"].reshape(len(points), -1).mean(1)
     unit = "bit/s/Hz/W" if options.objective == _EFFICIENCY else "bit/s/Hz"
-    for snr_db, mean, bound in zip(points, means, bounds, strict=True):
+    for place, (snr_db, mean) in enumerate(zip(points, means, strict=True)):
         print(f"mean {_value_name(options)} at {snr_db:g} dB: {mean:.6f} {unit}")
-        if np.isnan(bound):
-            print(f"  no bound past {checks.MAX_USERS} users")
-        else:
-            print(f"  dirty-paper bound: {bound:.6f}")
+        if "bound" in arrays:
+            bound = arrays["bound"].reshape(len(points), -1)[place].mean()
+            print(
+                f"  no bound past {checks.MAX_USERS} users" if np.isnan(bound) else f"  dirty-paper bound: {bound:.6f}"
+            )
 
 
 def _warn_of_statuses(statuses: list[str]) -> None:
@@ -239,7 +262,7 @@ def run(options: Solve, words: list[str]) -> None:
 
     arrays = _columns(options, samples, places, points, goal)
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_allocations(out, arrays, _labels(options, goal))
+    write_allocations(out, arrays, _labels(options, samples, goal))
 
     _print_channels(options, samples)
     _print_means(options, points, arrays)

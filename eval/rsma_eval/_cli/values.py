@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -139,6 +140,35 @@ def pairs_in(file: Path, keywords: dict[str, Any]) -> "ChannelSet":
     return samples
 
 
+def further_file(flag: str, words: Words, usual_file: object = None) -> dict[str, Any]:
+    """FILE KEY=VALUE ... as a file with its options. Without FILE, it is `usual_file`."""
+    has_file = "=" not in words[0] or Path(words[0]).expanduser().is_file()
+    options = assignments(f"{flag}, after its file,", words[1:] if has_file else words)
+    file = words[0] if has_file else options.pop("file", usual_file)
+    if file is None:
+        raise InputError(f"{flag} takes a file and then its options, as in: {flag} FILE variable=G axes=...")
+    return {**options, "file": str(Path(str(file)).expanduser().resolve())}
+
+
+def warn_of_lone_conjugate(options: FileOptions, further: Mapping[str, Any]) -> None:
+    """The flag looks as if it held for all files."""
+    silent = [flag_of(name) for name, given in further.items() if given and "conjugate" not in given]
+    if options.conjugate and silent:
+        warnings.warn(
+            f"--conjugate holds for the channel file alone, and conjugating only some links changes the rates. Add "
+            f"conjugate=true or conjugate=false after {' and '.join(silent)}.",
+            stacklevel=2,
+        )
+
+
+def _data_keywords(env_id: str | None) -> set[str]:
+    """Saved runs are not read yet, so without --env all our tasks are asked."""
+    from rsma_env import registered_tasks, task_type
+
+    ours = [name for name, module in registered_tasks().items() if module == "rsma_env"]
+    return {name for one in ([env_id] if env_id else ours) for name in task_type(one).data_keywords}
+
+
 def _channel(words: Words, file_options: FileOptions) -> dict[str, Any]:
     """From the words after --channel, and the flags for a file. Empty if there are neither."""
     from rsma_env import describe_channel
@@ -154,13 +184,18 @@ def env_keywords(options: EnvOptions, file_options: FileOptions) -> dict[str, An
     keywords = _given(options)
     keywords.pop("env", None)
     keywords.pop("channel", None)
+    channel = _channel(options.channel, file_options)
+    further = {}
+    for name in sorted(_data_keywords(options.env) & keywords.keys()):
+        words = keywords.pop(name)
+        further[name] = None if words == ("None",) else further_file(flag_of(name), words, channel.get("file"))
+    warn_of_lone_conjugate(file_options, further)
+
     if "user_gain_db" in keywords:
         keywords["user_gain_db"] = _user_gains(keywords["user_gain_db"])
     for name, value in keywords.items():
         if isinstance(value, tuple):
             keywords[name] = keyword_value(flag_of(name), value)
-
-    channel = _channel(options.channel, file_options)
     if channel:
         keywords["channel"] = channel
-    return keywords
+    return keywords | further

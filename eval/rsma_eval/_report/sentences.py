@@ -26,8 +26,9 @@ def headline_facts(result: ResultData) -> dict[str, object]:
     """Every keyword is shown, since some may have been inherited from a run."""
     setting = result.setting
     facts = {"channel": "rayleigh"} | setting["env_keywords"]
-    if isinstance(facts["channel"], dict):
-        facts["channel"] = _channel_text(facts["channel"])
+    for name, value in facts.items():
+        if isinstance(value, dict) and (name == "channel" or "file" in value):
+            facts[name] = _channel_text(value)
     if setting.get("num_users", 2) != 2:
         facts["num_users"] = setting["num_users"]
     facts["num_antennas"] = setting["num_antennas"]

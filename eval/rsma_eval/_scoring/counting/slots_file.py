@@ -70,9 +70,10 @@ class SlotsFile:
         self._width = max(player.task.action_size for player in self._players)
         require_room(setting, len(self._players), self._width)
 
-        channel = setting.record()["env_keywords"].get("channel")
-        if isinstance(channel, dict) and channel.get("file") == str(path.resolve()):
-            raise checks.InputError("save_slots is the channel file itself. Choose another name.")
+        for name in "channel", *setting.task.data_keywords:
+            described = setting.record()["env_keywords"].get(name)
+            if isinstance(described, dict) and described.get("file") == str(path.resolve()):
+                raise checks.InputError(f"save_slots is the {name} file itself. Choose another name.")
 
         self._common: dict[str, list[Array]] = {}  # each part is (episodes, ...)
         self._played: dict[str, list[Array]] = {}  # each part is (players, episodes, ...)

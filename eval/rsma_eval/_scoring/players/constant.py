@@ -13,9 +13,10 @@ def _stand_in(setting: Setting, samples: ChannelSet) -> Task:
     """Rayleigh fading of the same strength as the samples."""
     task = setting.task
     level = tuple(np.clip(np.add(task.source.snr_db, samples.typical_gain_db), -MAX_DB, MAX_DB))
-    unset = dict.fromkeys(("channel", "tx_power_dbm", "noise_power_dbm"))
+    unset = dict.fromkeys(("channel", *task.data_keywords, "tx_power_dbm", "noise_power_dbm"))
+    unset |= dict.fromkeys(task.keywords_superseded(setting.keywords, {**setting.keywords, **unset}))
     users = {"num_users": samples.num_users} if task.any_users else {}
-    return setting.variant(**unset, **users, num_antennas=samples.num_antennas, snr_db=level)
+    return setting.variant(**unset | users | samples.size_keywords(), snr_db=level)
 
 
 def fitted_constant(setting: Setting) -> Reference:

@@ -36,12 +36,15 @@ def _with_defaults(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {name: keyword.default for name, keyword in task_keywords(env_id).items()} | dict(keywords)
 
 
-def _channel_of(task: Task, keyword: Any) -> dict[str, Any]:
+def _data_of(task: Task) -> dict[str, dict[str, Any]]:
+    """For each keyword that holds data, in one form, however it was given."""
+    each = task.source.samples.as_keywords() if task.source.samples else {}
+    return {name: {"samples": len(samples), "sha256": samples.digest()} for name, samples in each.items()}
+
+
+def _model_of(task: Task, keyword: Any) -> dict[str, Any]:
     """In one form, however it was given."""
-    source = task.source
-    if source.samples:
-        return {"samples": len(source.samples), "sha256": source.samples.digest()}
-    described = describe_channel(source.process)
+    described = describe_channel(task.source.process)
     if described:
         return described
     own = open_channel(task.defaults.get("channel") if keyword is None else keyword)
@@ -66,14 +69,22 @@ class KnownEnv:
             return None
 
     @cached_property
+    def _data(self) -> dict[str, dict[str, Any]]:
+        return _data_of(self._task) if self._task else {}
+
+    @cached_property
     def _channel(self) -> dict[str, Any] | None:
         keyword = self.keywords.get("channel")
-        return _channel_of(self._task, keyword) if self._task else describe_channel(keyword)
+        if self._task is None:
+            return describe_channel(keyword)
+        return self._data.get("channel") or _model_of(self._task, keyword)
 
     def value(self, name: str) -> Any:
         """A keyword as it takes effect: also where it is a default, or comes from the channels."""
         if name == "channel":
             return self._channel
+        if name in task_type(self.env_id).data_keywords and name in self._data:
+            return self._data[name]
         known = task_keywords(self.env_id)
         if name not in known:  # one of the channel's, as sweeps name them
             name = name.removeprefix("channel.")
@@ -93,14 +104,14 @@ class KnownEnv:
 
     def is_at(self, name: str, given: Any) -> bool:
         """As `has`, for a keyword as a caller gives it, such as a channel by its name."""
-        if name == "channel":
+        if name in ("channel", *task_type(self.env_id).data_keywords):
             given = KnownEnv(self.env_id, {**self.keywords, name: given}).value(name)
         return self.has(name, given)
 
     def shown(self, name: str) -> str:
         value = self.value(name)
-        if name == "channel" and isinstance(value, dict) and "samples" in value:
-            file = (describe_channel(self.keywords.get("channel")) or {}).get("file")
+        if isinstance(value, dict) and value is self._data.get(name):
+            file = (describe_channel(self.keywords.get(name)) or {}).get("file")
             return f"{value['samples']:,} samples" + (f" of {file}" if file else "")
         if name == "channel" and isinstance(value, dict):
             return " ".join(one if key == "model" else f"{key}={show(one)}" for key, one in value.items())
@@ -144,7 +155,9 @@ def live_model_notes(name: str, member: Sb3Model, setting: Setting) -> list[str]
     differences = _differences(trained, scored)
     if differences:
         notes.append(f"The env of {name} differs from this one: {'; '.join(differences)}. {remedy}")
-    if setting.task.source.samples and any(env.has("channel", scored.value("channel")) for env in trained):
+    samples = setting.task.source.samples
+    telling = samples.telling_parts() if samples else {}
+    if any(env.has(key, scored.value(key)) for env in trained for key in telling):
         notes.append(f"These channels are those of the env of {name}, so it may have been trained on them.")
     return notes
 

@@ -20,8 +20,8 @@ def batches(setting: Setting, most: int | None = None) -> Iterator[Iterator[tupl
     task = setting.task
     samples = setting.rows
     episodes = most or setting.episodes
-    entries = task.source.num_users * task.source.num_antennas
-    size = min(_BATCH_EPISODES, _BATCH_ENTRIES // entries)
+    entries = task.source.entries_in_a_slot
+    size = min(_BATCH_EPISODES, max(_BATCH_ENTRIES // entries, 1))
     if task.has_state:
         size = max(min(size, _FORESEEN_ENTRIES // (entries * task.episode_length)), 1)
 

@@ -1,7 +1,7 @@
 """The channels that are scored: opened once, and for data, without the part that training used."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
 from rsma_agents import Agent, TrainedAgent
@@ -17,6 +17,16 @@ class Channels:
     is_default: bool  # neither the caller nor an agent names any
     description: dict[str, Any] | None  # as JSON, which an array or a user's object has not
     reading_notes: tuple[str, ...] = ()
+    matched: ChannelSet | None = None  # the samples, if the task's `data_keywords` hold some
+    further: Mapping[str, dict[str, Any] | None] = field(default_factory=dict)  # their descriptions
+
+    @property
+    def samples(self) -> ChannelSet | None:
+        return self.matched or (self.model if isinstance(self.model, ChannelSet) else None)
+
+    @property
+    def descriptions(self) -> dict[str, dict[str, Any] | None]:
+        return {"channel": self.description, **self.further}
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,7 @@ class Data:
 
     whole: ChannelSet
     scored: ChannelSet
-    hashes: Mapping[str, str | None]
+    hashes: Mapping[str, Any]
     overlaps: frozenset[str]  # the kinds of overlap with data that went into an agent
 
     @property
@@ -41,7 +51,6 @@ class Data:
 
 def _open(env_id: str, keywords: Mapping[str, Any]) -> ChannelModel:
     known = task_keywords(env_id)
-    checks.known_keys("keyword", keywords, known, task_type(env_id).refused_keywords)
     channel = keywords.get("channel")
     if channel is None:
         channel = known["channel"].default
@@ -56,29 +65,62 @@ def _open(env_id: str, keywords: Mapping[str, Any]) -> ChannelModel:
     return model
 
 
+def describe_all(env_id: str, keywords: Mapping[str, Any]) -> dict[str, dict[str, Any] | None]:
+    """Of `channel`, and of those of the task's `data_keywords` that are given."""
+    further = [name for name in task_type(env_id).data_keywords if keywords.get(name) is not None]
+    return {name: describe_channel(keywords.get(name)) for name in ("channel", *further)}
+
+
+def _open_matched(env_id: str, keywords: Mapping[str, Any]) -> ChannelSet | None:
+    known = task_keywords(env_id)
+    checks.known_keys("keyword", keywords, known, task_type(env_id).refused_keywords)
+    defaults = {name: keyword.default for name, keyword in known.items()}
+    return task_type(env_id).open_data_keywords(defaults | dict(keywords))
+
+
+def _beside_matched(env_id: str, keywords: Mapping[str, Any], matched: ChannelSet) -> Channels:
+    """`channel` may be one of the matched links, or a model beside them."""
+    further = describe_all(env_id, keywords)
+    description = further.pop("channel")
+    model = matched.as_keywords().get("channel") or _open(env_id, keywords)
+    return Channels(model, keywords.get("channel") is None, description, matched=matched, further=further)
+
+
 def open_channels(
     env_id: str, leaders: list[Agent], inherited: Mapping[str, Any], given: Mapping[str, Any]
 ) -> Channels:
     """A run's own file is read as in training, unless the caller chooses otherwise."""
     run = next((agent for agent in leaders if isinstance(agent, TrainedAgent)), None)
-    if run and run.config.data and not given.keys() & {"channel", "num_users"}:
-        notes: list[str] = []
-        samples, reading = run.config.reopen(notes)
-        return Channels(samples, False, reading, tuple(notes))
-
     keywords = {**inherited, **given}
+    if run and run.config.data and not given.keys() & {"channel", "num_users", *task_type(env_id).data_keywords}:
+        notes: list[str] = []
+        samples, readings = run.config.reopen_by_keyword(notes)
+        if "links" not in run.config.data:
+            return Channels(samples, False, readings["channel"], tuple(notes))
+        return _beside_matched(env_id, keywords, samples)
+
+    matched = _open_matched(env_id, keywords)
+    if matched:
+        return _beside_matched(env_id, keywords, matched)
     channel = keywords.get("channel")
     description = describe_channel(channel)
     return Channels(_open(env_id, keywords), channel is None, description)
 
 
+def _hashes(samples: ChannelSet, description: Mapping[str, Any] | None) -> dict[str, Any]:
+    file = (description or {}).get("file")
+    return {"sha256": file_hash(file) if file else None, "pairs_sha256": samples.digest()}
+
+
 def split_data(channels: Channels, runs: list[TrainedAgent], all_samples: bool) -> Data | None:
     """None for a fading model."""
-    samples = channels.model
-    if not isinstance(samples, ChannelSet):
+    samples = channels.samples
+    if samples is None:
         return None
-    file = (channels.description or {}).get("file")
-    hashes = {"sha256": file_hash(file) if file else None, "pairs_sha256": samples.digest()}
+    hashes = _hashes(samples, channels.description)
+    if channels.matched:
+        links = samples.as_keywords()
+        hashes["links"] = {name: _hashes(link, channels.descriptions.get(name)) for name, link in links.items()}
 
     distinct = {repr(run.config.seen_data): run.config for run in runs}  # seeds share their data
     overlaps = [one for config in distinct.values() for one in config.overlaps(samples, hashes)]

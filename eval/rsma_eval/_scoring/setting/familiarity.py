@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from rsma_agents import TrainedAgent, random_stream
-from rsma_env import Task, describe_channel, make_task
+from rsma_env import Task, describe_channel, make_task, task_type
 from rsma_env._checks import InputError, show
 from rsma_env._types import Array
 
@@ -21,7 +21,8 @@ _FLOOR = 1e-30
 def can_be_redrawn(run: TrainedAgent) -> bool:
     """Without opening a file, or importing a model that the run names."""
     channel = describe_channel(run.config.env_keywords.get("channel")) or {}
-    return "model" in channel and ":" not in channel["model"]
+    has_files = any(name in run.config.env_keywords for name in task_type(run.env_id).data_keywords)
+    return not has_files and "model" in channel and ":" not in channel["model"]
 
 
 def _checked(traits: object, count: int, task: Task) -> dict[str, Array]:
@@ -38,7 +39,7 @@ def _checked(traits: object, count: int, task: Task) -> dict[str, Array]:
 def _traits(task: Task, points: Sequence[float | None] = (None,)) -> dict[str, Array]:
     """The task's `familiarity_traits` in dB, for a sample of its slots in which there is something to choose."""
     source = task.source
-    count = min(_SLOTS, _ENTRIES // (source.num_users * source.num_antennas))
+    count = min(_SLOTS, max(_ENTRIES // source.entries_in_a_slot, 1))
     rows = source.samples.spread(count) if source.samples else None
     if rows is not None:
         count = len(rows)

@@ -43,6 +43,16 @@ def about_other_channels(runs: list[TrainedAgent], data: Data | None) -> Iterato
         yield "The agents were trained on other channels. Far from those, they can do much worse."
 
 
+def about_mixed_data(data: Data | None, inherited: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[str]:
+    names = list(data.whole.as_keywords()) if data else []
+    kept = [name for name in names if name in inherited]
+    if kept and any(name in given for name in names):
+        yield (
+            f"{' and '.join(kept)}: as in training, beside the data that is given now. Row i of each counts as one "
+            "sample, so check that they belong together."
+        )
+
+
 def about_episodes(data: Data | None, has_state: bool, is_shortened: bool) -> Iterator[str]:
     if data and has_state:
         yield "Episodes draw their slots from these samples, so the intervals hold for this data alone."

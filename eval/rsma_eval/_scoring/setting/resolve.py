@@ -10,7 +10,7 @@ from rsma_env import DEFAULT_ENV_ID, Task, describe_channel, find_task, make_tas
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError
 from rsma_eval._scoring.setting import notes
-from rsma_eval._scoring.setting.channels import Channels, Data, open_channels, split_data
+from rsma_eval._scoring.setting.channels import Channels, Data, describe_all, open_channels, split_data
 from rsma_eval._scoring.setting.familiarity import unfamiliar_slots
 from rsma_eval._scoring.setting.keywords import inherited_keywords, leading_agents, superseded_by
 from rsma_eval._scoring.setting.setting import MAX_EPISODES, Setting, Wishes
@@ -61,9 +61,16 @@ def _meant_as_none(wishes: Wishes, env_id: str) -> dict[str, None]:
     return {name: None for name, value in wishes.keywords.items() if value is None and name in names}
 
 
-def _dropped_keywords(inherited: Mapping[str, Any], trained_on: Any, channels: Channels) -> dict[str, Any]:
+def _dropped_keywords(
+    env_id: str, leaders: list[Agent], inherited: Mapping[str, Any], given: Mapping[str, Any], channels: Channels
+) -> dict[str, Any]:
     """The inherited keywords that do not suit the channels that the caller chose."""
-    names = superseded_by(channels.model, trained_on, channels.description)
+    if not leaders:
+        return {}
+    trained = leaders[0].env_keywords
+    names = set(task_type(env_id).keywords_superseded(trained, {**inherited, **given}))
+    if "channel" in given:
+        names |= superseded_by(channels.model, describe_channel(trained.get("channel")), channels.description)
     return {name: inherited[name] for name in sorted(names & inherited.keys())}
 
 
@@ -93,6 +100,8 @@ def _record(keywords: Mapping[str, Any], channels: Channels, data: Data | None) 
     plain = dict(keywords)
     if not channels.is_default:
         plain["channel"] = channels.description or repr(channels.model)
+    opened = channels.matched.as_keywords() if channels.matched else {}
+    plain |= {name: description or repr(opened.get(name)) for name, description in channels.further.items()}
     return {"env_keywords": plain, "data": data.record() if data else None}
 
 
@@ -104,20 +113,22 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     points = _snr_points(wishes)
     given = _given_keywords(wishes, points)
     env_id = resolve_env_id(members, wishes.env_id)
-    inherited = inherited_keywords(env_id, leaders, given | _meant_as_none(wishes, env_id))
+    stated = given | _meant_as_none(wishes, env_id)
+    inherited = inherited_keywords(env_id, leaders, stated)
+    new_data = {name: stated[name] for name in task_type(env_id).data_keywords if name in stated}
 
     # The channels, and the keywords that suit them.
-    channels = open_channels(env_id, leaders, inherited, given)
+    channels = open_channels(env_id, leaders, inherited, given | new_data)
     data = split_data(channels, runs, wishes.all_samples)
-    is_replaced = "channel" in given and bool(leaders)
-    trained_on = describe_channel(inherited_channel(members)) if is_replaced else channels.description
-    dropped = _dropped_keywords(inherited, trained_on, channels) if is_replaced else {}
+    is_replaced = bool(leaders and ("channel" in given or new_data))
+    is_elsewhere = is_replaced and describe_all(env_id, leaders[0].env_keywords) != channels.descriptions
+    dropped = _dropped_keywords(env_id, leaders, inherited, given, channels)
     chosen = {name: value for name, value in inherited.items() if name not in dropped} | given
     if data:
         data.whole.warn_if_wideband(chosen.get("noise_power_dbm"))
 
     # The task that is played.
-    keywords = chosen | {"channel": data.scored if data else channels.model}
+    keywords = chosen | {"channel": channels.model} | (data.scored.as_keywords() if data else {})
     task, changes = _as_played(env_id, keywords, points, has_data=data is not None)
     episodes = _episode_count(task, wishes.episodes)
 
@@ -125,7 +136,8 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         *channels.reading_notes,
         *notes.about_training_data(data),
         *notes.about_dropped_keywords(dropped),
-        *(notes.about_other_channels(runs, data) if trained_on != channels.description else ()),
+        *(notes.about_other_channels(runs, data) if is_elsewhere else ()),
+        *notes.about_mixed_data(data, inherited, given),
         *notes.about_episodes(data, task.has_state, is_shortened="episode_length" in changes),
         *notes.about_unfinished(runs),
         *unfamiliar_slots(runs, task, points),
