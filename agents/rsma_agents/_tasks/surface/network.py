@@ -37,7 +37,7 @@ class Interface(NamedTuple):
 
 def steering_size(width: int, depth: int) -> tuple[int, int]:
     """Its width and depth. It runs in every round, so it is the smaller network."""
-    return max(width // 2, 4), max(depth // 3, 1)
+    return max(width // 2, 4), max(depth // 2, 1)
 
 
 def shapes(width: int, depth: int, spends: bool) -> dict[str, tuple[int, ...]]:
