@@ -103,7 +103,8 @@ def test_the_budget_in_watts_follows_the_transmit_power():
     envs = gym.make_vec(ENV, 2, **physical)
     envs.tx_power_dbm = 40
     envs.reset(seed=0)
-    assert envs.step(np.ones(envs.action_space.shape))[-1]["drawn_power_w"] == pytest.approx(10 / 0.35 + 1)
+    info = envs.step(np.ones(envs.action_space.shape))[-1]["final_info"]
+    assert info["drawn_power_w"] == pytest.approx(10 / 0.35 + 1)
     assert "tx_power_dbm" not in make_task(ENV, **physical).episode_keywords  # a batch has one budget
 
 

@@ -59,7 +59,7 @@ class Downlink(Task):
     rewards: ClassVar = {**Task.rewards, "rate": Reward()}
     goal_keywords: ClassVar[tuple[str, ...]] = ("objective", "weights", "min_rates", *LINK_KEYWORDS)
     implied_values: ClassVar = {"weights": 1.0, "min_rates": 0.0, "power_budget_w": IDEAL_LINK.power_budget_w}
-    none_keywords = ("blocklength",)
+    none_keywords: ClassVar[tuple[str, ...]] = ("blocklength",)
     refused_keywords: ClassVar = {"link": "Give its fields as keywords, such as sic_error=0.05."}
     keyword_labels: ClassVar = {
         **Task.keyword_labels,
