@@ -37,6 +37,14 @@ class RunConfig:
     def to_json(self) -> str:
         return to_json({"format": RUN_FORMAT, "format_version": RUN_VERSION, **asdict(self)})
 
+    @property
+    def size_keywords(self) -> list[dict[str, Any]]:
+        """What each of the recipe's `sizes` changes in the env's keywords."""
+        return [
+            dict(size) if isinstance(size, Mapping) else {"num_users": size[0], "num_antennas": size[1]}
+            for size in self.recipe.get("sizes", ())
+        ]
+
     def require_task(self) -> None:
         """Refuse to go on unless the user has imported the run's task."""
         if self.env_id not in registered_tasks():

@@ -13,7 +13,7 @@ from rsma_agents._runs.config import RunConfig
 from rsma_agents._streams import random_stream
 from rsma_agents._torch.model import TorchModel, has_model, model_of, value_and_shortfall
 from rsma_agents._training.muon import orthogonalised
-from rsma_env import Slots, Task, make_task
+from rsma_env import Slots, Task, make_task, task_type
 from rsma_env._checks import InputError
 
 _MOMENTUM = 0.9
@@ -46,6 +46,14 @@ def _check_graph(model: TorchModel, slots: Slots) -> None:
         raise InputError(f"{where} has no gradient. Compute it from the actions in torch, without NumPy or detach.")
 
 
+def _refuse_other_interface(env_id: str, changes: Mapping[str, Any]) -> None:
+    """One network plays all sizes, and a run records only the data of its own keywords."""
+    kind = task_type(env_id)
+    for name in changes:
+        if name in (*kind.interface_keywords, *kind.data_keywords, "channel"):
+            raise InputError(f"{name} must be the same for all sizes. Give it as a keyword of the env.")
+
+
 class GradientLearner:
     """A step is one slot. The layers' matrices move by orthogonalised momentum, and the rest by Adam."""
 
@@ -74,13 +82,13 @@ class GradientLearner:
     def _models_of_sizes(self, config: RunConfig, env_keywords: Mapping[str, Any]) -> list[TorchModel]:
         models = []
         fixed_size = self.network().observation_size
-        for users, antennas in config.recipe["sizes"]:
-            task = make_task(config.env_id, **{**env_keywords, "num_users": users, "num_antennas": antennas})
+        for entry, changes in zip(config.recipe["sizes"], config.size_keywords, strict=True):
+            _refuse_other_interface(config.env_id, changes)
+            task = make_task(config.env_id, **{**env_keywords, **changes})
             size = task.observation_space().shape[0]
             if fixed_size not in (None, size):
                 raise InputError(
-                    f"The network of {config.env_id} sees {fixed_size} numbers, but {[users, antennas]} in sizes "
-                    f"gives {size}."
+                    f"The network of {config.env_id} sees {fixed_size} numbers, but {entry} in sizes gives {size}."
                 )
             models.append(model_of(task))
         return models

@@ -105,10 +105,16 @@ def _check_noise_factors(value: object) -> None:
 
 
 def _check_sizes(value: object) -> None:
-    if value in ([], ()):
-        return
-    if checks.numeric_array("sizes", value, "iu").shape[1:] != (2,):
-        raise checks.InputError(f"sizes must be a list of [users, antennas], got {checks.show(value)}.")
+    """The env checks the keywords in a table."""
+    pairs = value
+    if isinstance(value, list | tuple):
+        pairs = [size for size in value if not isinstance(size, Mapping)]
+        if not pairs:
+            return
+    if checks.numeric_array("sizes", pairs, "iu").shape[1:] != (2,):
+        raise checks.InputError(
+            f"sizes must be a list of [users, antennas], or of tables of env keywords, got {checks.show(value)}."
+        )
 
 
 def check_value(algorithm: str, key: str, value: object) -> None:

@@ -10,6 +10,7 @@ from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.data import data_keywords_of, describe_data
 from rsma_agents._storage import library_versions, to_json
+from rsma_agents._torch.model import has_model, model_of
 from rsma_agents._training.lineage import (
     EXTEND,
     Source,
@@ -19,7 +20,7 @@ from rsma_agents._training.lineage import (
     warn_of_mixed_data,
     warn_of_shared_data,
 )
-from rsma_agents._training.recipe import Recipe, changed_recipe, merge, shipped_recipe, wide_changes
+from rsma_agents._training.recipe import GRADIENT, Recipe, changed_recipe, merge, shipped_recipe, wide_changes
 from rsma_agents._training.request import WIDE_MARK, Request, inherit
 from rsma_env import (
     DEFAULT_ENV_ID,
@@ -85,7 +86,7 @@ def _config_and_task(request: Request) -> tuple[RunConfig, Task]:
     keywords = _env_keywords(env_id, base, request)
     recipe = changed_recipe(base, algorithm, changes)
     del recipe["env"]
-    if not _has_unit_actions(task):
+    if _needs_unit_actions(task, algorithm) and not _has_unit_actions(task):
         keywords["normalize_action"] = True  # networks learn best near unit scale, and their weights file assumes it
 
     samples = task.source.samples
@@ -136,6 +137,10 @@ def _env_keywords(env_id: str, recipe: Mapping[str, Any], request: Request) -> d
             models = ", a dataclass model, or {'model': 'module:Class', ...}" if name == "channel" else ""
             raise checks.InputError(f"A run saves its {name} as JSON. Give a file (np.save an array first){models}.")
     return keywords
+
+
+def _needs_unit_actions(task: Task, algorithm: str) -> bool:
+    return algorithm != GRADIENT or not has_model(task) or model_of(task).needs_unit_actions
 
 
 def _has_unit_actions(task: Task) -> bool:

@@ -54,8 +54,7 @@ def _traits(task: Task, points: Sequence[float | None] = (None,)) -> dict[str, A
 
 def _training_tasks(run: TrainedAgent) -> list[Task]:
     """One for each size that it was trained on."""
-    sizes = set(map(tuple, run.config.recipe.get("sizes", ())))
-    changes = [{"num_users": users, "num_antennas": antennas} for users, antennas in sizes]
+    changes = list({repr(change): change for change in run.config.size_keywords}.values())
     return [make_task(run.env_id, **run.config.env_keywords | change) for change in changes or [{}]]
 
 
