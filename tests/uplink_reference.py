@@ -74,10 +74,39 @@ def noma(h, snr_db):
     return np.max(at_full_power, axis=0), np.max(controlled, axis=0)
 
 
-def linear_sinrs(h, powers):
+def linear(h, snr_db, rounds=400):
+    """The lowest rate without cancellation: at full power, and with power control."""
     users = h.shape[1]
-    gains = [mmse_gain(h, powers * (np.arange(users) != user), h[:, user]) for user in range(users)]
-    return powers * np.transpose(gains)
+    budget = 10 ** (snr_db[:, None] / 10)
+    powers = np.repeat(budget, users, axis=1)
+    lowest = []
+    for _ in range(rounds):
+        gains = np.transpose([mmse_gain(h, powers * (np.arange(users) != k), h[:, k]) for k in range(users)])
+        lowest.append((powers * gains).min(1, keepdims=True))
+        powers = powers + lowest[-1] / gains
+        powers *= budget / powers.max(1, keepdims=True)
+    return np.log2(1 + lowest[0][:, 0]), np.log2(1 + lowest[-1][:, 0])
+
+
+def best_split_rate(h, snr_db):
+    """For two users, by ever finer grids over log t."""
+    count = len(h)
+    budget = 10 ** (snr_db / 10)
+    order = np.tile([0, 2, 3, 1], (count, 1))
+
+    def rates_at(t):
+        shares = np.stack([1 - t, t, np.ones(count), np.zeros(count)], axis=1).reshape(count, 2, 2)
+        return rates(h, shares * budget[:, None, None], order).min(1)
+
+    low = np.full(count, -45.0)
+    high = np.zeros(count)
+    for _ in range(22):
+        grid = np.linspace(low, high, 9)
+        values = np.array([rates_at(np.exp(exponents)) for exponents in grid])
+        best = 8 - (values >= values.max(0) * (1 - 1e-14))[::-1].argmax(0)  # the last, since it is flat near t = 0
+        low = grid[np.maximum(best - 1, 0), np.arange(count)]
+        high = grid[np.minimum(best + 1, 8), np.arange(count)]
+    return values.max(0)
 
 
 def hard_cases(seed, count, users, antennas):

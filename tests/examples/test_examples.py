@@ -80,3 +80,13 @@ def test_gymnasiums_episode_statistics_on_the_native_vector_env(mode, length):
         if (terminated | truncated).all():
             np.testing.assert_allclose(info["episode"]["r"], returns)
             returns[:] = 0
+
+
+@pytest.mark.integration
+def test_the_team_example_beats_the_best_constant(tmp_path):
+    table = output_of(tmp_path, EXAMPLES / "team_sb3.py")
+    team, constant = (
+        float(re.search(rf"^{row} +([\d.]+)", table, re.M)[1]) for row in ("team", "best constant action")
+    )
+    print(table)
+    assert team > 1.2 * constant

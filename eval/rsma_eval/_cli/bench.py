@@ -1,7 +1,7 @@
 """`rsma bench`."""
 
 from rsma_agents._storage import library_versions, to_json
-from rsma_eval._bench import in_process, multi_user, processes, surface
+from rsma_eval._bench import in_process, multi_user, processes, surface, uplink
 from rsma_eval._bench.measure import Comparison, hardware, threads
 from rsma_eval._cli.console import progress_bars
 from rsma_eval._cli.options import Bench
@@ -16,6 +16,7 @@ _GROUPS = {
     "multi-user-solvers": multi_user.solvers,
     "link": multi_user.links,
     "surface": surface.rows,
+    "uplink": uplink.env,
     "training": in_process.training,
     "startup": processes.startup,
     "scaling": in_process.scaling,

@@ -250,6 +250,7 @@ class Bench:
             "multi-user-solvers",
             "link",
             "surface",
+            "uplink",
             "training",
             "startup",
             "scaling",

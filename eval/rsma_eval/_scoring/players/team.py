@@ -19,8 +19,8 @@ def _opened(policy: Any) -> Any:
         return from_sb3(policy)
     if not callable(policy) and not hasattr(policy, "predict"):
         raise InputError(
-            f"A team's policy is a function, a torch module, an SB3 model or an object with predict, got {show(policy)}. "
-            "Open a zip with rsma_agents.from_sb3, and give several seeds as a list of teams."
+            f"A team's policy is a function, a torch module, an SB3 model or an object with predict, got "
+            f"{show(policy)}. Open a zip with rsma_agents.from_sb3, and give several seeds as a list of teams."
         )
     return policy
 
