@@ -1,6 +1,6 @@
 """A surface that both reflects and transmits (STAR-RIS), with one antenna, four users and a minimum rate for each.
 
-PYTHONPATH=examples rsma train --env star_ris:StarRis-v0 --algorithm gradient
+PYTHONPATH=examples rsma train --env star_ris:StarRis-v0 --algorithm gradient --steps 2048000
 """
 
 from collections.abc import Mapping

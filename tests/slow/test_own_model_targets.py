@@ -74,16 +74,16 @@ def test_the_yardstick_of_raw_precoders_beside_the_fast_solver(goal):
 
 
 @pytest.mark.parametrize(
-    ("env_id", "least_yardstick", "least_agent"),
+    ("env_id", "steps", "least_yardstick", "least_agent"),
     [
-        ("star_ris:StarRis-v0", 18.4, 16.45),
-        ("secrecy:Secrecy-v0", 3.5, 2.5),
-        ("sensing:Sensing-v0", 4.4, 3.3),
-        ("per_feed:PerFeed-v0", 3.0, 1.8),
+        ("star_ris:StarRis-v0", 2_048_000, 18.4, 16.45),
+        ("secrecy:Secrecy-v0", 512_000, 3.5, 2.5),
+        ("sensing:Sensing-v0", 512_000, 4.4, 3.3),
+        ("per_feed:PerFeed-v0", 512_000, 3.0, 1.8),
     ],
 )
-def test_an_example_trains_and_reports(rsma, env_id, least_yardstick, least_agent):
-    rsma("train", "--env", env_id, "--algorithm", "gradient", "--out", "run")
+def test_an_example_trains_and_reports(rsma, env_id, steps, least_yardstick, least_agent):
+    rsma("train", "--env", env_id, "--algorithm", "gradient", "--steps", steps, "--out", "run")
     result = load_result("run/report/result.json")
     yardstick, agent = (result.row(policy["name"]) for policy in result.policies[:2])
     print(result)

@@ -40,3 +40,8 @@ def test_an_installed_copy_trains_from_another_folder(tmp_path, source):
             "train --env RSMA-MultiUser-v0 --steps 5000 --episodes 1000": "PPO",
         }.items():
             assert expected in run(target / "bin" / "rsma", *command.split(), **there)
+        for env_id in "star_ris:StarRis-v0", "secrecy:Secrecy-v0", "sensing:Sensing-v0", "per_feed:PerFeed-v0":
+            shutil.copy(ROOT / "examples" / f"{env_id.partition(':')[0]}.py", tmp_path)
+            short = "--steps 5120 --episodes 20 --set validation_episodes=20"
+            command = f"train --env {env_id} --algorithm gradient {short}"
+            assert "gradient ascent" in run(target / "bin" / "rsma", *command.split(), **there)

@@ -12,6 +12,7 @@ from rsma_env import Task
 from rsma_env._types import Array
 
 _HEAD_SCALE = 0.05  # so that training starts at the centre of the box
+_ANGLE_BARRIER = 0.5
 _NO_NOISE = -20.0  # as the logarithm of a standard deviation
 
 
@@ -45,6 +46,7 @@ class PlainNetwork:
         self._observation_size = task.observation_space().shape[0]
         self._action_size = task.action_size
         self._action_low = float(task.action_space().low[0])
+        self._is_angle = torch.tensor(np.full(task.action_size, task.action_periodic))
         self._width = width
         self._depth = depth
 
@@ -68,7 +70,10 @@ class PlainNetwork:
         return 0.5 + 0.5 * linear(latent, weights["head"], weights["head_bias"]).tanh()
 
     def barrier(self, outputs: Tensor) -> Tensor:
-        return 0.1 * log_barrier(outputs).mean(1)
+        # Angles that drift to an edge together stay there, since an output cannot wrap around. So their means over
+        # the batch are held back, which leaves each slot's angle free.
+        angles = log_barrier(outputs[:, self._is_angle].mean(0)).sum()
+        return 0.1 * log_barrier(outputs).mean(1) + _ANGLE_BARRIER * angles
 
     def actor(self, weights: dict[str, Array], steps: int) -> Network:
         first = Layer(weights["embed"], weights["embed_bias"])
