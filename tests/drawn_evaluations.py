@@ -11,8 +11,12 @@ import recount
 import reference
 import rsma_env
 import rsma_eval
+import surface_files
+import surface_reference
+import uplink_reference
 
 MANY = "RSMA-MultiUser-v0"
+UPLINK = "RSMA-Uplink-v0"
 LINK_FIELDS = ("sic_error", "blocklength", "circuit_power_w")
 # For each kind of evaluation: an env, and the choices for its keywords. The last keyword is the one to sweep.
 KINDS = {
@@ -36,6 +40,11 @@ KINDS = {
     "efficiency": (MANY, {"objective": ["energy_efficiency"], "num_users": [2], "num_antennas": [2],
                           "action": ["structured", "split", "precoders"], "csit_error": [0.0, 0.1],
                           "min_rates": [0.0, 0.5], "blocklength": [None, 300], "circuit_power_w": [0.2, 3.0]}),
+    "surface": (surface_files.ENV, {"num_users": [2, 3], "num_antennas": [2], "num_elements": [3, 5],
+                                    "action": ["structured", "phases", "precoders"], "sic_error": [0.0, 0.1],
+                                    "phase_bits": [2, None]}),
+    "uplink": (UPLINK, {"sort_users": [True, False], "num_antennas": [1, 2], "num_users": [2, 3]}),
+    "uplink split": (UPLINK, {"action": ["split"], "num_users": [2], "num_antennas": [1, 3]}),
 }  # fmt: skip
 
 
@@ -70,6 +79,9 @@ def evaluations(kind, seed, folder):
         source = task.source
         np.save(folder / "channels.npy", reference.rayleigh(seed, 40, source.num_antennas, source.num_users))
         keywords["channel"] = {"file": str(folder / "channels.npy"), "axes": "sample,user,antenna"}
+    if way == "file" and task.data_keywords:
+        links = surface_files.links(40, source.num_users, source.num_antennas, source.num_elements, seed)
+        keywords |= surface_files.save(folder / "links.npz", links)
     if way != "sweep":
         return [(rsma_eval.evaluate(agents, env_id, **options, **keywords), options["save_slots"])]
 
@@ -135,7 +147,21 @@ def check_replay(saved):
             assert list(task.group(slots, actions)) == list(saved["strategy_names"][saved["strategy"]])
         if task.solver_arguments is not None:
             check_precoders(task, saved, seed, task.allocation(slots, actions).precoders)
+        if saved["env_id"] == UPLINK:
+            check_streams(saved, seed, task.allocation(slots, actions))
+        if "slot_reflected" in saved:
+            links = saved["channels"], saved["slot_incident"][0], saved["slot_reflected"][0]
+            link = {name: value for name, value in keywords.items() if name in LINK_FIELDS}
+            again, _ = surface_reference.value(*links, saved["snr_db"], task.allocation(slots, actions), link=link)
+            np.testing.assert_allclose(again, saved["seed_values"][seed], atol=1e-7)
     assert replayed >= 3  # an agent, the constant and the random policy
+
+
+def check_streams(saved, seed, sent):
+    """The uplink's rates once more, and the bound, which is the first row's."""
+    rates = uplink_reference.rates(saved["channels"], sent.powers, sent.order).min(1)
+    np.testing.assert_allclose(rates, saved["seed_values"][seed], rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose(uplink_reference.bound(saved["channels"], saved["snr_db"]), saved["values"][0])
 
 
 def check_precoders(task, saved, seed, precoders):

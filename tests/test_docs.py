@@ -11,6 +11,7 @@ import scipy.io
 from stable_baselines3 import PPO
 
 import rsma_agents
+import surface_files
 from channel_files import FORMATS, write_hdf5
 from reference import rayleigh
 from rsma_agents._training.recipe import changed_recipe
@@ -49,6 +50,7 @@ def example_files(tmp_path, monkeypatch):
     FORMATS["v4.mat"][0](Path("users.mat"), h)
     FORMATS["deepmimo.mat"][0](Path("deepmimo.mat"), h)
     FORMATS["long.csv"][0](Path("long.csv"), h)
+    surface_files.save("surface.mat", surface_files.links(count=10))
     np.savetxt("plain.csv", h.reshape(24, 4), delimiter=",")
 
 

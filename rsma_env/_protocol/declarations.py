@@ -47,6 +47,7 @@ class Reference:
         remark: a sentence for the report.
         search: if `act` is a search: from slots and an effort to actions, where effort 1 is `act` and effort n does
             about n times the work. An evaluation then measures how much a yardstick gains from more effort.
+        is_featured: a figure that has no room for every baseline still shows it.
     """
 
     label: str
@@ -59,6 +60,7 @@ class Reference:
     foresee: Callable[[Sequence[Slots]], tuple[Array, Array | None]] | None = None
     remark: str = ""
     search: Callable[[Slots, int], Array] | None = None
+    is_featured: bool = False
 
     def limits(self, other: "Reference") -> bool:
         """Whether this is a bound that `other` must keep to. One that acts bounds only the action space."""

@@ -5,6 +5,7 @@ from stable_baselines3.common.env_checker import check_env
 
 import reference
 import rsma_env
+import surface_reference
 from reference import rayleigh
 from rsma_env import InputError, make_task
 
@@ -55,6 +56,9 @@ def test_every_env_says_what_an_action_would_send(env_id):
     action = np.full(env.action_space.shape, 0.6)
     for one, actions in (env, action), (envs, np.tile(action, (3, 1))):
         sent, h = one.unwrapped.allocation(actions), one.unwrapped.slot["channels"]
+        slot = one.unwrapped.slot
+        if "reflected" in slot:
+            h = surface_reference.channels(h, slot["incident"], slot["reflected"], sent.phases)
         np.testing.assert_allclose(sent.private_rates, reference.stream_rates(h, sent.precoders)[0], atol=1e-9)
         info = one.step(actions)[4]
         info = info.get("final_info", info)

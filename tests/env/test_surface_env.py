@@ -1,6 +1,8 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import check_env
+from stable_baselines3.common import env_checker
 
 import rsma_env
 import surface_reference
@@ -89,6 +91,12 @@ def test_the_references_are_the_public_solvers():
 @pytest.mark.parametrize("keywords", [{"observation": "features"}, GOALS[1] | {"episode_length": 3}])
 def test_the_contract_holds(keywords):
     rsma_env.check_task(ENV, **SMALL, **keywords)
+
+
+@pytest.mark.parametrize("action", ["structured", "phases", "precoders"])
+def test_the_checkers_of_gymnasium_and_sb3_pass(action):
+    check_env(gym.make(ENV, action=action, normalize_action=True).unwrapped, skip_render_check=True)
+    env_checker.check_env(gym.make(ENV, action=action, normalize_action=True))
 
 
 def test_rendering_shows_the_rates_and_the_phases():

@@ -21,6 +21,7 @@ CASES = [(env_id, {}) for env_id in (*OURS, "PlainSplit-v0", "Distance-v0", "Sav
     ("RSMA-PowerSplit-v0", {"observation": "csi", "channel": rsma_env.Rician(speed_mps=3), "num_antennas": 3}),
     ("RSMA-MultiUser-v0", {"action": "precoders", "num_users": 3, "csit_error": 0.1}),
     ("RSMA-MultiUser-v0", {"action": "split", "num_users": 3}),
+    ("RSMA-RIS-v0", {"action": "precoders", "num_users": 3, "num_antennas": 2, "num_elements": 5, "phase_bits": 2}),
 ]
 each_case = pytest.mark.parametrize("case", range(len(CASES)), ids=[env_id for env_id, _ in CASES])
 

@@ -15,4 +15,6 @@ def cases():
 @pytest.mark.parametrize(("kind", "seed"), list(cases()))
 def test_numpy_recounts_every_row_and_the_actions_replay(kind, seed, tmp_path, monkeypatch):
     monkeypatch.setattr("rsma_eval._scoring.setting.batches._BATCH_EPISODES", 8)  # so that each case streams
+    if kind == "surface":  # whose long action makes the constant slow to fit
+        monkeypatch.setattr("rsma_env._protocol.constant._FIT_SLOTS", 200)
     check(kind, seed, tmp_path)

@@ -12,6 +12,7 @@ import rsma_agents
 import rsma_env
 import rsma_eval
 from rsma_env import InputError
+from rsma_eval._report.figures.sweep import value_against_key
 from surface_files import ENV, LINKS, flags, links, rows_of, save
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -62,8 +63,8 @@ def test_training_validation_and_test_rows_stay_apart(names, tmp_path, monkeypat
 def test_a_run_knows_each_of_its_links_again(tmp_path):
     files = save(tmp_path / "w.npz", ARRAYS)
     first = rsma_agents.train(tmp_path / "first", ENV, recipe=TINY, element_gain_db=3, **files)
+    modelled = {"channel": "rayleigh", "num_users": 3, "num_antennas": 2, "num_elements": 5}
     with pytest.warns(UserWarning, match="element_gain_db=3, which is not applied"):
-        modelled = {"channel": "rayleigh", "num_users": 3, "num_antennas": 2, "num_elements": 5}
         tuned = rsma_agents.train(
             tmp_path / "tuned", start_from=first.folder, incident=None, reflected=None, **modelled
         )
@@ -191,6 +192,8 @@ def test_sweeps_over_the_elements_and_the_bits():
     by_elements = rsma_eval.sweep([], {"num_elements": [2, 16]}, ENV, **sizes)
     few, many = (row["mean_value"] for row in by_elements.rows_of("joint solver"))
     assert many > few
+    drawn = [text.get_text() for text in value_against_key(by_elements).legends[0].get_texts()]
+    assert {"no surface", "random phases"} < set(drawn)
     assert len({row["mean_value"] for row in by_elements.rows_of("no surface")}) == 1
 
     rounded = rsma_agents.baseline("random", ENV, num_elements=8, phase_bits=1, num_users=2, num_antennas=2)

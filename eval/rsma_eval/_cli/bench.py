@@ -26,7 +26,8 @@ _GROUPS = {
 
 def _amount(value: float, unit: str) -> str:
     if unit == "bytes":
-        return f"{value / 2**20:.0f} MiB"
+        mebibytes = value / 2**20
+        return f"{mebibytes:.0f} MiB" if mebibytes >= 10 else f"{mebibytes:.2g} MiB"
     for scale, name in (1.0, "s"), (1e-3, "ms"), (1e-6, "µs"):
         if value >= scale:
             return f"{value / scale:.3g} {name}"

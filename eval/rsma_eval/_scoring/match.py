@@ -56,6 +56,8 @@ def _describe(policy: Policy) -> PolicyEntry:
         plain["unconverged"] = player.unconverged
     if isinstance(player, SearchPlayer) and player.check:
         plain["search"] = player.check._asdict()
+    if reference.is_featured:
+        plain["is_featured"] = True
     return plain | {"is_causal": reference.is_causal and not reference.foresee, "remark": reference.remark}
 
 

@@ -62,6 +62,6 @@ class References:
         return references | {
             "optimised_sdma": Reference("optimised SDMA", value=partial(self._jointly, self.goal, "sdma")),
             "aligned": Reference("aligned phases", value=self._aligned, remark=remark),
-            "random_phases": Reference("random phases", value=self._random),
-            "no_surface": Reference("no surface", value=self._without_surface),
+            "random_phases": Reference("random phases", value=self._random, is_featured=True),
+            "no_surface": Reference("no surface", value=self._without_surface, is_featured=True),
         }

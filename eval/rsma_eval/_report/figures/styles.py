@@ -79,6 +79,7 @@ def is_central(result: ResultData, policy: PolicyEntry) -> bool:
         policy["kind"] != "baseline"
         or policy["key"] == "paper"
         or is_asked_for(policy)
+        or policy.get("is_featured", False)
         or policy["name"] == floor
         or (not floor and policy["key"] == "constant")
     )
