@@ -28,7 +28,7 @@ def fair_shares(rates: Array) -> Array:
     helped = np.arange(1, private.shape[-1] + 1, dtype=np.int64)
     sums = np.sort(private, axis=-1).cumsum(-1)
     level = ((common + sums) / helped).min(-1, keepdims=True)
-    return np.clip(level - private, 0.0, common)
+    return np.minimum(np.maximum(level - private, 0.0), common)
 
 
 def unshared_rates(rates: Array, weak: Array) -> Array:

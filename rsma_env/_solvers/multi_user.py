@@ -11,8 +11,18 @@ from rsma_env._model.objective import Objective
 from rsma_env._types import Array
 
 _GRAIN = 16
-# The simpler schemes' results are candidates for "rsma". Multicast comes last, where it can mostly be ruled out.
-_SEARCHES = {"rsma": (SDMA, RSMA, MULTICAST), "sdma": (SDMA,), "noma": (NOMA,), "multicast": (MULTICAST,)}
+_ALONE = {"sdma": SDMA, "noma": NOMA, "multicast": MULTICAST}
+
+
+def _searches(scheme: str, users: int, antennas: int, objective: Objective) -> tuple[int, ...]:
+    """The simpler schemes' results are candidates for "rsma". One that can mostly be ruled out comes after it."""
+    if scheme != "rsma":
+        return (_ALONE[scheme],)
+    if users == 2:
+        return SDMA, NOMA, RSMA, MULTICAST
+    if users > antennas and objective.is_ideal and not objective.sum_rate:
+        return RSMA, SDMA, MULTICAST
+    return SDMA, RSMA, MULTICAST
 
 
 def best_found_precoders(
@@ -20,7 +30,7 @@ def best_found_precoders(
 ) -> tuple[Array, Array]:
     """Precoders (n, users + 1, antennas), and a mask that is False where their ascent ran out of steps."""
     count, users, antennas = channels.shape
-    schemes = (SDMA, NOMA, RSMA, MULTICAST) if scheme == "rsma" and users == 2 else _SEARCHES[scheme]
+    schemes = _searches(scheme, users, antennas, objective)
     precoders = np.empty((count, users + 1, antennas), np.complex128)
     finished = np.empty(count, dtype=bool)
     rows = (channels, snr_db, objective.weights, objective.minima, precoders, finished)

@@ -45,6 +45,25 @@ def _multicast_bound(channels: Array, sum_rate: bool, link: Link) -> float:
 
 
 @scalar
+def _fair_sdma_bound(channels: Array) -> float:
+    """Of the max-min rate: that without interference, and that without noise if the users outnumber the antennas."""
+    users, size = channels.shape
+    reciprocals = 0.0
+    for k in range(users):
+        reciprocals += 1.0 / squared_norm(channels, k)
+    sinr = 1.0 / reciprocals
+    return capacity(min(sinr, size / (users - size)) if users > size else sinr)
+
+
+@scalar
+def _is_ruled_out(scheme: int, merit: float, channels: Array, sum_rate: bool, link: Link) -> bool:
+    """Whether the scheme cannot beat this merit."""
+    if scheme == MULTICAST:
+        return merit >= _multicast_bound(channels, sum_rate, link)
+    return scheme == SDMA and not sum_rate and merit >= _fair_sdma_bound(channels)
+
+
+@scalar
 def _rank_users(channels: Array, power: float, weights: Array, worth: Array, order: Array) -> int:
     """Set `order` to the users by their weighted rate if served alone. Returns the place of the weakest channel."""
     weakest = 0
@@ -114,11 +133,12 @@ def search(
         scale = typical_rate(problem.samples[0], sum_rate)
         patience, more_starts = _effort(problem, sum_rate, link)
         for scheme in schemes:
-            if scheme == MULTICAST and record.merit >= _multicast_bound(problem.samples[0], sum_rate, link):
+            if _is_ruled_out(scheme, record.merit, problem.samples[0], sum_rate, link):
                 continue
             first = users if scheme == MULTICAST else 0
             last = users if scheme == SDMA else users + 1
-            goal = Goal(sum_rate, link, first, last, weak if scheme == NOMA else -1, PENALTY, scale, patience)
+            own_patience = math.inf if scheme == SDMA and not sum_rate else patience  # one ascent, to its end
+            goal = Goal(sum_rate, link, first, last, weak if scheme == NOMA else -1, PENALTY, scale, own_patience)
             work = private_only if scheme == SDMA else all_streams
             if scale > 0.0:
                 record = improve(problem, goal, more_starts, record, candidates, common_only if first else work)

@@ -6,7 +6,9 @@ from rsma_env._types import Array
 
 Outcome = dict[str, Array]  # the value, and the shortfall if there are minimum rates
 
-IDEAL_LINK_REMARK = "The solver for the ideal link plans for perfect cancellation, Shannon's rates and the whole budget."
+IDEAL_LINK_REMARK = (
+    "The solver for the ideal link plans for perfect cancellation, Shannon's rates and the whole budget."
+)
 
 
 def outcome_of_rates(goal: Objective, rates: Array, spent: Array | float) -> Outcome:
