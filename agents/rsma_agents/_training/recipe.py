@@ -78,7 +78,8 @@ def shipped_recipe(
             recipe = merge(recipe, tables.get(name, {}))
         for keyword, value in {"observation": observation, **(interface or {})}.items():
             for_value = tables.get(keyword, {}).get(str(value), {})
-            recipe = merge(recipe, for_value.get(algorithm, {}))
+            for name in table_names:
+                recipe = merge(recipe, for_value.get(name, {}))
     return recipe
 
 

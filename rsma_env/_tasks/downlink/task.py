@@ -37,6 +37,16 @@ def _link_remarks(goal: Objective) -> list[str]:
     return remarks
 
 
+def other_objective_warning(objective: str, flags: Array) -> str:
+    """For an agent of that objective. `flags` are the observations' last `_objective_terms`."""
+    if ((flags > 0.0) == (objective != "max_min")).all():
+        return ""
+    return (
+        f"This agent was trained for objective={objective!r}, but is playing another, and will do poorly. Train one "
+        "with --algorithm gradient and that --objective."
+    )
+
+
 class Downlink(Task):
     """A subclass writes `_send` and `allocation`, and declares its action by `_declare_action`.
 

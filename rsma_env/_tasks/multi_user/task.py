@@ -15,7 +15,7 @@ from rsma_env._model.score import PrecoderAllocation
 from rsma_env._model.structured import RawBeams, Sent, StructuredBeams
 from rsma_env._protocol.declarations import Reference
 from rsma_env._tasks.downlink.actions import SPLIT, USER_NUMBERS, raw_numbers, structured_numbers
-from rsma_env._tasks.downlink.task import Downlink
+from rsma_env._tasks.downlink.task import Downlink, other_objective_warning
 from rsma_env._tasks.multi_user.references import References
 from rsma_env._types import Array, Slots
 
@@ -136,13 +136,7 @@ class MultiUser(Downlink):
             return ""
         has_features = _observation_for(keywords["action"], keywords["observation"]) == "features"
         flag_column = -2 if has_features and keywords["sort_users"] else -1
-        shows_sum_rate = observations[:, flag_column] > 0.0
-        if (shows_sum_rate == (keywords["objective"] != "max_min")).all():
-            return ""
-        return (
-            f"This agent was trained for objective={keywords['objective']!r}, but is playing another, and will do "
-            "poorly. Train one with --algorithm gradient and that --objective."
-        )
+        return other_objective_warning(keywords["objective"], observations[:, flag_column])
 
     def reconstruct(self, observations: Array) -> Slots:
         if self.source.has_estimate or (self.sort_users and self.goal.sum_rate):

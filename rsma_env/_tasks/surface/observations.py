@@ -5,10 +5,14 @@ import numpy as np
 from rsma_env._channels.source import ChannelSource
 from rsma_env._checks import InputError
 from rsma_env._kernels.structured import gram
+from rsma_env._kernels.structured.beams import LOADING_LIMIT, SMALLEST_GAIN
 from rsma_env._model.structured import gram_of
+from rsma_env._model.surface import TURN, Links
 from rsma_env._protocol.observations import Encoder
 from rsma_env._tasks.surface.source import SurfaceSource, links_of
 from rsma_env._types import Array, Slots
+
+_PARTING_LOADING = 4.0  # more than the MMSE receiver has, which suits a long step better
 
 
 class SurfaceEncoder(Encoder):
@@ -59,15 +63,35 @@ class RawLinks(SurfaceEncoder):
         return slots
 
 
+def _parting_offsets(links: Links, phases: Array, channels: Array, measured: Slots) -> Array:
+    """What would turn each element along the descent of tr (I + HHᴴ·P/4K)⁻¹, in radians. That parts the users."""
+    count, users, _ = channels.shape
+    scales = measured["scales"][..., None]
+    damping = _PARTING_LOADING * users / measured["gains"].clip(min=SMALLEST_GAIN)[..., None] + 1.0 / LOADING_LIMIT
+    unit_gram = measured["gram"].reshape(count, users, users).conj()  # of rows
+    inverse = np.linalg.inv(unit_gram + damping * np.eye(users))
+    wishes = scales.conj() * (inverse @ (damping * inverse)) @ (scales * channels)
+    pulls = np.einsum("ikn,ikn->in", wishes.conj() @ links.incident.swapaxes(1, 2), links.reflected).conj()
+    offsets = (np.angle(pulls) - phases + np.pi) % TURN - np.pi
+    return np.where(pulls != 0.0, offsets, 0.0)
+
+
 class AlignedFeatures(SurfaceEncoder):
-    """The multi-user task's features of the channels that the aligned phases make."""
+    """The multi-user task's features of the channels that the aligned phases make. Then for each element the offset
+    that would part the users most if the others stood still, to first order and over π.
+    """
 
     bound = gram.FEATURE_BOUND
 
     def __init__(self, source: ChannelSource) -> None:
         super().__init__(source)
-        self.size = source.num_users**2
+        self.size = source.num_users**2 + self._source.num_elements
 
     def _write(self, slots: Slots, observations: Array) -> None:
-        measured = gram_of(links_of(slots).channels(slots["aligned_phases"]), slots["snr_db"])
+        links = links_of(slots)
+        phases = slots["aligned_phases"]
+        channels = links.channels(phases)
+        measured = gram_of(channels, slots["snr_db"])
         gram.write_gram_features(measured["gains"], measured["gram"], observations, False)
+        offsets = _parting_offsets(links, phases, channels, measured)
+        observations[:, self._source.num_users**2 : self.size] = offsets / np.pi

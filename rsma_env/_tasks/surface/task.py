@@ -20,7 +20,7 @@ from rsma_env._protocol.declarations import Chart, Reference
 from rsma_env._protocol.observations import Encoder
 from rsma_env._protocol.traits import channel_traits
 from rsma_env._tasks.downlink.actions import Numbers, raw_numbers, structured_numbers
-from rsma_env._tasks.downlink.task import Downlink
+from rsma_env._tasks.downlink.task import Downlink, other_objective_warning
 from rsma_env._tasks.surface.hops import HOPS, GivenHops, RicianHops, given_links
 from rsma_env._tasks.surface.observations import AlignedFeatures, RawLinks
 from rsma_env._tasks.surface.references import References
@@ -57,7 +57,8 @@ class Surface(Downlink):
         phase_bits: b from 1 to 8, to round the phases to multiples of 2π/2ᵇ.
         action: "structured" (offsets from the aligned phases, then the structured action of RSMA-MultiUser-v0),
             "phases" (absolute phases, then the same) or "precoders" (absolute phases, then raw precoders).
-        observation: "csi" (the three links) or, for action="structured", "features" (a few numbers).
+        observation: "csi" (the three links) or, for action="structured", "features" (those of RSMA-MultiUser-v0 at the
+            aligned phases, and for each element an offset that parts the users).
     """
 
     source: SurfaceSource
@@ -153,6 +154,12 @@ class Surface(Downlink):
         observations = self.encoder.observe(slots, spare=len(self._terms))
         observations[:, self.encoder.size :] = self._terms
         return observations
+
+    @classmethod
+    def observation_warning(cls, keywords: Mapping[str, Any], observations: Array) -> str:
+        if cls is not Surface:  # a subclass may observe other things, or set the objective itself
+            return ""
+        return other_objective_warning(keywords["objective"], observations[:, -3])  # the two sizes follow it
 
     def reconstruct(self, observations: Array) -> Slots:
         return self.encoder.reconstruct(observations)
