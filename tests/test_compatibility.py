@@ -46,6 +46,13 @@ def test_a_run_with_weights_of_format_3_predicts_and_resumes(tmp_path):
     assert rsma_agents.resume(folder).curve()["steps"] == [512, 1024]
 
 
+def test_a_run_with_weights_of_format_4_predicts_and_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "weights-4" / "run", tmp_path / "run")
+    action = rsma_agents.load(folder).predict([0.5, 0, 0.8, 0.1])[0]
+    assert action == pytest.approx([0.891706, 0.470022, 0.625, 0.125, 0.891077, 0.536555, 0.875, 0.375], abs=1e-5)
+    assert rsma_agents.resume(folder).curve()["steps"] == [512, 1024]
+
+
 def test_a_sweep_of_format_1_gives_its_report(tmp_path):
     sweep = rsma_eval.load_sweep(FIXTURES / "sweep-1" / "result.json")
     assert sweep.rows_of("closed form")[1]["mean_value"] == pytest.approx(1.4287388259829663)
@@ -147,3 +154,23 @@ def test_an_env_id_with_state_keeps_its_seeded_stream(env_id, single_return, nex
     assert sum(env.step(action)[1] for _ in range(64)) == pytest.approx(single_return, abs=1e-8)
     assert env.reset()[0] == pytest.approx(next_observation, abs=1e-6)
     assert sum(envs.step([action] * 3)[1].sum() for _ in range(5)) == pytest.approx(vector_return, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "observation_size", "observation_sum", "single_reward", "vector_reward"),
+    [
+        ({}, 16, 22.57635, 0.10926340224124889, 1.194351390697588),
+        ({"sort_users": True}, 17, 22.57635, 0.07701832304185616, 0.9924927290345871),
+        ({"action": "split", "num_users": 2}, 4, 1.85281, 5.208182341969523, 4.571844989934971),
+    ],
+)
+def test_the_uplink_keeps_its_seeded_stream(keywords, observation_size, observation_sum, single_reward, vector_reward):
+    env = gym.make("RSMA-Uplink-v0", **keywords)
+    envs = gym.make_vec("RSMA-Uplink-v0", 3, episode_length=2, **keywords)
+    chosen = np.linspace(0.2, 0.8, env.action_space.shape[0])
+    env.reset(seed=0)
+    envs.reset(seed=0)
+    observation = [env.reset()[0] for _ in range(300)][-1]
+    assert (observation.size, observation.sum()) == pytest.approx((observation_size, observation_sum), abs=1e-4)
+    assert env.step(chosen)[1] == pytest.approx(single_reward, abs=1e-10)
+    assert [envs.step([chosen] * 3) for _ in range(3)][-1][1][2] == pytest.approx(vector_reward, abs=1e-10)
