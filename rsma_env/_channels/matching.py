@@ -95,7 +95,7 @@ def _drop_nan(links: Given) -> str:
     for name, link in links.items():
         if not link.loaded:  # an array has been checked
             continue
-        finite = np.isfinite(link.values).all(axis=(1, 2))
+        finite = np.asarray(np.isfinite(link.values).all(axis=(1, 2)))
         if not finite.all() and not (_is_asked("drop_nan", links) and finite.any()):
             remedy = " Drop them from all links with its option drop_nan=true." if finite.any() else ""
             raise InputError(
