@@ -53,6 +53,13 @@ def test_a_run_with_weights_of_format_4_predicts_and_resumes(tmp_path):
     assert rsma_agents.resume(folder).curve()["steps"] == [512, 1024]
 
 
+def test_a_run_with_weights_of_format_5_predicts_and_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "weights-5" / "run", tmp_path / "run")
+    action = rsma_agents.load(folder).predict(np.r_[np.sin(np.arange(24) ** 2), 1.5, np.zeros(5), -1, -1])[0]
+    assert action[:4] == pytest.approx([-0.748682, 2.654862, 0.506348, 0.452185], abs=1e-3)
+    assert rsma_agents.resume(folder).curve()["steps"] == [32, 64]
+
+
 def test_a_sweep_of_format_1_gives_its_report(tmp_path):
     sweep = rsma_eval.load_sweep(FIXTURES / "sweep-1" / "result.json")
     assert sweep.rows_of("closed form")[1]["mean_value"] == pytest.approx(1.4287388259829663)

@@ -1,4 +1,4 @@
-"""The joint solver and the env with a surface."""
+"""The joint solver, the env and the pretrained agent with a surface."""
 
 import tracemalloc
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 
+from rsma_agents import load
 from rsma_env import make_task, solve, solve_ris
 from rsma_env._types import Array
 from rsma_eval._bench.measure import Comparison, Job, medians
@@ -17,10 +18,10 @@ _CHANNELS = 32
 _ENVS = 1024
 
 
-def _cases(elements: int) -> list[Array]:
+def _cases(elements: int) -> tuple[Array, Array, Array, Array]:
     """The three links and the SNRs. One seed gives the same direct links at any number of elements."""
     slots = make_task(_ENV_ID, num_elements=elements).begin(np.random.default_rng(0), _CHANNELS)
-    return [slots[name] for name in ("channels", "incident", "reflected", "snr_db")]
+    return slots["channels"], slots["incident"], slots["reflected"], slots["snr_db"]
 
 
 def _peak_bytes(job: Job) -> int:
@@ -48,17 +49,27 @@ def _solver() -> Iterator[Comparison]:
     yield Comparison(f"{what}, {_CHANNELS} channels", _peak_bytes(larger), beside, _peak_bytes(usual), 12, unit="bytes")
 
 
-def _env() -> Comparison:
-    envs = gym.make_vec(_ENV_ID, _ENVS)
+def _env(observation: str) -> Comparison:
+    envs = gym.make_vec(_ENV_ID, _ENVS, observation=observation)
     envs.reset(seed=0)
     envs.action_space.seed(0)
     normals = 2 * make_task(_ENV_ID).source.entries_in_a_slot
     draw = partial(np.random.default_rng(0).standard_normal, (_ENVS, normals))
     step, drawing = medians(partial(envs.step, envs.action_space.sample()), draw)
-    what = f"a decision with a surface among {_ENVS:,} envs"
+    what = f"a decision with a surface among {_ENVS:,} envs, {observation}"
     return Comparison(what, step / _ENVS, f"NumPy drawing {normals} normals", drawing / _ENVS, 6)
+
+
+def _agent() -> Comparison:
+    observations, _ = gym.make_vec(_ENV_ID, _ENVS).reset(seed=0)
+    decide = partial(load(_ENV_ID).predict, observations)
+    deciding, solving = medians(decide, partial(solve_ris, *_cases(_ELEMENTS)), rounds=5)
+    what = "the agent with a surface, in a batch"
+    return Comparison(what, deciding / _ENVS, "the joint solver", solving / _CHANNELS, 10, is_speedup=True)
 
 
 def rows() -> Iterator[Comparison]:
     yield from _solver()
-    yield _env()
+    yield _env("csi")
+    yield _env("features")
+    yield _agent()
