@@ -17,6 +17,7 @@ from rsma_env._solvers.surface.starts import Starts
 _ROUGH = Effort(steps=300, tolerance=1e-4, patience=60.0)
 _FINE = Effort(steps=MAX_STEPS, tolerance=3e-6, patience=0.0)
 _TURNS = 3
+_PROMISING_USERS = 8
 
 
 def _start_count(problem: SurfaceProblem) -> int:
@@ -25,7 +26,18 @@ def _start_count(problem: SurfaceProblem) -> int:
         return 1  # there is hardly more than one optimum
     if objective.link.is_lossy or objective.minima.any():
         return 12
-    return 8 if objective.sum_rate else 6
+    return 6
+
+
+def _with_other_users(problem: SurfaceProblem, starts: Starts, best: Designs) -> Designs:
+    """A sum rate has an optimum for almost every set of served users."""
+    ranks = range(min(problem.links.direct.shape[1], _PROMISING_USERS))
+    if problem.scheme == "sdma":  # whose result RSMA starts with
+        for rank in ranks:
+            best = best.with_better(problem.climbed(*starts.for_one_user(rank), _ROUGH, best.merits))
+    for rank in reversed(ranks):
+        best = best.with_better(problem.climbed(*starts.next_to(best, rank), _ROUGH, best.merits))
+    return best
 
 
 def _polished(problem: SurfaceProblem, best: Designs) -> Designs:
@@ -53,9 +65,11 @@ def best_continuous(problem: SurfaceProblem, known: Designs | None) -> Designs:
     spent = spent_share(aligned.precoders, problem.snr_db)
     spent = np.where(problem.objective.is_efficiency & (spent > 0.0), spent, 1.0)
 
-    starts = Starts(problem)
+    starts = Starts(problem, spent)
     for number in range(_start_count(problem)):
         rivals = best.merits if number else None
-        best = best.with_better(problem.climbed(*starts.design(number, spent), _ROUGH, rivals))
+        best = best.with_better(problem.climbed(*starts.anywhere(number), _ROUGH, rivals))
     best = best.with_better(problem.climbed(aligned.phases, aligned.precoders, _ROUGH, best.merits))
+    if problem.objective.sum_rate and problem.scheme in ("rsma", "sdma"):
+        best = _with_other_users(problem, starts, best)
     return _polished(problem, best)

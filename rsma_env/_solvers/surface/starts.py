@@ -9,13 +9,15 @@ import numpy as np
 
 from rsma_env._model.allocation import weakest_user
 from rsma_env._model.link import stream_powers
-from rsma_env._model.surface import TURN
-from rsma_env._solvers.surface.designs import SurfaceProblem
+from rsma_env._model.surface import TURN, Links
+from rsma_env._solvers.surface.designs import Designs, SurfaceProblem
 from rsma_env._types import Array
 
 _FEWER_USERS = (0, 1, 2, 0, 1, 2, 1, 3)  # than the antennas can part, for each start in turn
 _RANKED_STARTS = 3  # these serve the most promising users, and later ones a set by chance
 _COMMON_SHARES = (0.5, 0.5, 0.5, 0.9, 0.1)  # of the power, in turn
+_LITTLE_COMMON = 4  # the place of the last
+_SERVED = 0.02  # a private stream counts from this share of the strongest
 _FAINT = 1e-4  # the share of a stream that is not served. It can grow, as one of zero cannot
 _RIDGE = 1e-12  # keeps the covariance invertible where the noise is lost to rounding
 
@@ -35,9 +37,10 @@ def _mmse_beams(channels: Array, powers: Array) -> Array:
 
 
 class Starts:
-    def __init__(self, problem: SurfaceProblem) -> None:
+    def __init__(self, problem: SurfaceProblem, spent: Array) -> None:
+        """All send the share `spent` of the budget."""
         self._problem = problem
-        self._amplitudes = 10.0 ** (problem.snr_db[:, None, None] / 20.0)
+        self._amplitudes = (10.0 ** (problem.snr_db / 20.0) * np.sqrt(spent))[:, None, None]
         best_gains = stream_powers(self._amplitudes * problem.links.largest_channels())
         promise = problem.objective.weights * np.log1p(best_gains)
         self._ranks = np.argsort(np.argsort(-promise, axis=1, kind="stable"), axis=1)
@@ -67,18 +70,32 @@ class Starts:
         common = {"sdma": 0.0, "multicast": 1.0}.get(problem.scheme, _COMMON_SHARES[number % len(_COMMON_SHARES)])
         return np.column_stack([private * (1.0 - common), np.full(len(served), common)])
 
-    def design(self, number: int, spent: Array) -> tuple[Array, Array]:
-        """The phases and precoders of start 0, 1, 2, …, which send the share `spent` of the budget."""
-        links = self._problem.links
-        count, users, _ = links.direct.shape
-        rng = np.random.default_rng(number)
-        phases = np.tile(rng.uniform(0.0, TURN, links.elements), (count, 1))
-        amplitudes = self._amplitudes * np.sqrt(spent)[:, None, None]
-        channels = amplitudes * links.channels(phases)
-
-        served = self._served(number, channels, rng)
+    def _precoders(self, number: int, phases: Array, served: Array, rng: np.random.Generator) -> Array:
+        channels = self._amplitudes * self._problem.links.channels(phases)
         private = _mmse_beams(channels, served / served.sum(1, keepdims=True))
-        mix = np.exp(1j * rng.uniform(0.0, TURN, (users, 1)))
+        mix = np.exp(1j * rng.uniform(0.0, TURN, (served.shape[1], 1)))
         common = _unit_rows((mix * _unit_rows(channels)).sum(1, keepdims=True))
         beams = np.concatenate([private, common], axis=1)
-        return phases, amplitudes * np.sqrt(self._shares(number, served))[..., None] * beams
+        return self._amplitudes * np.sqrt(self._shares(number, served))[..., None] * beams
+
+    def anywhere(self, number: int) -> tuple[Array, Array]:
+        """The phases and precoders of start 0, 1, 2, …"""
+        links = self._problem.links
+        rng = np.random.default_rng(number)
+        phases = np.tile(rng.uniform(0.0, TURN, links.elements), (len(links.direct), 1))
+        served = self._served(number, links.channels(phases), rng)
+        return phases, self._precoders(number, phases, served, rng)
+
+    def for_one_user(self, rank: int) -> tuple[Array, Array]:
+        """The surface is aligned to the user of this rank, who alone is served. That suits a sum rate at a low SNR."""
+        links = self._problem.links
+        served = self._ranks == rank
+        phases = Links(links.direct[served][:, None], links.incident, links.reflected[served][:, None]).aligned_phases()
+        return phases, self._precoders(_LITTLE_COMMON, phases, served, np.random.default_rng(rank))
+
+    def next_to(self, best: Designs, rank: int) -> tuple[Array, Array]:
+        """The user of this rank joins those whom `best` serves, or leaves them."""
+        powers = stream_powers(best.precoders)[:, :-1]
+        served = (powers > _SERVED * powers.max(1, keepdims=True)) ^ (self._ranks == rank)
+        served[~served.any(1)] = True
+        return best.phases, self._precoders(_LITTLE_COMMON, best.phases, served, np.random.default_rng(rank))
