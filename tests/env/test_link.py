@@ -153,3 +153,25 @@ def test_what_cannot_be_done_is_refused():
         score(h, np.ones((3, 2)), "energy_efficiency")
     with pytest.raises(InputError, match="link must be"):
         solve(h, 10, link={"sic_error": 0.1})
+
+
+def test_the_budget_holds_where_minimum_rates_are_out_of_reach():
+    """Multicast, which comes last, must not keep private streams from the scheme before it."""
+    rng = np.random.default_rng(0)
+    h = 0.5 * rng.normal(size=(300, 2, 2, 2)) @ [1, 1j]
+    link = Link(blocklength=20, error_probability=0.1, power_budget_w=40)
+    sent = solve(h, rng.uniform(-15, 15, 300), objective="energy_efficiency", min_rates=[1, 0], link=link)
+    assert sent.shortfall.any()
+    assert sent.spent.max() <= 1 + 1e-12
+
+
+def test_with_minimum_rates_the_solver_is_not_below_the_ideal_links_plan():
+    h = np.array([[-0.4 - 0.24j], [0.23 + 0.2j], [-0.9 + 0.61j]])
+    goal = {"objective": "sum_rate", "min_rates": 0.01}
+    link = {"sic_error": 1e-4}
+    snr_db = np.linspace(50, 56, 13)
+    planned, shortfall = recomputed(h, solve(h, snr_db, **goal).precoders, snr_db, goal, link)
+    found = solve(h, snr_db, **goal, link=Link(**link))
+    assert not found.shortfall.any()
+    assert (shortfall == 0).any()
+    assert (found.value >= planned - 1e-9)[shortfall == 0].all()

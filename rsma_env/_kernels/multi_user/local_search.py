@@ -17,7 +17,7 @@ from rsma_env._kernels.multi_user.candidates import (
     set_random_common_beam,
     set_start,
 )
-from rsma_env._kernels.multi_user.linear import copy_rows, largest, squared_norm
+from rsma_env._kernels.multi_user.linear import clear_row, copy_rows, largest, squared_norm
 from rsma_env._kernels.multi_user.link import is_lossy
 from rsma_env._kernels.multi_user.problem import Goal, Problem
 from rsma_env._kernels.multi_user.served import list_moves, served_users, start_users, with_minima
@@ -42,6 +42,8 @@ def _ascend(problem: Problem, goal: Goal, record: Summit, candidates: Candidates
     Short streams that end below their threshold are switched off, and the ascent goes on without them.
     """
     beams = candidates.beams
+    for stream in range(goal.first):  # multicast may start from another scheme's best, and `climb` leaves these rows
+        clear_row(beams, stream)
     while True:
         summit = climb(problem, goal, record.merit, candidates.best, beams, work)
         if summit.merit > record.merit:
