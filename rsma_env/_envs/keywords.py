@@ -41,6 +41,8 @@ class Setup:
     def changed(self, name: str, value: Any) -> "Setup":
         replaced = () if value is None else _REPLACES.get(name, ())
         keywords = {key: old for key, old in self.keywords.items() if key not in replaced} | {name: value}
+        dropped = {key: old for key, old in self.keywords.items() if key in replaced}
+        keywords |= self.task.keywords_in_place_of(dropped, keywords)
         samples = self.task.source.samples
         is_new_data = name in ("channel", *self.task.data_keywords)
         already_read = samples.as_keywords() if samples and not is_new_data else {}

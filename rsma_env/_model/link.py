@@ -109,6 +109,10 @@ def checked_link(link: object) -> Link:
     return link
 
 
+def watts_of(dbm: float) -> float:
+    return 10.0 ** ((dbm - 30.0) / 10.0)
+
+
 def link_for(objective: str, link: Link, power_budget_w: float | None, transmit_dbm: float | None) -> Link:
     """A link from flat keywords or flags: `link` with its budget, which either of the other two may give."""
     if power_budget_w is not None:
@@ -124,7 +128,7 @@ def link_for(objective: str, link: Link, power_budget_w: float | None, transmit_
     if transmit_dbm is None:
         return link
 
-    watts = 10.0 ** ((transmit_dbm - 30.0) / 10.0)
+    watts = watts_of(transmit_dbm)
     if power_budget_w is None:
         return replace(link, power_budget_w=checks.number("tx_power_dbm, in watts,", watts, *_WATTS))
     if not math.isclose(link.power_budget_w, watts, rel_tol=_SAME_WATTS):

@@ -152,6 +152,11 @@ class TaskProtocol:
         return ("weights", "min_rates") if keywords.get("objective") == "max_min" else ()
 
     @classmethod
+    def keywords_in_place_of(cls, dropped: Mapping[str, Any], keywords: Mapping[str, Any]) -> Mapping[str, Any]:
+        """What `keywords` need added to keep a second effect of the `dropped` ones, which others have replaced."""
+        return {}
+
+    @classmethod
     def open_data_keywords(cls, keywords: Mapping[str, Any]) -> "ChannelSet | None":
         """The matched samples of `channel` and the `data_keywords`, or None if none of the latter is given.
 

@@ -116,3 +116,11 @@ def test_a_keyword_with_no_effect_is_refused(name):
 
 def test_the_contract_holds_with_everything_at_once():
     rsma_env.check_task(ENV, num_users=3, num_antennas=2, **GOALS[3])
+
+
+def test_the_budget_in_watts_stays_when_an_snr_replaces_the_transmit_power():
+    env = gym.make(ENV, objective="energy_efficiency", tx_power_dbm=40, noise_power_dbm=20).unwrapped
+    env.snr_db = 20
+    env.reset(seed=0)
+    info = env.step(np.ones(env.action_space.shape))[-1]
+    assert info["drawn_power_w"] == pytest.approx(10 / 0.35 + 1)

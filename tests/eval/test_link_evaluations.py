@@ -135,3 +135,45 @@ def test_a_report_of_the_efficiency_speaks_of_no_rate(thrifty_run, tmp_path):
 def test_a_sweep_over_objectives_names_both_units():
     swept = rsma_eval.sweep([], {"objective": ["sum_rate", EFFICIENCY]}, ID, episodes=3, **PAIR)
     assert "in bit/s/Hz or bit/s/Hz/W" in " ".join(str(swept).split())
+
+
+def test_the_budget_in_watts_stays_when_an_snr_replaces_the_transmit_power(tmp_path):
+    physical = {"objective": EFFICIENCY, "tx_power_dbm": 40, "noise_power_dbm": 20, **PAIR}
+    run = rsma_agents.train(tmp_path, ID, algorithm="gradient", recipe=TINY, **physical)
+    expected = rsma_eval.evaluate(run, episodes=5).row("fast solver")["mean_value"]
+    for result in (
+        rsma_eval.evaluate(run, episodes=5, snr_db=20),
+        rsma_eval.evaluate([], gym.make(ID, **physical), episodes=5, snr_db=20),
+        rsma_eval.sweep(run, {"snr_db": [20]}, episodes=5).results[0],
+    ):
+        assert result.row("fast solver")["mean_value"] == pytest.approx(expected)
+        assert not any("power_budget_w" in note for note in result.notes)
+    swept = rsma_eval.sweep([], {"tx_power_dbm": [30]}, gym.make(ID, **physical), episodes=2)
+    assert "power_budget_w" not in swept.results[0].setting["env_keywords"]
+    assert rsma_eval.evaluate(run, episodes=2, channel="rician").setting["env_keywords"]["power_budget_w"] == 10
+    assert (
+        rsma_eval.evaluate(run, episodes=2, snr_db=20, power_budget_w=3).setting["env_keywords"]["power_budget_w"] == 3
+    )
+
+
+def test_training_on_without_a_blocklength_drops_the_error_probability(short_run, tmp_path):
+    run = rsma_agents.train(tmp_path, start_from=short_run.folder, recipe=TINY, blocklength=None)
+    assert make_task(ID, **run.env_keywords).link == rsma_env.Link()
+
+
+class OwnHardware(rsma_env.task_type(ID)):
+    def __init__(self, *, circuit_power_w=2.0, link="mine", **keywords):
+        self.link = link
+        super().__init__(**keywords)
+
+
+def test_a_subclass_keeps_its_own_keywords_and_attribute_of_the_links_names(tmp_path):
+    rsma_env.register_task("OwnHardware-v0", OwnHardware)
+    try:
+        keywords = {"objective": "sum_rate", "circuit_power_w": 5.0, **PAIR}
+        assert make_task("OwnHardware-v0", **keywords).link == "mine"
+        run = rsma_agents.train(tmp_path, "OwnHardware-v0", algorithm="gradient", recipe=TINY, **keywords)
+        result = rsma_eval.evaluate(run, episodes=2, objective="sum_rate")
+        assert result.setting["env_keywords"]["circuit_power_w"] == 5.0
+    finally:
+        del gym.registry["OwnHardware-v0"]

@@ -78,9 +78,10 @@ def inherited_recipe(parent: TrainedAgent) -> Recipe:
 
 
 def suited_keywords(source: Source, parent: TrainedAgent, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The parent's env keywords, without those that lose their sense beside the data that is `given`."""
+    """The parent's env keywords, without those that lose their sense beside those that are `given`."""
     kind = task_type(parent.env_id)
-    inherited = dict(parent.env_keywords)
+    ruled_out = set(kind.keywords_ruled_out(given)) - given.keys()
+    inherited = {name: value for name, value in parent.env_keywords.items() if name not in ruled_out}
     for name in kind.keywords_superseded(parent.env_keywords, {**inherited, **given}):
         if name in inherited and name not in given:
             warnings.warn(

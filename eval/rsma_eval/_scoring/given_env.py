@@ -25,7 +25,12 @@ class GivenEnv(NamedTuple):
             replaced.update(_DBM)
         elif replaced.intersection(_DBM):
             replaced.add("snr_db")
-        return {**given} | {name: value for name, value in self.keywords.items() if name not in replaced}
+        keywords = {**given} | {name: value for name, value in self.keywords.items() if name not in replaced}
+        dropped = {name: value for name, value in self.keywords.items() if name in replaced and name not in varied}
+        if not (self.env_id and dropped):
+            return keywords
+        instead = task_type(self.env_id).keywords_in_place_of(dropped, keywords)
+        return keywords | {name: value for name, value in instead.items() if name not in varied}
 
 
 def given_env(env: Any) -> GivenEnv:

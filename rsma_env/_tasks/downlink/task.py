@@ -1,6 +1,8 @@
 """A task whose actions become precoders, which are judged by an objective on a link."""
 
+import inspect
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rsma_env import _checks as checks
 from rsma_env._kernels.actions import divide_values
-from rsma_env._model.link import IDEAL_LINK, POWER_FIELDS, Link, link_for
+from rsma_env._model.link import IDEAL_LINK, POWER_FIELDS, Link, link_for, watts_of
 from rsma_env._model.objective import Objective, checked_terms
 from rsma_env._model.structured import Sent
 from rsma_env._protocol.declarations import Chart, Measure, Reward
@@ -110,12 +112,17 @@ class Downlink(Task):
             circuit_power_w=circuit_power_w,
             amplifier_efficiency=amplifier_efficiency,
         )
-        self.link = link_for(objective, given, power_budget_w, self.source.transmit_dbm)
-        self.goal = Objective.repeated(objective, 1, users, self.weights, self.min_rates, self.link)
+        link = link_for(objective, given, power_budget_w, self.source.transmit_dbm)
+        self.goal = Objective.repeated(objective, 1, users, self.weights, self.min_rates, link)
         if self.goal.is_efficiency and keywords.get("reward") == "rate":
             raise checks.InputError("The measure of 'energy_efficiency' is no rate. Use reward='value'.")
         self._report_best = checks.flag("report_best", report_best) or self.reward.baseline is not None
         self._declare_goal()
+
+    @cached_property
+    def link(self) -> Link:
+        """A subclass may have an attribute of this name for its own use, so our code reads `goal.link`."""
+        return self.goal.link
 
     def _declare_goal(self) -> None:
         short = "efficiency" if self.goal.is_efficiency else "rate"
@@ -148,15 +155,32 @@ class Downlink(Task):
             self.action_bounds = numbers.bounds
 
     @classmethod
+    def _keywords_of_subclasses(cls) -> set[str]:
+        """These may mean something else there than the link's keywords of the same names."""
+        subclasses = [owner for owner in cls.__mro__[: cls.__mro__.index(Downlink)] if "__init__" in vars(owner)]
+        return {name for owner in subclasses for name in inspect.signature(vars(owner)["__init__"]).parameters}
+
+    @classmethod
     def keywords_ruled_out(cls, keywords: Mapping[str, Any]) -> Collection[str]:
-        ruled_out = list(super().keywords_ruled_out(keywords))
+        ruled_out: list[str] = []
         if keywords.get("objective") in ("max_min", "sum_rate"):
             ruled_out += POWER_FIELDS
         if "blocklength" in keywords and keywords["blocklength"] is None:
             ruled_out.append("error_probability")
         if keywords.get("tx_power_dbm") is not None:
             ruled_out.append("power_budget_w")
-        return ruled_out
+        taken_over = cls._keywords_of_subclasses()
+        return [*super().keywords_ruled_out(keywords), *(name for name in ruled_out if name not in taken_over)]
+
+    @classmethod
+    def keywords_in_place_of(cls, dropped: Mapping[str, Any], keywords: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The budget in watts stays what tx_power_dbm made it, when the SNR no longer comes from that."""
+        if keywords.get("objective") != "energy_efficiency" or "power_budget_w" in cls._keywords_of_subclasses():
+            return {}
+        has_budget = keywords.get("power_budget_w") is not None or keywords.get("tx_power_dbm") is not None
+        if has_budget or dropped.get("tx_power_dbm") is None:
+            return {}
+        return {"power_budget_w": watts_of(dropped["tx_power_dbm"])}
 
     def _send(self, slots: Slots, actions: Array, with_precoders: bool = False) -> Sent:
         raise NotImplementedError

@@ -92,8 +92,8 @@ class MultiUser(Downlink):
         arguments: dict[str, Any] = {"objective": self.objective}
         if self.goal.sum_rate:
             arguments |= {"weights": self.weights, "min_rates": self.min_rates}
-        if self.link.changes():
-            arguments["link"] = self.link
+        if self.goal.link.changes():
+            arguments["link"] = self.goal.link
         return arguments
 
     def _affordable_slots(self) -> int:

@@ -88,10 +88,11 @@ class MultiUserModel(TorchModel):
 
     def value(self, slots: Mapping[str, Tensor], actions: Tensor, temperature: float) -> tuple[Tensor, Tensor]:
         task = self.task
-        rates = stream_rates(slots["channels"], self._precoders(slots, actions), temperature, link=task.link)
+        link = task.goal.link
+        rates = stream_rates(slots["channels"], self._precoders(slots, actions), temperature, link=link)
         spent = actions[:, -1] if task.goal.is_efficiency else None
         terms = (task.objective, task.weights, task.min_rates)
-        return objective_value(*rates, *terms, temperature, link=task.link, spent=spent)
+        return objective_value(*rates, *terms, temperature, link=link, spent=spent)
 
     def network(self, width: int, depth: int) -> TrainableSharedNetwork:
         task = self.task

@@ -16,7 +16,10 @@ def _stand_in(setting: Setting, samples: ChannelSet) -> Task:
     unset = dict.fromkeys(("channel", *task.data_keywords, "tx_power_dbm", "noise_power_dbm"))
     unset |= dict.fromkeys(task.keywords_superseded(setting.keywords, {**setting.keywords, **unset}))
     users = {"num_users": samples.num_users} if task.any_users else {}
-    return setting.variant(**unset | users | samples.size_keywords(), snr_db=level)
+    kept = {name: value for name, value in setting.keywords.items() if name not in unset}
+    dropped = {name: value for name, value in setting.keywords.items() if name in unset}
+    instead = dict(task.keywords_in_place_of(dropped, kept))
+    return setting.variant(**unset | instead | users | samples.size_keywords(), snr_db=level)
 
 
 def fitted_constant(setting: Setting) -> Reference:

@@ -46,6 +46,19 @@ def inherited_keywords(env_id: str, agents: list[Agent], given: Mapping[str, Any
     return keywords
 
 
+def keywords_in_place(env_id: str, agents: list[Agent], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """What the task needs in place of the agents' keywords that are not among the `chosen` ones."""
+    each = []
+    for agent in agents:
+        dropped = {name: value for name, value in agent.env_keywords.items() if name not in chosen}
+        each.append(dict(task_type(env_id).keywords_in_place_of(dropped, chosen)))
+    for other in each[1:]:
+        if other != each[0]:
+            names = " and ".join(each[0] | other)
+            raise InputError(f"The agents were made for envs that differ in {names}. Give it to score them all on.")
+    return each[0] if each else {}
+
+
 def is_built_in(model: Any) -> bool:
     return type(model).sample.__module__.startswith("rsma_env.")
 

@@ -12,7 +12,7 @@ from rsma_env._checks import InputError
 from rsma_eval._scoring.setting import notes
 from rsma_eval._scoring.setting.channels import Channels, Data, describe_all, open_channels, split_data
 from rsma_eval._scoring.setting.familiarity import unfamiliar_slots
-from rsma_eval._scoring.setting.keywords import inherited_keywords, leading_agents, superseded_by
+from rsma_eval._scoring.setting.keywords import inherited_keywords, keywords_in_place, leading_agents, superseded_by
 from rsma_eval._scoring.setting.setting import MAX_EPISODES, Setting, Wishes
 
 MAX_SNR_POINTS = 100
@@ -124,6 +124,7 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     is_elsewhere = is_replaced and describe_all(env_id, leaders[0].env_keywords) != channels.descriptions
     dropped = _dropped_keywords(env_id, leaders, inherited, given, channels)
     chosen = {name: value for name, value in inherited.items() if name not in dropped} | given
+    chosen |= keywords_in_place(env_id, leaders, chosen)
     if data:
         data.whole.warn_if_wideband(chosen.get("noise_power_dbm"))
 
