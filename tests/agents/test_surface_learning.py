@@ -82,16 +82,25 @@ def test_the_network_that_plays_is_the_one_that_is_trained(keywords):
     assert all(one.grad.isfinite().all() and one.grad.any() for one in tensors.values())
 
 
-def test_the_features_hold_the_angle_of_each_elements_pull():
+def test_the_features_are_the_angles_of_the_elements_pulls_and_the_channels_half_way_there():
     task = make_task(ID, **SMALL, observation="features")
     *links, snr_db = surface_reference.links(3, 20, 3, 2, 5)
-    offsets = np.pi * task.observe(task.begin(np.random.default_rng(0), 20, as_options(*links, snr_db)))[:, 9:14]
+    features = task.observe(task.begin(np.random.default_rng(0), 20, as_options(*links, snr_db)))
+    offsets = np.pi * features[:, :5]
 
     direct, incident, reflected = map(torch.tensor, links)
     turns = torch.tensor(np.exp(1j * rsma_env.aligned_phases(*links)), requires_grad=True)
     h = (direct + (reflected * turns[:, None]) @ incident) * torch.tensor(10 ** (snr_db / 20))[:, None, None]
     (-torch.linalg.inv(torch.eye(3) + h @ h.mH / 12).diagonal(dim1=1, dim2=2).real.sum()).backward()
     np.testing.assert_allclose(np.exp(1j * offsets), torch.sgn(turns.grad / turns.detach()), atol=1e-4)
+
+    h = surface_reference.channels(*links, rsma_env.aligned_phases(*links) + offsets / 2)
+    envs = gym.make_vec("RSMA-MultiUser-v0", 20, num_users=3, num_antennas=2)
+    of_users, _ = envs.reset(options={"channels": h, "snr_db": snr_db})
+    np.testing.assert_allclose(features[:, 5:14], of_users[:, :9], atol=1e-4)
+    loaded = np.eye(3) + h @ h.conj().swapaxes(1, 2) * 10 ** (snr_db[:, None, None] / 10) / 3
+    costs = (np.linalg.inv(loaded) * loaded).diagonal(axis1=1, axis2=2).real
+    np.testing.assert_allclose(features[:, 14:17], np.log10(costs), atol=1e-4)
 
 
 def as_options(*links):
@@ -145,7 +154,7 @@ def test_the_pretrained_agent_is_small_needs_no_torch_and_comes_from_todays_reci
     assert planned.env_keywords == {}
 
 
-@pytest.mark.parametrize("observations", [np.zeros(59), np.zeros(1), np.zeros((0, 556)), np.eye(556)[-3:]])
+@pytest.mark.parametrize("observations", [np.zeros(63), np.zeros(1), np.zeros((0, 556)), np.eye(556)[-3:]])
 def test_an_observation_of_no_size_is_refused(observations):
     with pytest.raises(InputError, match="takes the observation 'csi'"):
         rsma_agents.load(ID).predict(observations)

@@ -63,35 +63,46 @@ class RawLinks(SurfaceEncoder):
         return slots
 
 
-def _parting_offsets(links: Links, phases: Array, channels: Array, measured: Slots) -> Array:
+def _loaded_inverse(measured: Slots, loading: float) -> tuple[Array, Array]:
+    """The inverse of the unit channels' Gram matrix with loading·K / gain on its diagonal, and that diagonal."""
+    count, users = measured["gains"].shape
+    damping = loading * users / measured["gains"].clip(min=SMALLEST_GAIN) + 1.0 / LOADING_LIMIT
+    of_rows = measured["gram"].reshape(count, users, users).conj()
+    return np.linalg.inv(of_rows + damping[..., None] * np.eye(users)), damping
+
+
+def _parting_offsets(links: Links, phases: Array, snr_db: Array) -> Array:
     """What would turn each element along the descent of tr (I + HHᴴ·P/4K)⁻¹, in radians. That parts the users."""
-    count, users, _ = channels.shape
+    channels = links.channels(phases)
+    measured = gram_of(channels, snr_db)
     scales = measured["scales"][..., None]
-    damping = _PARTING_LOADING * users / measured["gains"].clip(min=SMALLEST_GAIN)[..., None] + 1.0 / LOADING_LIMIT
-    unit_gram = measured["gram"].reshape(count, users, users).conj()  # of rows
-    inverse = np.linalg.inv(unit_gram + damping * np.eye(users))
-    wishes = scales.conj() * (inverse @ (damping * inverse)) @ (scales * channels)
+    inverse, damping = _loaded_inverse(measured, _PARTING_LOADING)
+    wishes = scales.conj() * (inverse @ (damping[..., None] * inverse)) @ (scales * channels)
     pulls = np.einsum("ikn,ikn->in", wishes.conj() @ links.incident.swapaxes(1, 2), links.reflected).conj()
     offsets = (np.angle(pulls) - phases + np.pi) % TURN - np.pi
     return np.where(pulls != 0.0, offsets, 0.0)
 
 
-class AlignedFeatures(SurfaceEncoder):
-    """The multi-user task's features of the channels that the aligned phases make. Then for each element the offset
-    that would part the users most if the others stood still, to first order and over π.
+class PartedFeatures(SurfaceEncoder):
+    """For each element, the offset from its aligned phase that parts the users most, to first order and over π. Then
+    the multi-user task's features of the channels that half of those offsets make, and for each user log₁₀ of what
+    avoiding the others costs it there.
     """
 
     bound = gram.FEATURE_BOUND
 
     def __init__(self, source: ChannelSource) -> None:
         super().__init__(source)
-        self.size = source.num_users**2 + self._source.num_elements
+        self.size = self._source.num_elements + source.num_users**2 + source.num_users
 
     def _write(self, slots: Slots, observations: Array) -> None:
         links = links_of(slots)
-        phases = slots["aligned_phases"]
-        channels = links.channels(phases)
-        measured = gram_of(channels, slots["snr_db"])
-        gram.write_gram_features(measured["gains"], measured["gram"], observations, False)
-        offsets = _parting_offsets(links, phases, channels, measured)
-        observations[:, self._source.num_users**2 : self.size] = offsets / np.pi
+        count, users, _ = links.direct.shape
+        offsets = _parting_offsets(links, slots["aligned_phases"], slots["snr_db"])
+        measured = gram_of(links.channels(slots["aligned_phases"] + 0.5 * offsets), slots["snr_db"])
+        of_users = np.empty((count, users**2), np.float32)
+        gram.write_gram_features(measured["gains"], measured["gram"], of_users, False)
+
+        inverse, damping = _loaded_inverse(measured, 1.0)
+        costs = np.log10(inverse.diagonal(axis1=1, axis2=2).real * (1.0 + damping))
+        np.concatenate([offsets / np.pi, of_users, costs], axis=1, out=observations[:, : self.size])

@@ -22,7 +22,7 @@ from rsma_env._protocol.traits import channel_traits
 from rsma_env._tasks.downlink.actions import Numbers, raw_numbers, structured_numbers
 from rsma_env._tasks.downlink.task import Downlink, other_objective_warning
 from rsma_env._tasks.surface.hops import HOPS, GivenHops, RicianHops, given_links
-from rsma_env._tasks.surface.observations import AlignedFeatures, RawLinks
+from rsma_env._tasks.surface.observations import PartedFeatures, RawLinks
 from rsma_env._tasks.surface.references import References
 from rsma_env._tasks.surface.source import SurfaceSource, links_of
 from rsma_env._types import Array, Slots
@@ -57,8 +57,8 @@ class Surface(Downlink):
         phase_bits: b from 1 to 8, to round the phases to multiples of 2π/2ᵇ.
         action: "structured" (offsets from the aligned phases, then the structured action of RSMA-MultiUser-v0),
             "phases" (absolute phases, then the same) or "precoders" (absolute phases, then raw precoders).
-        observation: "csi" (the three links) or, for action="structured", "features" (those of RSMA-MultiUser-v0 at the
-            aligned phases, and for each element an offset that parts the users).
+        observation: "csi" (the three links) or, for action="structured", "features" (for each element an offset that
+            parts the users, and a few numbers on the channels that half of those offsets make).
     """
 
     source: SurfaceSource
@@ -109,7 +109,7 @@ class Surface(Downlink):
 
     @classmethod
     def _encoders(cls) -> Mapping[str, type[Encoder]]:
-        return {"csi": RawLinks, "features": AlignedFeatures}
+        return {"csi": RawLinks, "features": PartedFeatures}
 
     @classmethod
     def open_data_keywords(cls, keywords: Mapping[str, Any]) -> LinkSet | None:
