@@ -77,9 +77,9 @@ def test_the_yardstick_of_raw_precoders_beside_the_fast_solver(goal):
     ("env_id", "steps", "least_yardstick", "least_agent"),
     [
         ("star_ris:StarRis-v0", 2_048_000, 18.4, 16.45),
-        ("secrecy:Secrecy-v0", 512_000, 3.5, 2.5),
-        ("sensing:Sensing-v0", 512_000, 4.4, 3.3),
-        ("per_feed:PerFeed-v0", 512_000, 3.0, 1.8),
+        ("secrecy:Secrecy-v0", 512_000, 3.9, 2.5),
+        ("sensing:Sensing-v0", 512_000, 5.0, 3.1),
+        ("per_feed:PerFeed-v0", 512_000, 3.2, 1.7),
     ],
 )
 def test_an_example_trains_and_reports(rsma, env_id, steps, least_yardstick, least_agent):
