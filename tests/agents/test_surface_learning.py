@@ -133,6 +133,13 @@ def test_the_pretrained_agent_permutes_with_the_users_and_the_elements():
     assert np.quantile(np.abs(permuted.private_rates - sent.private_rates[:, users]), 0.9) < 1e-2
 
 
+def test_the_pretrained_agent_acts_alone_as_in_a_batch():
+    agent = rsma_agents.load(ID)
+    observations, _ = gym.make_vec(ID, 300).reset(seed=0)
+    alone = [agent.predict(observation)[0] for observation in observations[::15]]
+    np.testing.assert_allclose(alone, agent.predict(observations)[0][::15], atol=1e-4)
+
+
 def test_the_pretrained_agent_acts_on_blocked_links_and_at_any_snr():
     direct, incident, reflected, snr_db = surface_reference.links(6, 8, 4, 2, 3)
     direct[:3] = 0

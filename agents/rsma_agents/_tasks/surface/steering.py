@@ -52,6 +52,15 @@ def _squares(values: ArrayOrTensor) -> ArrayOrTensor:
     return values.real**2 + values.imag**2
 
 
+def _steering_outputs(
+    weights: Mapping[str, ArrayOrTensor], nodes: Array, edges: Array, library: ModuleType
+) -> ArrayOrTensor:
+    """Sums in float32 round differently with the batch's size, and in play the ascent would magnify that."""
+    if library is np:
+        return forward(weights, nodes.astype(np.float64), edges.astype(np.float64), np).astype(np.float32)
+    return forward(weights, library.asarray(nodes), library.asarray(edges), library)
+
+
 def _chosen_aim(outputs: ArrayOrTensor, gains: ArrayOrTensor, library: ModuleType) -> _Aim:
     """The middle of the outputs' range is close to the trace of the MMSE matrix at equal powers."""
     count, users, _ = gains.shape
@@ -98,7 +107,7 @@ class Ascent:
             np.full_like(gains, 2.0 * progress - 1.0),
         )
         nodes = np.concatenate([np.stack(of_surface, axis=2).clip(-6.0, 6.0), nodes], axis=2)
-        outputs = forward(weights, library.asarray(nodes), library.asarray(edges), library)
+        outputs = _steering_outputs(weights, nodes, edges, library)
         true_gains = (gains * self._seen.peak_gains).clip(_TINY, 1.0 / _TINY).astype(np.float32)
         return _chosen_aim(outputs, library.asarray(true_gains[..., None]), library)
 
