@@ -3,6 +3,8 @@
 Channels are C-contiguous complex128, and `snr_db` is float64 with one entry for each.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rsma_env._kernels.jit import over_rows
@@ -12,6 +14,9 @@ from rsma_env._model.objective import Objective
 from rsma_env._types import Array
 
 _GRAIN = 16
+_GIVE_PER_SQUARE = 0.1  # three times as much lets streams sink
+_FIRMER = 0.2  # for one more search. It stalls more often, but holds where the first does not
+_LEAST_GIVE = 1e-7
 _ALONE = {"sdma": SDMA, "noma": NOMA, "multicast": MULTICAST}
 
 
@@ -26,12 +31,12 @@ def _searches(scheme: str, users: int, antennas: int, objective: Objective) -> t
     return SDMA, RSMA, MULTICAST
 
 
-def _searched(channels: Array, snr_db: Array, objective: Objective, scheme: str) -> tuple[Array, Array]:
+def _searched(channels: Array, snr_db: Array, objective: Objective, scheme: str, give: Array) -> tuple[Array, Array]:
     count, users, antennas = channels.shape
     schemes = _searches(scheme, users, antennas, objective)
     precoders = np.empty((count, users + 1, antennas), np.complex128)
     finished = np.empty(count, dtype=bool)
-    rows = (channels, snr_db, objective.weights, objective.minima, precoders, finished)
+    rows = (channels, snr_db, objective.weights, objective.minima, give, precoders, finished)
     over_rows(search, rows, objective.sum_rate, np.array(schemes, np.int64), *objective.kernel_link, grain=_GRAIN)
     return precoders, finished
 
@@ -43,18 +48,44 @@ def _worth(channels: Array, snr_db: Array, objective: Objective, precoders: Arra
     return np.where(shortfalls > 0.0, -shortfalls, values)
 
 
+def firm_give(minima: Array) -> Array:
+    """A factor on the ascents' softness at which even the least minimum rate holds. It is 1 where there is none.
+
+    Silencing a user gains the others up to log(SNR), and costs a soft ascent only minimum² / (2·softness). A stream
+    that has once sunk below the noise hardly grows again.
+    """
+    least = np.where(minima > 0.0, minima, np.inf).min(-1)
+    return np.clip(_GIVE_PER_SQUARE * least**2, _LEAST_GIVE, 1.0)
+
+
+def needs_firm_ascents(objective: Objective, scheme: str) -> bool:
+    """Whether minimum rates cannot be met by a common stream that harms nobody."""
+    return scheme == "sdma" or (scheme == "rsma" and objective.link.sic_error > 0.0)
+
+
+def _other_plans(channels: Array, snr_db: Array, objective: Objective, scheme: str) -> Iterator[tuple[Array, Array]]:
+    """For channels with minimum rates. RSMA has all of SDMA's, so it is never below it."""
+    firm_scheme = scheme if needs_firm_ascents(objective, scheme) else "sdma"
+    give = firm_give(objective.minima)
+    yield _searched(channels, snr_db, objective, firm_scheme, give)
+    yield _searched(channels, snr_db, objective, "sdma", _FIRMER * give)
+    if scheme == "rsma" and objective.link.is_lossy:
+        # There are so many local optima that the search can end below the ideal link's plan.
+        yield best_found_precoders(channels, snr_db, objective.on_the_ideal_link(), scheme)
+
+
 def best_found_precoders(
     channels: Array, snr_db: Array, objective: Objective, scheme: str = "rsma"
 ) -> tuple[Array, Array]:
     """Precoders (n, users + 1, antennas), and a mask that is False where their ascent ran out of steps."""
-    precoders, finished = _searched(channels, snr_db, objective, scheme)
-    if scheme != "rsma" or not (objective.link.is_lossy and objective.minima.any()):
+    precoders, finished = _searched(channels, snr_db, objective, scheme, np.ones(len(channels)))
+    if scheme not in ("rsma", "sdma") or not objective.minima.any():
         return precoders, finished
 
-    # Minimum rates on a lossy link make so many local optima that the search can end below the ideal link's plan.
-    planned, plan_finished = _searched(channels, snr_db, objective.on_the_ideal_link(), scheme)
-    is_better = _worth(channels, snr_db, objective, planned) > _worth(channels, snr_db, objective, precoders)
-    is_better &= objective.minima.any(-1)  # so that a row's result does not depend on the others
-    precoders[is_better] = planned[is_better]
-    finished[is_better] = plan_finished[is_better]
+    rows = np.flatnonzero(objective.minima.any(-1))  # so that a row's result does not depend on the others
+    part = (channels[rows], snr_db[rows], objective.take(rows))
+    for planned, plan_finished in _other_plans(*part, scheme):
+        is_better = _worth(*part, planned) > _worth(*part, precoders[rows])
+        precoders[rows[is_better]] = planned[is_better]
+        finished[rows[is_better]] = plan_finished[is_better]
     return precoders, finished

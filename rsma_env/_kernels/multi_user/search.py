@@ -99,6 +99,7 @@ def search(
     snr_db: Array,
     weights: Array,
     minima: Array,
+    give: Array,
     precoders: Array,
     finished: Array,
     sum_rate: bool,
@@ -107,7 +108,10 @@ def search(
     backoff: float,
     idle: float,
 ) -> None:
-    """Fill `precoders` with the best that any of `schemes` leads to, and `finished` with whether its ascent ended."""
+    """Fill `precoders` with the best that any of `schemes` leads to, and `finished` with whether its ascent ended.
+
+    `give` is a factor of at most 1 on the softness of each channel's ascents.
+    """
     count, users, antennas = channels.shape
     size = min(users, antennas)
     link = new_link(residue, backoff, idle, True)
@@ -130,7 +134,7 @@ def search(
         for stream in range(users + 1):
             clear_row(candidates.best, stream)
         record = Summit(-math.inf, True)
-        scale = typical_rate(problem.samples[0], sum_rate)
+        scale = give[i] * typical_rate(problem.samples[0], sum_rate)
         patience, more_starts = _effort(problem, sum_rate, link)
         for scheme in schemes:
             if _is_ruled_out(scheme, record.merit, problem.samples[0], sum_rate, link):

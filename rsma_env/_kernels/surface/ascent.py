@@ -217,6 +217,7 @@ def climb_jointly(
     snr_db: Array,
     weights: Array,
     minima: Array,
+    give: Array,
     weak: Array,
     rivals: Array,
     phases: Array,
@@ -227,7 +228,10 @@ def climb_jointly(
     link_terms: tuple[float, float, float],
     effort: Effort,
 ) -> None:
-    """Improve `phases` and `precoders` in place. `streams`, `weak` and the merits `rivals` are as in `Goal`."""
+    """Improve `phases` and `precoders` in place. `streams`, `weak` and the merits `rivals` are as in `Goal`.
+
+    `give` is a factor of at most 1 on the softness of each ascent.
+    """
     count, users, antennas = direct.shape
     first, last = streams
     link = new_link(link_terms[0], link_terms[1], link_terms[2], True)
@@ -250,7 +254,8 @@ def climb_jointly(
 
         set_turns(phases[i], work.turns)
         compose(paths, work.turns, samples[0])
-        goal = Goal(sum_rate, link, first, last, weak[i], PENALTY, typical_rate(samples[0], sum_rate), effort.patience)
+        scale = give[i] * typical_rate(samples[0], sum_rate)
+        goal = Goal(sum_rate, link, first, last, weak[i], PENALTY, scale, effort.patience)
         finished[i] = True
         if goal.scale > 0.0 and total_power(precoders[i]) > 0.0:
             finished[i] = _climb(paths, problem, goal, effort, rivals[i], phases[i], precoders[i], work)

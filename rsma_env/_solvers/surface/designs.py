@@ -9,10 +9,12 @@ from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.multi_user.problem import PENALTY
 from rsma_env._kernels.surface.ascent import Effort, climb_jointly
 from rsma_env._model.allocation import unshared_rates, weakest_user
+from rsma_env._model.batch import Batch
 from rsma_env._model.link import spent_share, stream_rates
 from rsma_env._model.objective import Objective
 from rsma_env._model.surface import Links
-from rsma_env._solvers.multi_user import best_found_precoders
+from rsma_env._solvers.fast import solve_pairs
+from rsma_env._solvers.multi_user import best_found_precoders, firm_give, needs_firm_ascents
 from rsma_env._types import Array
 
 _CLEARLY_BETTER = 1e-4  # relative
@@ -87,10 +89,12 @@ class SurfaceProblem:
 
     def solved(self, phases: Array) -> Designs:
         """The fast solver's precoders for these phases."""
-        precoders, finished = best_found_precoders(
-            self.links.channels(phases), self.snr_db, self.objective, self.scheme
-        )
-        return self.judged(phases, precoders, finished)
+        channels = self.links.channels(phases)
+        best = self.judged(phases, *best_found_precoders(channels, self.snr_db, self.objective, self.scheme))
+        if channels.shape[1] != 2 or self.objective.sum_rate or not self.objective.is_ideal:
+            return best
+        pairs = solve_pairs(Batch(channels, self.snr_db), self.scheme)  # which `solve` uses here
+        return best.with_better(self.judged(phases, pairs.precoders, np.ones(len(phases), dtype=bool)))
 
     def climbed(self, phases: Array, precoders: Array, effort: Effort, rivals: Array | None = None) -> Designs:
         """One ascent from this start. It gives up where it is unlikely to beat the merits `rivals`."""
@@ -105,7 +109,8 @@ class SurfaceProblem:
             weak[:] = weakest_user(self.links.channels(phases)).argmax(1)
 
         objective = self.objective
-        asked = (*self.links, self.snr_db, objective.weights, objective.minima, weak, rivals)
+        give = firm_give(objective.minima) if needs_firm_ascents(objective, self.scheme) else np.ones(count)
+        asked = (*self.links, self.snr_db, objective.weights, objective.minima, give, weak, rivals)
         shared = (objective.sum_rate, self.streams, objective.kernel_link, effort)
         over_rows(climb_jointly, (*asked, phases, precoders, finished), *shared, grain=_GRAIN)
         return self.judged(phases, precoders, finished)
