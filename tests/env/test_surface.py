@@ -100,6 +100,44 @@ def test_a_sample_has_the_same_result_alone_and_in_a_batch():
     assert alone.value == pytest.approx(solve_ris(*links).value[17], rel=1e-9)
 
 
+def test_a_neighbour_with_minimum_rates_changes_no_result():
+    links = surface_reference.links(6, 12, 4, 2, 6)
+    minima = np.zeros((12, 4))
+    minima[5] = 0.2
+    mixed = solve_ris(*links, objective="sum_rate", min_rates=minima)
+    plain = solve_ris(*links, objective="sum_rate")
+    np.testing.assert_array_equal(np.delete(mixed.phases, 5, 0), np.delete(plain.phases, 5, 0))
+    assert mixed.user_rates[5].min() >= 0.2 - 1e-9
+
+
+def test_a_very_high_snr_does_as_well_as_the_phases_of_a_moderate_one():
+    links = surface_reference.links(10, 3, 4, 4, 16)[:3]
+    moderate = surface_reference.channels(*links, solve_ris(*links, 20, "sdma").phases)
+    assert (solve_ris(*links, 80, "sdma").value >= 0.995 * solve(moderate, 80, scheme="sdma").value).all()
+
+
+@pytest.mark.parametrize("scheme", ["rsma", "sdma", "noma"])
+def test_two_users_are_never_below_their_own_solver(scheme):
+    *links, snr_db = surface_reference.links(11, 10, 2, 2, 2)
+    aligned = surface_reference.channels(*links, np.rint(aligned_phases(*links) / np.pi) * np.pi)
+    best = solve_ris(*links, snr_db, scheme, phase_bits=1)
+    assert (best.value >= solve(aligned, snr_db, scheme=scheme).value - 1e-9).all()
+
+
+@pytest.mark.parametrize(("scheme", "sizes", "bits"), [("sdma", (4, 1, 4), 1), ("noma", (2, 4, 12), None)])
+def test_a_sum_rate_is_never_below_aligning_to_one_user(scheme, sizes, bits):
+    users = sizes[0]
+    direct, incident, reflected, snr_db = surface_reference.links(13, 200, *sizes)
+    links = 0 * direct, incident, 5 * reflected
+    how = {"scheme": scheme, "objective": "sum_rate", "weights": np.linspace(1, 1.5, users)}
+    best = solve_ris(*links, snr_db, phase_bits=bits, **how)
+    for k in range(users):
+        phases = aligned_phases(links[0][:, [k]], incident, links[2][:, [k]])
+        if bits:
+            phases = np.rint(phases / np.pi) * np.pi
+        assert (best.value >= solve(surface_reference.channels(*links, phases), snr_db, **how).value * 0.9999).all()
+
+
 @pytest.mark.parametrize("objective", ["max_min", "sum_rate", "energy_efficiency"])
 def test_degenerate_links_give_finite_results(objective):
     direct, incident, reflected, _ = surface_reference.links(7, 5, 3, 2, 4)

@@ -17,26 +17,34 @@ from rsma_env._solvers.surface.starts import Starts
 _ROUGH = Effort(steps=300, tolerance=1e-4, patience=60.0)
 _FINE = Effort(steps=MAX_STEPS, tolerance=3e-6, patience=0.0)
 _TURNS = 3
-_PROMISING_USERS = 8
 
 
 def _start_count(problem: SurfaceProblem) -> int:
     objective = problem.objective
     if problem.scheme == "sdma" and not objective.sum_rate:
         return 1  # there is hardly more than one optimum
-    if objective.link.is_lossy or objective.minima.any():
+    if objective.link.is_lossy or objective.minima.any():  # all samples of a part have minima, or none
         return 12
     return 6
 
 
 def _with_other_users(problem: SurfaceProblem, starts: Starts, best: Designs) -> Designs:
     """A sum rate has an optimum for almost every set of served users."""
-    ranks = range(min(problem.links.direct.shape[1], _PROMISING_USERS))
+    ranks = starts.promising_ranks
     if problem.scheme == "sdma":  # whose result RSMA starts with
         for rank in ranks:
             best = best.with_better(problem.climbed(*starts.for_one_user(rank), _ROUGH, best.merits))
     for rank in reversed(ranks):
         best = best.with_better(problem.climbed(*starts.next_to(best, rank), _ROUGH, best.merits))
+    return best
+
+
+def _with_either_as_the_strong(problem: SurfaceProblem, starts: Starts, best: Designs) -> Designs:
+    """An ascent of NOMA keeps the users' roles, and the surface can make either the stronger."""
+    for rank in starts.promising_ranks:
+        start = problem.solved(starts.aligned_to(rank))
+        best = best.with_better(start)
+        best = best.with_better(problem.climbed(start.phases, start.precoders, _ROUGH, best.merits))
     return best
 
 
@@ -72,4 +80,6 @@ def best_continuous(problem: SurfaceProblem, known: Designs | None) -> Designs:
     best = best.with_better(problem.climbed(aligned.phases, aligned.precoders, _ROUGH, best.merits))
     if problem.objective.sum_rate and problem.scheme in ("rsma", "sdma"):
         best = _with_other_users(problem, starts, best)
+    if problem.scheme == "noma":
+        best = _with_either_as_the_strong(problem, starts, best)
     return _polished(problem, best)

@@ -9,6 +9,7 @@ import numpy as np
 from rsma_env._kernels.surface.ascent import Effort
 from rsma_env._model.surface import TURN, quantised
 from rsma_env._solvers.surface.designs import Designs, SurfaceProblem
+from rsma_env._solvers.surface.starts import Starts
 from rsma_env._types import Array
 
 _FOLLOWING = Effort(steps=60, tolerance=1e-5, patience=6.0)
@@ -54,6 +55,18 @@ def _improved(problem: SurfaceProblem, best: Designs, bits: int) -> Designs:
     return best
 
 
+def _with_single_users(problem: SurfaceProblem, best: Designs, bits: int) -> Designs:
+    """A coarse grid may suit another user than free phases do, and no single element's change leads there."""
+    starts = Starts(problem, np.ones(len(best.merits)))
+    before = best.merits
+    for rank in starts.promising_ranks:
+        best = best.with_better(problem.solved(quantised(starts.aligned_to(rank), bits)))
+    rows = np.flatnonzero(best.is_clearly_above(before))
+    if not len(rows):
+        return best
+    return best.with_better(_improved(problem.take(rows), best.take(rows), bits), rows)
+
+
 def best_quantised(problem: SurfaceProblem, bits: int, continuous: Array, known: Designs | None) -> Designs:
     """Never below the rounded aligned phases, nor below the designs `known`. `continuous` are good free phases."""
     aligned = problem.solved(quantised(problem.links.aligned_phases(), bits))
@@ -62,4 +75,4 @@ def best_quantised(problem: SurfaceProblem, bits: int, continuous: Array, known:
     for number in range(roundings):
         shift = ((number + 0.5) / roundings - 0.5) * TURN / 2**bits
         best = best.with_better(_improved(problem, problem.solved(quantised(continuous + shift, bits)), bits))
-    return best
+    return _with_single_users(problem, best, bits) if problem.objective.sum_rate else best

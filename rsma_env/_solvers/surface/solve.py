@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rsma_env import _checks as checks
 from rsma_env._model.allocation import Allocation
 from rsma_env._model.batch import Batch
-from rsma_env._model.link import Link
+from rsma_env._model.link import Link, stream_powers
 from rsma_env._model.objective import MAX_FAST_USERS, checked_problem
 from rsma_env._model.surface import (
     checked_links,
@@ -25,15 +25,38 @@ from rsma_env._solvers.solve import SolvedAllocation, ascent_status, check_sizes
 from rsma_env._solvers.surface.continuous import best_continuous
 from rsma_env._solvers.surface.designs import Designs, SurfaceProblem
 from rsma_env._solvers.surface.quantised import best_quantised
+from rsma_env._types import Array
 
 _ENTRIES_AT_ONCE = 2**18  # users times antennas times elements. It bounds the memory, and takes a few seconds
 _FEWEST_AT_ONCE = 16  # so that every thread has work
+# Received SNRs. Above the first, nulls are so sharp that an ascent hardly moves the phases.
+_STALLING_DB = 50.0
+_EASY_DB = 30.0
 
 
-def _best_of_scheme(problem: SurfaceProblem, bits: int | None, known: Designs | None = None) -> Designs:
+def _searched(problem: SurfaceProblem, bits: int | None, known: Designs | None) -> Designs:
     if bits is None:
         return best_continuous(problem, known)
     return best_quantised(problem, bits, best_continuous(problem, None).phases, known)
+
+
+def _received_db(problem: SurfaceProblem) -> Array:
+    """The users' mean SNR at the aligned phases."""
+    links = problem.links
+    gains = stream_powers(links.channels(links.aligned_phases())).mean(1)
+    return problem.snr_db + 10.0 * np.log10(np.maximum(gains, np.finfo(float).tiny))
+
+
+def _best_of_scheme(problem: SurfaceProblem, bits: int | None, known: Designs | None = None) -> Designs:
+    """At a very high SNR, the best phases of a moderate one are a candidate."""
+    best = _searched(problem, bits, known)
+    received_db = _received_db(problem)
+    rows = np.flatnonzero(received_db > _STALLING_DB)
+    if not len(rows):
+        return best
+    part = problem.take(rows)
+    easier = replace(part, snr_db=part.snr_db - received_db[rows] + _EASY_DB)
+    return best.with_better(part.solved(_searched(easier, bits, None).phases), rows)
 
 
 def _best_of_part(problem: SurfaceProblem, bits: int | None) -> Designs:
@@ -43,13 +66,19 @@ def _best_of_part(problem: SurfaceProblem, bits: int | None) -> Designs:
     return best._replace(phases=quantised(best.phases, bits))
 
 
+def _parts(problem: SurfaceProblem) -> list[Array]:
+    """Samples with minimum rates get more starts. They go apart, so that no result depends on its batch."""
+    step = max(_ENTRIES_AT_ONCE // problem.links.entries, _FEWEST_AT_ONCE)
+    has_minima = problem.objective.minima.any(1)
+    kinds = (np.flatnonzero(has_minima), np.flatnonzero(~has_minima))
+    return [rows[first : first + step] for rows in kinds for first in range(0, len(rows), step)]
+
+
 def best_found_designs(problem: SurfaceProblem, bits: int | None) -> Designs:
     count, users, antennas = problem.links.direct.shape
     precoders = np.empty((count, users + 1, antennas), np.complex128)
     best = Designs(np.empty((count, problem.links.elements)), precoders, np.empty(count), np.empty(count, dtype=bool))
-    step = max(_ENTRIES_AT_ONCE // problem.links.entries, _FEWEST_AT_ONCE)
-    for first in counted(range(0, count, step), "", "parts"):
-        rows = slice(first, first + step)
+    for rows in counted(_parts(problem), "", "parts"):
         for whole, part in zip(best, _best_of_part(problem.take(rows), bits), strict=True):
             whole[rows] = part
     return best

@@ -14,6 +14,7 @@ from rsma_env._solvers.surface.designs import Designs, SurfaceProblem
 from rsma_env._types import Array
 
 _FEWER_USERS = (0, 1, 2, 0, 1, 2, 1, 3)  # than the antennas can part, for each start in turn
+_PROMISING_USERS = 8
 _RANKED_STARTS = 3  # these serve the most promising users, and later ones a set by chance
 _COMMON_SHARES = (0.5, 0.5, 0.5, 0.9, 0.1)  # of the power, in turn
 _LITTLE_COMMON = 4  # the place of the last
@@ -44,6 +45,7 @@ class Starts:
         best_gains = stream_powers(self._amplitudes * problem.links.largest_channels())
         promise = problem.objective.weights * np.log1p(best_gains)
         self._ranks = np.argsort(np.argsort(-promise, axis=1, kind="stable"), axis=1)
+        self.promising_ranks = range(min(promise.shape[1], _PROMISING_USERS))
 
     def _served(self, number: int, channels: Array, rng: np.random.Generator) -> Array:
         problem = self._problem
@@ -86,12 +88,16 @@ class Starts:
         served = self._served(number, links.channels(phases), rng)
         return phases, self._precoders(number, phases, served, rng)
 
-    def for_one_user(self, rank: int) -> tuple[Array, Array]:
-        """The surface is aligned to the user of this rank, who alone is served. That suits a sum rate at a low SNR."""
+    def aligned_to(self, rank: int) -> Array:
+        """The phases that suit the user of this rank alone."""
         links = self._problem.links
         served = self._ranks == rank
-        phases = Links(links.direct[served][:, None], links.incident, links.reflected[served][:, None]).aligned_phases()
-        return phases, self._precoders(_LITTLE_COMMON, phases, served, np.random.default_rng(rank))
+        return Links(links.direct[served][:, None], links.incident, links.reflected[served][:, None]).aligned_phases()
+
+    def for_one_user(self, rank: int) -> tuple[Array, Array]:
+        """The surface is aligned to the user of this rank, who alone is served. That suits a sum rate at a low SNR."""
+        phases = self.aligned_to(rank)
+        return phases, self._precoders(_LITTLE_COMMON, phases, self._ranks == rank, np.random.default_rng(rank))
 
     def next_to(self, best: Designs, rank: int) -> tuple[Array, Array]:
         """The user of this rank joins those whom `best` serves, or leaves them."""
