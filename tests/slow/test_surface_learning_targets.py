@@ -37,7 +37,7 @@ def share_of_the_yardstick(agent, size, count, **keywords):
         ((4, 4, 32), 1000, 0.98),
         ((4, 4, 16), 500, 0.97),
         ((4, 4, 64), 500, 0.97),
-        ((4, 4, 256), 100, 0.9),
+        ((4, 4, 256), 100, 0.96),
         ((4, 2, 32), 500, 0.93),
         ((6, 4, 32), 200, 0.9),
         ((5, 3, 24), 200, 0.9),
@@ -63,7 +63,7 @@ def test_training_improves_the_phases_and_the_precoders(tmp_path):
     assert (shares[1] - shares[0] > [0.1, 0.01]).all()
 
 
-@pytest.mark.parametrize(("bits", "floor"), [(1, 0.75), (2, 0.88), (3, 0.95)])
+@pytest.mark.parametrize(("bits", "floor"), [(1, 0.87), (2, 0.95), (3, 0.97)])
 def test_the_pretrained_agent_copes_with_rounded_phases(bits, floor):
     assert share_of_the_yardstick(rsma_agents.load(ID), (4, 4, 32), 100, phase_bits=bits) >= floor
 
@@ -75,4 +75,4 @@ def test_ppo_reaches_its_target(tmp_path, seed):
 
 def test_the_gradient_learns_the_sum_rate(tmp_path):
     agent = rsma_agents.train(tmp_path, ID, algorithm="gradient", steps=102_400, objective="sum_rate")
-    assert share_of_the_yardstick(agent, (4, 4, 32), 500) >= 0.94
+    assert share_of_the_yardstick(agent, (4, 4, 32), 500) >= 0.97

@@ -100,7 +100,7 @@ class SurfaceModel(TorchModel):
     def _can_steer(self) -> bool:
         """A subclass may observe or act in its own way."""
         task = self.task
-        ours = next(kind for kind in type(task).__mro__ if kind.__module__.startswith("rsma_env."))
+        ours: type[Task] = next(kind for kind in type(task).__mro__ if kind.__module__.startswith("rsma_env."))
         is_usual = type(task).observe is ours.observe and type(task).value is ours.value
         return is_usual and task.observation == "csi" and task.action != "precoders"
 
