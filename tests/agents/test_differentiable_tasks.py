@@ -8,6 +8,7 @@ import torch
 
 import rsma_agents
 import rsma_env
+import rsma_eval
 from own_tasks import Savings, registered
 from reference import fair_rate
 from rsma_agents.differentiable import DifferentiableTask
@@ -151,6 +152,10 @@ def _in_numpy(slots, actions):
         (lambda slots, actions: actions[:, 0] + actions[:, 1].round(), "no gradient for 'b'. "),
         (lambda slots, actions: (actions - actions).sqrt().sum(1), "gradient of NaN"),
         (lambda slots, actions: actions.exp().mul_(2).sum(1), "no gradient: .*inplace"),
+        (lambda slots, actions: actions[:, 0] + actions[:, 1] * actions[:, 1].detach(), "not its slope, for 'b'. "),
+        (lambda slots, actions: actions[:, 0] / actions.norm(), "in another batch"),
+        (lambda slots, actions: actions[:, 0] + actions[:, 1].min(), "in another batch"),
+        (lambda slots, actions: actions[:, 0] + torch.randn(len(actions)), "in the method draw"),
         (_in_numpy, "without NumPy"),
         (lambda slots, actions: np.ones(len(actions)), "must be a torch tensor, got a ndarray"),
         (lambda slots, actions: (actions[:, 0], actions[:, 1]), "take its first"),
@@ -172,6 +177,69 @@ def test_a_faulty_measure_is_named(measure, message):
         rsma_env.make_task(registered(Faulty))
 
 
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda actions: (actions + ((4 * actions).round() / 4 - actions).detach())[:, :2].sum(1) * actions[:, 2],
+        lambda actions: (actions.float() + 300).sin().sum(1),
+        lambda actions: (actions.float().sum(1) + 1000) - 1000,
+        lambda actions: (3000 * actions).sin().sum(1),
+        lambda actions: (50 * actions).sin().abs().amin(1),
+    ],
+)
+def test_rounding_ripples_and_kinks_are_no_faults(measure):
+    class Rough(DifferentiableTask):
+        action_names = tuple("abcd")
+
+        def torch_value(self, slots, actions):
+            return measure(actions)
+
+    assert rsma_env.make_task(registered(Rough)).yardsticks == ("best_found",)
+
+
+def test_a_declared_surrogate_is_allowed_and_told():
+    class Halved(DifferentiableTask):
+        surrogate_gradient = True
+
+        def torch_value(self, slots, actions):
+            return actions[:, 0] * actions[:, 0].detach()
+
+    assert "surrogate" in rsma_env.make_task(registered(Halved)).all_references["best_found"].remark
+
+
+class Switches(DifferentiableTask):
+    """Each amplitude is best at a face of the box, and the lower one is the foot of a root."""
+
+    action_names = ("a", "b")
+    defaults: ClassVar = {"observation": "csi"}
+
+    def __init__(self, unit: float = 1.0, **keywords):
+        super().__init__(**keywords)
+        self.unit = unit
+
+    def torch_value(self, slots, actions):
+        return self.unit * (actions.sqrt() * slots["channels"][:, 0].real).sum(1)
+
+
+@pytest.mark.parametrize(("unit", "mode"), [(100.0, torch.no_grad), (1e-9, torch.inference_mode)])
+def test_an_agent_learns_at_the_faces_in_any_unit_and_any_mode_of_torch(tmp_path, unit, mode):
+    env_id = registered(Switches)
+    recipe = {"validation_episodes": 8, "checkpoints": 1, "depth": 1, "env": {"unit": unit}}
+    with mode():
+        agent = rsma_agents.train(tmp_path / "run", env_id, algorithm="gradient", steps=38_400, recipe=recipe)
+    task = rsma_env.make_task(env_id, unit=unit)
+    slots = task.begin(np.random.default_rng(5), 500)
+    values = task.value(slots, task.from_agent(agent.predict(task.observe(slots))[0], 500))
+    assert values.mean() > 0.8 * unit * np.maximum(slots["channels"][:, 0].real, 0).sum(1).mean()
+
+
+def test_a_lead_from_missed_margins_does_not_beat_the_yardstick():
+    idle = {"idle": lambda observations: np.zeros((len(observations), 4))}
+    report = str(rsma_eval.evaluate(idle, "LeastPower-v0", episodes=12))
+    assert "as many slots below the SNR: idle" in report
+    assert "is beaten" not in report
+
+
 def test_a_nan_that_only_the_search_meets_is_named():
     class Cliff(DifferentiableTask):
         def torch_value(self, slots, actions):
@@ -189,6 +257,8 @@ def test_a_nan_that_only_the_search_meets_is_named():
         (lambda actions: {"over": actions.T}, "must have shape"),
         (lambda actions: {"over": actions[:, 0] > 0.5}, "real numbers"),
         (lambda actions: {"over": actions.detach()}, "no gradient"),
+        (lambda actions: {"over": 1 - actions / actions.sum()}, "in another batch"),
+        (lambda actions: {"over": 1 - actions * actions.detach()}, "not its slope"),
     ],
 )
 def test_faulty_margins_are_named(margins, message):

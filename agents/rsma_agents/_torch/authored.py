@@ -40,7 +40,8 @@ def _call(where: str, method: Callable[[Tensors, Tensor], object], slots: Tensor
         raise InputError(f"{where} raised {error!r}, at {frame.filename}:{frame.lineno}.{hint}") from error
 
 
-def _reals(what: str, result: object, count: int, may_have_columns: bool = False) -> Tensor:
+def _reals(what: str, result: object, actions: Tensor, may_have_columns: bool = False) -> Tensor:
+    count = len(actions)
     if not isinstance(result, Tensor):
         hint = " objective_value gives a pair: take its first." if isinstance(result, tuple) else ""
         raise InputError(f"{what} must be a torch tensor, got a {type(result).__name__}.{hint}")
@@ -53,13 +54,17 @@ def _reals(what: str, result: object, count: int, may_have_columns: bool = False
         raise InputError(f"{what} must have shape {wanted}, with one row for each slot, got {shape}.")
     is_finite = result.isfinite()
     if not is_finite.all():
-        raise InputError(f"{what} must be finite, got {result[~is_finite][0].item()} (NaN or infinity).")
+        action = actions[(~is_finite).nonzero()[0, 0]].tolist()
+        raise InputError(
+            f"{what} must be finite, got {result[~is_finite][0].item()} (NaN or infinity) for the action "
+            f"{show(action)}. The centre and the faces of the box count too."
+        )
     return result.double()
 
 
 def checked_value(where: str, method: Callable[[Tensors, Tensor], object], slots: Tensors, actions: Tensor) -> Tensor:
     """(count,)."""
-    return _reals(f"{where}'s result", _call(where, method, slots, actions), len(actions))
+    return _reals(f"{where}'s result", _call(where, method, slots, actions), actions)
 
 
 def checked_margins(
@@ -71,7 +76,7 @@ def checked_margins(
         raise InputError(f"{where} must return a dict from the names of events to tensors, got {show(result)}.")
     margins = {}
     for name, given in result.items():
-        margin = _reals(f"{where}'s {name!r}", given, len(actions), may_have_columns=True)
+        margin = _reals(f"{where}'s {name!r}", given, actions, may_have_columns=True)
         margins[name] = margin[:, None] if margin.ndim == 1 else margin
     return margins
 
@@ -88,7 +93,7 @@ def probe_slots(task: Task) -> Slots:
     return task.begin(np.random.default_rng(0), _PROBE_ROWS)
 
 
-def _named(task: Task, numbers: Tensor) -> str:
+def named_numbers(task: Task, numbers: Tensor) -> str:
     names = [repr(name) for name, is_meant in zip(task.action_names, numbers.tolist(), strict=True) if is_meant]
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
@@ -109,7 +114,7 @@ def require_gradient(task: Task, what: str, function: Callable[[Tensors, Tensor]
     is_undefined = (~gradient.isfinite()).sum(0) >= _TELLING_ROWS
     if is_undefined.any():
         raise InputError(
-            f"{what} has a gradient of NaN or infinity for {_named(task, is_undefined)}. Look for a root or a "
+            f"{what} has a gradient of NaN or infinity for {named_numbers(task, is_undefined)}. Look for a root or a "
             "logarithm of 0, also in the branch that torch.where leaves out."
         )
 
@@ -127,6 +132,6 @@ def require_gradient(task: Task, what: str, function: Callable[[Tensors, Tensor]
         is_lost = torch.tensor([bool(is_flat[place]) and matter(places == place) for place in places])
         raise InputError(
             f"{what} changes with the actions, but has no gradient for "
-            f"{_named(task, is_lost if is_lost.any() else is_flat)}. Compute it in torch, without NumPy, detach or "
+            f"{named_numbers(task, is_lost if is_lost.any() else is_flat)}. Compute it in torch, without NumPy, detach or "
             "torch.tensor(...). To round x, write x + (x.round() - x).detach()."
         )

@@ -21,11 +21,14 @@ class TorchModel:
         task: the task, with its keywords.
         shortfall_scale: the most of the measure that a unit of shortfall could buy. The recipe's `shortfall_price`
             is a multiple of it.
+        measure_scale: training counts the measure in multiples of this. The pull away from the box's faces suits
+            a measure like a rate in bit/s/Hz, and would hold a far smaller one at the centre.
         needs_unit_actions: training sets `normalize_action` unless the box is [0, 1] or [−1, 1]. False if `network`
             gives one that acts in any box.
     """
 
     shortfall_scale = 1.0
+    measure_scale = 1.0
     needs_unit_actions = True
 
     def __init__(self, task: Task) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from rsma_agents._torch import authored
+from rsma_agents._torch import authored, soundness
 from rsma_agents._torch.model import TorchModel, as_tensors
 from rsma_agents._torch.threads import one_torch_thread
 from rsma_env import Reference, Slots, Task, gradient_search
@@ -17,6 +17,8 @@ from rsma_env._types import Array
 
 _Policy = Callable[[Slots], Array]
 _Reading = tuple[Array, Array, Callable[[Array, Array], Array]]
+
+_SMALL_SPREAD = 0.05  # of a measure over the actions. Training scales a smaller one up to this
 
 
 class _OwnModel(TorchModel):
@@ -27,6 +29,7 @@ class _OwnModel(TorchModel):
     def __init__(self, task: "DifferentiableTask") -> None:
         super().__init__(task)
         self.shortfall_scale = task.shortfall_scale
+        self.measure_scale = min(_spread_over_actions(task) / _SMALL_SPREAD, 1.0) or 1.0
 
     def value(self, slots: Mapping[str, Tensor], actions: Tensor, temperature: float) -> tuple[Tensor, Tensor]:
         values, margins = self.task._values_and_margins(slots, actions)
@@ -41,11 +44,13 @@ class DifferentiableTask(Task):
     Attributes:
         shortfall_scale: about the most of the measure that missing a margin by 1 could buy. Training and `worth`
             price a shortfall by it. The yardstick needs no price.
+        surrogate_gradient: True if the gradient is meant to differ from the slope, even where the measure is smooth.
     """
 
     gradient_model = _OwnModel
     test_slots = 1000
     shortfall_scale = 1.0
+    surrogate_gradient = False
 
     def torch_value(self, slots: Mapping[str, Tensor], actions: Tensor) -> Tensor:
         """The measure of each slot, (count,).
@@ -90,10 +95,17 @@ class DifferentiableTask(Task):
         """As for any task. Building a task asks for them, so a broken graph shows at once."""
         owner = type(self).__name__
         checks.number(f"{owner}.shortfall_scale", self.shortfall_scale, 0.0)
-        authored.require_gradient(self, f"{owner}.torch_value", self._checked_value)
+        checks.flag(f"{owner}.surrogate_gradient", self.surrogate_gradient)
+        self._require_sound(f"{owner}.torch_value", self._checked_value)
         for name in self._margin_names:
-            authored.require_gradient(self, f"{owner}.torch_margins' {name!r}", partial(self._checked_margin, name))
+            self._require_sound(f"{owner}.torch_margins' {name!r}", partial(self._checked_margin, name))
         return super().all_references
+
+    def _require_sound(self, what: str, method: Callable[[Mapping[str, Tensor], Tensor], Tensor]) -> None:
+        soundness.require_own_rows(self, what, method)
+        authored.require_gradient(self, what, method)
+        if not self.surrogate_gradient:
+            soundness.require_whole_gradient(self, what, method)
 
     def _keeps(self, method: str) -> bool:
         return getattr(type(self), method) is getattr(DifferentiableTask, method)
@@ -164,9 +176,19 @@ class DifferentiableTask(Task):
             # Those have no gradient, and have the last word. The climb only gives their search a start.
             return super()._searched_yardstick([*rivals, search])
         remark = "It comes from gradient ascent from several starts in each slot, which knows all of that slot."
+        if self.surrogate_gradient:
+            remark += " Its gradient is a surrogate, so it may fall short by more than a harder search shows."
         if self._margin_names:
             remark += " It meets the constraints wherever it finds a way, so a policy that does not can be ahead of it."
         return replace(super()._searched_yardstick(rivals), act=search, search=search, remark=remark)
+
+
+def _spread_over_actions(task: DifferentiableTask) -> float:
+    """The mean difference between the measures of two random actions in one slot."""
+    rng = np.random.default_rng(0)
+    slots = authored.probe_slots(task)
+    one, other = (task.value(slots, task.random_actions(rng, len(slots["snr_db"]))) for _ in range(2))
+    return float(np.abs(one - other).mean())
 
 
 def _as_actions(actions: Array) -> Tensor:

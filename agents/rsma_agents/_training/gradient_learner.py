@@ -46,6 +46,15 @@ def _check_graph(model: TorchModel, slots: Slots) -> None:
         raise InputError(f"{where} has no gradient. Compute it from the actions in torch, without NumPy or detach.")
 
 
+def _in_box(task: Task, shares: Tensor) -> Tensor:
+    """Actions from shares of the box. A saturated output lies on a face, where a root has no finite slope."""
+    low, high = torch.tensor(task.box)
+    actions = (low + (high - low) * shares).clamp(max=high)
+    is_on_face = ((actions == low) | (actions == high)).any(1, keepdim=True)
+    actions.register_hook(lambda slopes: slopes.masked_fill(is_on_face & ~slopes.isfinite(), 0.0))
+    return actions
+
+
 def _refuse_other_interface(env_id: str, changes: Mapping[str, Any]) -> None:
     """One network plays all sizes, and a run records only the data of its own keywords."""
     kind = task_type(env_id)
@@ -109,13 +118,13 @@ class GradientLearner:
         task = model.task
         slots = task.begin(self._rng, self.rollout_size)
         outputs = self._network.outputs(self._weights, task.observe(slots))
-        low, high = torch.tensor(task.box)
-        actions = low + (high - low) * outputs[:, : task.action_size]
+        actions = _in_box(task, outputs[:, : task.action_size])
 
         values, shortfalls = value_and_shortfall(model, slots, actions, self._temperature)
         price = self._recipe["shortfall_price"] * model.shortfall_scale
         barrier = self._network.barrier(outputs)
-        return (task.measure.sign * values - price * shortfalls).mean() + self._temperature * barrier.mean()
+        merit = (task.measure.sign * values - price * shortfalls).mean() / model.measure_scale
+        return merit + self._temperature * barrier.mean()
 
     @torch.no_grad()
     def _step_matrices(self) -> None:

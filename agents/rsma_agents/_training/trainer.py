@@ -13,6 +13,7 @@ from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.folder import CurveRow
 from rsma_agents._runs.weights import read_network
 from rsma_agents._storage import write_atomically
+from rsma_agents._torch.authored import with_gradients
 from rsma_agents._torch.threads import one_torch_thread
 from rsma_agents._training.checkpoint import read_checkpoint, restore_checkpoint, save_checkpoint
 from rsma_agents._training.gradient_learner import GradientLearner
@@ -34,6 +35,7 @@ class Trainer:
     segment starts fresh random streams, so a resumed run equals an unbroken one.
     """
 
+    @with_gradients()
     def __init__(self, config: RunConfig, samples: ChannelSet | None = None) -> None:
         self._config = config
         task = make_task(config.env_id, **self._keywords(samples, "validation"))
@@ -71,6 +73,7 @@ class Trainer:
         per_episode = task.episode_length * recipe["n_envs"] / self.learner.rollout_size
         return math.ceil(max(wanted, per_episode))
 
+    @with_gradients()
     def run(self, folder: Path, progress: Progress | None = None, most_checkpoints: float = math.inf) -> bool:
         """Train from the folder's checkpoint, if it has one. True if the run is complete."""
         run.remove_partial_files(folder)
@@ -164,6 +167,7 @@ class Trainer:
             )
             self._best_merit = merit
 
+    @with_gradients()
     def take_over(self, parent: Path) -> None:
         """Go on from the run that the config names."""
         if self._is_extension:

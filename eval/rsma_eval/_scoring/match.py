@@ -166,7 +166,7 @@ def score_policies(
     if failed:
         about["failed"] = failed
     rows = [row for row in tally.rows() if row["policy"] in seconds]
-    beaten = beaten_notes(kept, rows, task.measure)
+    beaten = beaten_notes(kept, rows, task)
     return Result(
         setting=_as_read_back(setting.record() | about),
         policies=_as_read_back([_describe(policy) for policy in kept]),

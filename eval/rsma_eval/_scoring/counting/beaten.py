@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from rsma_env import Measure
+from rsma_env import Task
 from rsma_eval._result import Row
 from rsma_eval._scoring.players.player import Policy
 
@@ -59,31 +59,40 @@ def _place(row: Row) -> str:
     return f"at {low:g} dB" if low == high else f"at {low:.4g} to {high:.4g} dB"
 
 
-def _leads(own: list[Row], theirs: list[Row], yardstick: Policy, is_main: bool, measure: Measure) -> list[str]:
+def _breaks_constraint(row: Row, their_row: Row, task: Task) -> bool:
+    """A lead says nothing against the yardstick if it comes with a penalised event, and no less often."""
+    if not task.has_own_worth:
+        return False
+    columns = [f"{name}_share" for name in task.events]
+    return any(row.get(column) and row[column] >= (their_row.get(column) or 0.0) for column in columns)
+
+
+def _leads(own: list[Row], theirs: list[Row], yardstick: Policy, is_main: bool, task: Task) -> list[str]:
     """By how much and where. A lead overall goes without its SNR rows."""
+    measure = task.measure
     leads = []
     for row, their_row in zip(own, theirs, strict=True):
         mean = their_row["mean_value"]
-        if _is_ahead(row, yardstick, mean, is_main, measure.sign):
+        if _is_ahead(row, yardstick, mean, is_main, measure.sign) and not _breaks_constraint(row, their_row, task):
             leads.append(f"{_lead(row, mean, measure.unit)} {_place(row)}")
             if row["group"] == "all":
                 break
     return leads
 
 
-def beaten_notes(policies: list[Policy], rows: Sequence[Row], measure: Measure) -> list[str]:
+def beaten_notes(policies: list[Policy], rows: Sequence[Row], task: Task) -> list[str]:
     """`policies` start with the main yardstick, and each one's `rows` with that for all slots."""
     shown = [row for row in rows if row["group"] in ("all", "snr")]
     rows_of = {policy.name: [row for row in shown if row["policy"] == policy.name] for policy in policies}
     overall = {name: own[0] for name, own in rows_of.items()}
 
     notes = []
-    for yardstick in _watched(policies, overall, measure.sign):
+    for yardstick in _watched(policies, overall, task.measure.sign):
         is_main = yardstick is policies[0]
         winners = []
         for rival in policies:
             if _is_news(yardstick, rival, is_main):
-                leads = _leads(rows_of[rival.name], rows_of[yardstick.name], yardstick, is_main, measure)
+                leads = _leads(rows_of[rival.name], rows_of[yardstick.name], yardstick, is_main, task)
                 if leads:
                     winners.append(f"{rival.name} by {', '.join(leads)}")
         if winners:
