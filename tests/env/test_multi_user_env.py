@@ -59,7 +59,8 @@ def test_every_env_says_what_an_action_would_send(env_id):
         slot = one.unwrapped.slot
         if "reflected" in slot:
             h = surface_reference.channels(h, slot["incident"], slot["reflected"], sent.phases)
-        np.testing.assert_allclose(sent.private_rates, reference.stream_rates(h, sent.precoders)[0], atol=1e-9)
+        if not isinstance(sent, rsma_env.UplinkAllocation):  # which has powers and an order, and tests of its own
+            np.testing.assert_allclose(sent.private_rates, reference.stream_rates(h, sent.precoders)[0], atol=1e-9)
         info = one.step(actions)[4]
         info = info.get("final_info", info)
         name = "mmf_rate" if "mmf_rate" in info else "user_rates"

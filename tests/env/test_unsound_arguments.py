@@ -17,9 +17,10 @@ from rsma_env._protocol.slots import take_rows
 
 COUNT = 6
 OURS = [env_id for env_id in rsma_env.registered_tasks() if env_id.startswith("RSMA-")]
+WITH_ESTIMATE = ("RSMA-MultiUser-v0", {"action": "precoders", "num_users": 3, "csit_error": 0.1})
 CASES = [(env_id, {}) for env_id in (*OURS, "PlainSplit-v0", "Distance-v0", "Savings-v0")] + [
     ("RSMA-PowerSplit-v0", {"observation": "csi", "channel": rsma_env.Rician(speed_mps=3), "num_antennas": 3}),
-    ("RSMA-MultiUser-v0", {"action": "precoders", "num_users": 3, "csit_error": 0.1}),
+    WITH_ESTIMATE,
     ("RSMA-MultiUser-v0", {"action": "split", "num_users": 3}),
     ("RSMA-RIS-v0", {"action": "precoders", "num_users": 3, "num_antennas": 2, "num_elements": 5, "phase_bits": 2}),
 ]
@@ -179,7 +180,7 @@ def test_observations_actions_and_counts_are_checked_too(env_id):
 
 
 def test_channels_with_other_antennas_are_refused_where_the_task_counts_on_them():
-    task, slots, actions = played(len(CASES) - 2)
+    task, slots, actions = played(CASES.index(WITH_ESTIMATE))
     fewer = {name: slots[name][..., :2] for name in ("channels", "estimate")}
     with pytest.raises(InputError, match=r"must have shape \(6, 3, 4\)"):
         task.value(slots | fewer, actions)
