@@ -16,7 +16,8 @@ Pull = Callable[[Array, Array], Array]
 Probe = Callable[[Array], tuple[Array, Array, Pull]]
 
 _OFF_THE_FACE = 0.02  # radians
-_SLACK = 1e-6  # of a margin's spread. Aiming just inside keeps a constraint through rounding
+_SLACK = 1e-5  # of a margin's spread. Aiming just inside keeps a constraint through an env's float32
+_SLACK_PRICE = 30.0  # a point that uses the slack up counts as worse by this times what it uses
 _PRICE_RANGE = (0.1, 1e4)
 _PRICE_RISE = 1.15
 _PRICE_FALL = 0.95
@@ -141,7 +142,8 @@ class Climb:
         values, unscaled, pull = self.probe(actions)
         merits = values * self.value_scales
         margins = unscaled * self.margin_scales
-        self._note(actions, merits, _shortfalls(margins))
+        used_slack = np.clip(_SLACK - margins, 0.0, _SLACK).sum(1)
+        self._note(actions, merits - _SLACK_PRICE * used_slack, _shortfalls(margins))
 
         prices = self.best.prices
         if self.learns_prices:

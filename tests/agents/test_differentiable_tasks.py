@@ -68,6 +68,11 @@ def test_a_cost_meets_its_margins_where_it_can_and_else_comes_closest():
     np.testing.assert_allclose(outcome["weak"][~is_possible], 0.1 - gains.min(1)[~is_possible], atol=1e-4)
 
 
+def test_the_yardstick_keeps_its_margins_in_the_float32_of_an_env():
+    slots, actions, _ = searched(WaterFilling, 100)
+    assert rsma_env.make_task("WaterFilling-v0").info(slots, actions.astype(np.float32))["over"].max() <= 0
+
+
 def test_a_missed_margin_costs_the_measure_and_the_shortfall():
     outcome = {"value": np.array([2.0, 2.0]), "over": np.array([-1.0, 0.5]), "weak": np.array([0.0, 0.5])}
     assert rsma_env.make_task("WaterFilling-v0").worth(outcome).tolist() == [2.0, -0.5]

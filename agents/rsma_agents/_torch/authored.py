@@ -132,6 +132,6 @@ def require_gradient(task: Task, what: str, function: Callable[[Tensors, Tensor]
         is_lost = torch.tensor([bool(is_flat[place]) and matter(places == place) for place in places])
         raise InputError(
             f"{what} changes with the actions, but has no gradient for "
-            f"{named_numbers(task, is_lost if is_lost.any() else is_flat)}. Compute it in torch, without NumPy, detach or "
-            "torch.tensor(...). To round x, write x + (x.round() - x).detach()."
+            f"{named_numbers(task, is_lost if is_lost.any() else is_flat)}. Compute it in torch, without NumPy, "
+            "detach or torch.tensor(...). To round x, write x + (x.round() - x).detach()."
         )
