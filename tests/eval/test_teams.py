@@ -70,6 +70,26 @@ def test_one_shared_policy_sweeps_over_the_users_with_a_view_of_its_own():
         assert result.row("team")["mean_rate"] == pytest.approx(result.row("NOMA at full power")["mean_rate"])
 
 
+@pytest.mark.parametrize("keywords", [{"sort_users": True}, {"action": "split"}], ids=str)
+def test_a_teams_score_does_not_depend_on_the_agent_beside_it(keywords):
+    def fixed(*numbers):
+        return lambda seen: np.broadcast_to(numbers, (*seen.shape[:-1], 4))
+
+    team = Team({"user_0": fixed(1.0, 0.0, 1.0, 1.0), "user_1": fixed(0.7, 0.0, 0.0, 0.0)}, user_view="own_snr")
+    other = rsma_agents.baseline("oracle", UPLINK, num_users=2, **keywords)
+    alone = evaluate(team, UPLINK, num_users=2, episodes=40)
+    beside = evaluate({"team": team, "other": other}, episodes=40)
+    assert beside.row("team")["mean_rate"] == alone.row("team")["mean_rate"]
+
+
+def test_an_agent_of_ours_plays_in_a_team_only_with_its_keywords():
+    agent = rsma_agents.baseline("oracle", UPLINK, num_users=2, action="split", normalize_action=True)
+    with pytest.raises(InputError, match=r"Team\(policies, normalize_action=True\)"):
+        evaluate(Team(agent), UPLINK, **SPLIT)
+    result = evaluate(Team(agent, normalize_action=True), UPLINK, **SPLIT)
+    assert result.row("team")["ratio"] == pytest.approx(1.0, abs=1e-5)
+
+
 def test_a_list_of_teams_is_the_seeds_of_one_policy():
     modules = [torch.nn.Sequential(torch.nn.Linear(4, 1), torch.nn.Sigmoid()) for _ in range(2)]
     result = evaluate({"alone": modules, "team": [Team(one) for one in modules]}, UPLINK, **SPLIT)

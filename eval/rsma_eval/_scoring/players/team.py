@@ -31,7 +31,8 @@ class Team:
     Args:
         policies: a dict from the agents' names, such as "user_0", or one policy that all share. Each maps its agent's
             observation to its agent's numbers: a function, a torch module, an SB3 model or an object with `predict`.
-        keywords: of the env, that change only how this team sees and acts, such as `normalize_action`.
+        keywords: of the env, that change only how this team sees and acts, such as `normalize_action`. Those
+            left out are as given to the evaluation, or else the defaults, whichever agents play beside the team.
     """
 
     def __init__(self, policies: Any, /, **keywords: Any) -> None:

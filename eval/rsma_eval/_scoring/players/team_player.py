@@ -1,12 +1,13 @@
 """A team as one player: each policy sees its agent's observation, and their numbers are joined."""
 
 import statistics
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from rsma_agents import Sb3Model
-from rsma_env import Roles, Slots, task_keywords
+from rsma_agents import Agent, Sb3Model
+from rsma_env import Roles, Slots
 from rsma_env._checks import InputError, known_keys
 from rsma_env._types import Array
 from rsma_eval._scoring.players.agent_players import AgentPlayer
@@ -14,8 +15,17 @@ from rsma_eval._scoring.players.batching import FIRST_CHECK, Batcher
 from rsma_eval._scoring.players.calling import Predictor
 from rsma_eval._scoring.players.given import Group
 from rsma_eval._scoring.players.team import Team
-from rsma_eval._scoring.players.views import misfit
+from rsma_eval._scoring.players.views import interface_of, misfit
 from rsma_eval._scoring.setting.setting import Setting
+
+
+def _require_interface(label: str, policy: Any, interface: Mapping[str, Any], setting: Setting) -> None:
+    """An agent of ours has keywords in place of spaces."""
+    if not isinstance(policy, Agent) or policy.env_id != setting.env_id:
+        return
+    for key, value in interface_of(policy.env_keywords, setting).items():
+        if value is not None and value != interface[key]:
+            raise InputError(f"{label} was made for {key}={value!r}. Say so: Team(policies, {key}={value!r}).")
 
 
 class _Teammate:
@@ -61,15 +71,18 @@ class TeamPlayer(AgentPlayer):
         name = group.name
         if group.wrap or group.env_wrappers.names or group.env_wrappers.hidden_names:
             raise InputError(f"{name} is a team, which plays through no wrappers. Let its policies do their work.")
-        interface = [key for key, keyword in task_keywords(setting.env_id).items() if keyword.is_interface]
-        known_keys(f"keyword of {name}, which may change only how it sees and acts:", team.keywords, interface)
-        super().__init__(name, setting.env_id, setting.variant(**team.keywords))
+        interface = interface_of({**setting.given, **team.keywords}, setting)  # never that of the agents beside it
+        subject = f"keyword of {name} on {setting.env_id}, which may change only how it sees and acts:"
+        known_keys(subject, team.keywords, interface)
+        super().__init__(name, setting.env_id, setting.variant(**interface))
         try:
             self._roles = Roles(self.task)
         except InputError as error:
             raise InputError(f"{name} cannot play {setting.env_id}. {error}") from error
 
         policies = team.policies_for(list(self._roles.places))
+        for agent, policy in policies.items():
+            _require_interface(f"{agent} of {name}", policy, interface, setting)
         self._mates = {
             agent: _Teammate(f"{agent} of {name}", policy, self._roles, agent, group.batched)
             for agent, policy in policies.items()

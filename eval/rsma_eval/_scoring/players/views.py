@@ -15,14 +15,15 @@ class View(NamedTuple):
     changes: Mapping[str, Any]  # to the setting's keywords
 
 
-def _interface_of(keywords: Mapping[str, Any], setting: Setting) -> dict[str, Any]:
+def interface_of(keywords: Mapping[str, Any], setting: Setting) -> dict[str, Any]:
+    """Every keyword that changes how an agent sees and acts, with its value among these or else its default."""
     known = task_keywords(setting.env_id)
     return {name: keywords.get(name, one.default) for name, one in known.items() if one.is_interface}
 
 
 def own_view(name: str, agent: Agent, setting: Setting, is_alone: bool) -> View:
     """`is_alone`: there is no other agent that the caller's observation or action keywords could be meant for."""
-    interface = _interface_of(agent.env_keywords, setting)
+    interface = interface_of(agent.env_keywords, setting)
     for key, value in interface.items():
         if is_alone and value is not None and setting.given.get(key, value) != value:
             raise InputError(f"{name} was made for {key}={value!r}, so it cannot use {key}={setting.given[key]!r}.")
@@ -45,7 +46,7 @@ def possible_views(wrappers: Wrappers, setting: Setting, with_reward: bool) -> I
     """
     inside = [keywords for env_id, keywords in wrappers.settings if env_id == setting.env_id]
     if inside:
-        changes = _interface_of(inside[0], setting)
+        changes = interface_of(inside[0], setting)
         if with_reward:
             changes |= {name: inside[0][name] for name in setting.task.reward_keywords if name in inside[0]}
         yield View(setting.variant(**changes), changes)
