@@ -13,6 +13,7 @@ from pettingzoo import ParallelEnv
 from rsma_env import _checks as checks
 from rsma_env._envs.shell import RENDER_METADATA
 from rsma_env._envs.single import RsmaEnv
+from rsma_env._protocol.building import keywords_of
 from rsma_env._protocol.roles import Roles
 from rsma_env._registry import find_task
 from rsma_env._types import Array
@@ -31,8 +32,10 @@ class RsmaParallelEnv(ParallelEnv):
     Observation: the task's, or the agent's own if the task gives it one. `state()` is always the task's.
     Reward, info and episode end: the task's, the same for all agents.
 
+    Each keyword of the task can be read and set as an attribute. A new value holds from the next reset.
+
     Attributes:
-        single: the Gymnasium env inside, which has the task, the slot that waits and the keywords as attributes.
+        single: the Gymnasium env inside, which has the task and the slot that waits.
     """
 
     def __init__(self, env_id: str, /, **keywords: Any) -> None:
@@ -47,6 +50,21 @@ class RsmaParallelEnv(ParallelEnv):
         self.action_spaces = dict(self._roles.action_spaces)
         self.state_space = self.single.observation_space
         self._state: Array | None = None
+        self._keyword_names = frozenset(keywords_of(type(self.single.task)).keys() - dir(self))
+
+    def _is_keyword(self, name: str) -> bool:
+        return name in vars(self).get("_keyword_names", ())  # there are none while it is built or unpickled
+
+    def __getattr__(self, name: str) -> Any:
+        if self._is_keyword(name):
+            return getattr(self.single, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._is_keyword(name):
+            setattr(self.single, name, value)
+        else:
+            super().__setattr__(name, value)
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[checks.choice("agent", agent, self.possible_agents)]
@@ -60,7 +78,7 @@ class RsmaParallelEnv(ParallelEnv):
         return {name: rows[0] for name, rows in seen.items()}
 
     def _follow_keywords(self) -> None:
-        """A keyword that was set on `single` gives it another task at a reset."""
+        """A keyword that was set gives `single` another task at a reset."""
         if self._roles.task is self.single.task:
             return
         roles = Roles(self.single.task)

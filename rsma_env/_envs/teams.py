@@ -9,12 +9,12 @@ if TYPE_CHECKING:
     from rsma_env._envs.parallel import RsmaParallelEnv
 
 
-def parallel_env(env_id: str, /, **keywords: Any) -> "RsmaParallelEnv":
+def parallel_env(env_id: str, **keywords: Any) -> "RsmaParallelEnv":
     """A PettingZoo `ParallelEnv` over a task that declares `team_actions`. See docs/teams.md.
 
     Args:
         env_id: as "RSMA-Uplink-v0", or "module:Id" for a task of your own.
-        keywords: those of `gymnasium.make`: the task's, and `render_mode`.
+        keywords: the task's, and `render_mode`.
     """
     if find_spec("pettingzoo") is None:
         raise MissingExtraError("parallel_env needs PettingZoo.", "pettingzoo")

@@ -86,6 +86,17 @@ def test_it_pickles_renders_and_follows_a_keyword():
         team.reset()
 
 
+def test_a_keyword_that_is_set_on_the_team_reaches_the_task():
+    team = pickle.loads(pickle.dumps(parallel_env(env_id=UPLINK, snr_db=5)))
+    assert team.snr_db == 5
+    team.unwrapped.snr_db = 60
+    team.reset()
+    assert team.single.slot["snr_db"] == team.snr_db == 60
+    with pytest.raises(InputError, match="would change the env's spaces"):
+        team.num_users = 3
+    assert not hasattr(team, "snr")
+
+
 def test_mistakes_in_playing_are_named():
     team = parallel_env(RELAY, episode_length=1)
     sound = {"sender": [0.5, 0.5], "charger": 0.1}
