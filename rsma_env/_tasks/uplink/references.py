@@ -90,7 +90,7 @@ def references_for(kind: StreamsAction | SplitAction) -> dict[str, Reference]:
         "no_cancellation": Reference(
             "no cancellation",
             value=partial(_without_cancellation, no_cancellation.MOST_ROUNDS),
-            remark="It has MMSE filters, and power control unless it says otherwise.",
+            remark='"No cancellation" has MMSE filters, and power control unless it says otherwise.',
         ),
         "no_cancellation_full_power": Reference(
             "no cancellation at full power", value=partial(_without_cancellation, 0)
