@@ -45,7 +45,7 @@ class RsmaParallelEnv(ParallelEnv):
         self.render_mode = self.single.render_mode
         self._roles = Roles(self.single.task)
         self.possible_agents = list(self._roles.places)
-        self.agents = []
+        self.agents: list[str] = []
         self.observation_spaces = dict(self._roles.observation_spaces)
         self.action_spaces = dict(self._roles.action_spaces)
         self.state_space = self.single.observation_space
