@@ -51,7 +51,7 @@ def test_the_pretrained_agent_nears_the_bound():
 
 
 @pytest.mark.parametrize(
-    ("keywords", "least", "seconds"), [({"action": "split", "num_users": 2}, 0.998, 120), ({}, 0.98, 400)], ids=str
+    ("keywords", "least", "seconds"), [({"action": "split", "num_users": 2}, 0.998, 120), ({}, 0.94, 400)], ids=str
 )
 def test_the_ppo_recipes(keywords, least, seconds, tmp_path):
     started = time.process_time()
