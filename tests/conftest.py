@@ -10,11 +10,16 @@ from small_runs import SMALL
 
 # One worker takes these, and takes them first, so that the multi-user kernels are compiled only once.
 _MULTI_USER = ("test_multi_user_solvers", "test_multi_user_env", "test_gradient")
+# The other worker starts with these, which do not need them.
+_MEANWHILE = ("test_files", "test_likely_readings", "test_training", "test_wrappers", "test_run_folders", "test_cli")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    for item in items if config.pluginmanager.hasplugin("xdist") else ():
+    if not config.pluginmanager.hasplugin("xdist"):
+        return
+    items.sort(key=lambda item: item.path.stem not in _MEANWHILE)
+    for item in items:
         if item.path.stem in _MULTI_USER or "MultiUser" in item.name:
             item.add_marker(pytest.mark.xdist_group("multi-user"))
 
