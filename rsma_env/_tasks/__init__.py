@@ -5,6 +5,7 @@ beamforming     an action of several numbers, a keyword, and a solver for a yard
 imperfect_csit  an estimate of the channel, entries of its own in the slots, and a longer observation
 sequential      the battery and the queues: a state, its transition, and references that plan
 multi_user      any number of users, and a choice of objectives
+uplink          an observation and an allocation of its own, and a team
 
 The first three share `max_min_pair`.
 """
