@@ -33,6 +33,13 @@ def small_run(tmp_path_factory):
 
 
 @pytest.fixture
+def quick_fits(monkeypatch):
+    """Few slots for the best constant and for where "gap closed" starts, in tests of something else."""
+    monkeypatch.setattr("rsma_env._protocol.constant._FIT_SLOTS", 1000)
+    monkeypatch.setattr("rsma_eval._scoring.players.floor._FLOOR_SLOTS", 200)
+
+
+@pytest.fixture
 def offline_ray(tmp_path_factory, monkeypatch):
     """Without this file, a starting Ray asks cloud metadata services where it is, even with usage statistics off."""
     home = tmp_path_factory.mktemp("home")

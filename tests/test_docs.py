@@ -18,6 +18,8 @@ from rsma_agents._training.recipe import changed_recipe
 from rsma_eval._cli.main import _parse
 from small_runs import SMALL, SMALL_FLAGS
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -13,6 +13,7 @@ from reference import many_users, rayleigh
 from rsma_agents import differentiable
 from rsma_env import InputError, make_task
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
 ID = "RSMA-MultiUser-v0"
 TINY = {"steps": 1024, "batch_size": 64, "width": 8, "depth": 1, "checkpoints": 4, "validation_episodes": 20}
 GOALS = [{}, {"objective": "sum_rate", "weights": [1, 2, 0.5], "min_rates": [0.3, 0, 0.6]}, {"csit_error": 0.1}]

@@ -16,6 +16,7 @@ from rsma_agents._training.plan import plan_run
 from rsma_agents._training.request import Request, recipe_changes
 from rsma_env import InputError, make_task
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
 ID = "RSMA-RIS-v0"
 SMALL = {"num_users": 3, "num_antennas": 2, "num_elements": 5}
 LINKS = ("channels", "incident", "reflected", "snr_db")

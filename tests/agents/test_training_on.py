@@ -7,6 +7,8 @@ from reference import rayleigh
 from rsma_env import InputError
 from small_runs import SMALL
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
+
 OBSERVATIONS = np.random.default_rng(0).normal(size=(20, 5))
 OFF_POLICY = {"steps": 512, "n_envs": 64, "learning_starts": 64, "checkpoints": 2, "validation_episodes": 50}
 

@@ -12,6 +12,8 @@ from rsma_agents._training.request import Request, recipe_changes
 from rsma_agents.differentiable import task_value
 from rsma_env import InputError, make_task
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
+
 UPLINK = "RSMA-Uplink-v0"
 TINY = {"steps": 512, "width": 8, "depth": 1, "checkpoints": 2, "validation_episodes": 20}
 

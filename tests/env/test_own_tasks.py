@@ -17,7 +17,8 @@ EXAMPLES = ["energy_efficiency:EnergyEfficiency-v0", "overheating:Overheating-v0
 
 @pytest.mark.parametrize("env_id", [*OURS, *EXAMPLES, "Distance-v0", "Savings-v0"])
 def test_the_contract_holds(env_id):
-    assert check_task(env_id) is None
+    keywords = {"num_elements": 4, "num_users": 2} if env_id == "RSMA-RIS-v0" else {}  # for a quicker search
+    assert check_task(env_id, **keywords) is None
 
 
 @pytest.mark.parametrize(

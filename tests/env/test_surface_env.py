@@ -88,7 +88,9 @@ def test_the_references_are_the_public_solvers():
     assert task.yardsticks == ("best_found",)
 
 
-@pytest.mark.parametrize("keywords", [{"observation": "features"}, GOALS[1] | {"episode_length": 3}])
+@pytest.mark.parametrize(
+    "keywords", [{"observation": "features"}, pytest.param(GOALS[1] | {"episode_length": 3}, marks=pytest.mark.slow)]
+)
 def test_the_contract_holds(keywords):
     rsma_env.check_task(ENV, **SMALL, **keywords)
 

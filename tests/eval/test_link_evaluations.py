@@ -10,6 +10,7 @@ import rsma_env
 import rsma_eval
 from rsma_env import InputError, make_task
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
 ID = "RSMA-MultiUser-v0"
 EFFICIENCY = "energy_efficiency"
 PAIR = {"num_users": 2, "num_antennas": 2}

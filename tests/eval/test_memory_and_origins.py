@@ -14,6 +14,8 @@ from reference import rayleigh
 from rsma_env import InputError
 from rsma_eval import evaluate, sweep
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
+
 SPLIT, MANY = "RSMA-PowerSplit-v0", "RSMA-MultiUser-v0"
 
 

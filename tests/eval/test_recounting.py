@@ -4,6 +4,8 @@ import pytest
 
 from drawn_evaluations import KINDS, check
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
+
 
 def cases():
     """Two of the four ways for each kind. The id of the env keeps the multi-user cases on one worker."""
@@ -15,6 +17,4 @@ def cases():
 @pytest.mark.parametrize(("kind", "seed"), list(cases()))
 def test_numpy_recounts_every_row_and_the_actions_replay(kind, seed, tmp_path, monkeypatch):
     monkeypatch.setattr("rsma_eval._scoring.setting.batches._BATCH_EPISODES", 8)  # so that each case streams
-    if kind == "surface":  # whose long action makes the constant slow to fit
-        monkeypatch.setattr("rsma_env._protocol.constant._FIT_SLOTS", 200)
     check(kind, seed, tmp_path)

@@ -15,6 +15,8 @@ from rsma_env import InputError
 from rsma_eval._report.figures.sweep import value_against_key
 from surface_files import ENV, LINKS, flags, links, rows_of, save
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 TINY = {"steps": 256, "n_envs": 64, "batch_size": 64, "checkpoints": 2, "validation_episodes": 8}
 ARRAYS = links()

@@ -11,6 +11,8 @@ from rsma_env import InputError, Reference
 from rsma_eval import Team, evaluate, sweep
 from team_tasks import RELAY, Relay
 
+pytestmark = pytest.mark.usefixtures("quick_fits")
+
 UPLINK = "RSMA-Uplink-v0"
 SPLIT = {"num_users": 2, "action": "split", "episodes": 40}
 
