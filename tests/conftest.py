@@ -11,7 +11,19 @@ from small_runs import SMALL
 # One worker takes these, and takes them first, so that the multi-user kernels are compiled only once.
 _MULTI_USER = ("test_multi_user_solvers", "test_multi_user_env", "test_gradient")
 # The other worker starts with these, which do not need them.
-_MEANWHILE = ("test_files", "test_likely_readings", "test_training", "test_wrappers", "test_run_folders", "test_cli")
+_MEANWHILE = (
+    "test_files",
+    "test_likely_readings",
+    "test_training",
+    "test_wrappers",
+    "test_run_folders",
+    "test_cli",
+    "test_own_agents",
+    "test_evaluate",
+    "test_statistics",
+    "test_report",
+    "test_own_task_reports",
+)
 
 
 @pytest.hookimpl(tryfirst=True)

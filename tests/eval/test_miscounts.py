@@ -36,7 +36,7 @@ def test_slots_below_a_limit_do_not_cancel_those_above_it():
 
 def test_regret_percentiles_have_no_ceiling(tmp_path):
     result = evaluate({"low": always(0.0)}, "Miss-v0", episodes=200, scale=1e7, save_slots=tmp_path / "slots.npz")
-    saved = np.load(tmp_path / "slots.npz")
+    saved = dict(np.load(tmp_path / "slots.npz"))
     regrets = saved["values"][list(saved["policies"]).index("low")] - 1.0
     found = [result.row("low")[f"regret_p{level}"] for level in (50, 90, 99)]
     assert found == pytest.approx(np.percentile(regrets, [50, 90, 99]), rel=1e-3)
@@ -67,7 +67,7 @@ def test_saved_actions_follow_the_channels_when_users_are_sorted_MultiUser(csit_
 
     keywords = {"num_users": 3, "sort_users": True, "csit_error": csit_error, "snr_db": 10}
     evaluate({"mine": strongest_alone}, MANY, episodes=12, save_slots=tmp_path / "slots.npz", **keywords)
-    saved = np.load(tmp_path / "slots.npz")
+    saved = dict(np.load(tmp_path / "slots.npz"))
     powers = saved["actions"][list(saved["policies"]).index("mine"), :, 2::4]
     known = saved["estimate" if csit_error else "channels"]
     np.testing.assert_array_equal(powers.argmax(1), np.linalg.norm(known, axis=-1).argmax(1))

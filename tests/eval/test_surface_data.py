@@ -130,7 +130,7 @@ def test_the_output_of_solve_suits_the_values_in_the_file(conjugated, rsma):
     words.append(f"conjugate={'reflected' in conjugated}")
     words += ["--conjugate"] if "channel" in conjugated else []
     printed = rsma("solve", "w.npz", *words, "--snr-db", "15", "--phase-bits", "2", "--users", 2, 0, "--out", "a.npz")
-    saved = np.load("a.npz")
+    saved = dict(np.load("a.npz"))
     assert str(saved["formula"]) in printed.out
     assert (saved["file_users"] == [2, 0]).all()
     np.testing.assert_allclose(np.exp(4j * saved["phases"]), 1)

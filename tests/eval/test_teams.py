@@ -38,7 +38,7 @@ def test_a_team_that_replays_a_single_agent_gets_its_score_exactly(tmp_path):
     team = Team({f"user_{k}": lambda seen, k=k: agent.predict(seen)[0][..., 4 * k : 4 * k + 4] for k in (3, 1, 0, 2)})
     result = evaluate({"alone": agent, "together": team}, episodes=300, batched=True, save_slots=tmp_path / "s.npz")
     assert_same_rows(result, "alone", "together")
-    saved = np.load(tmp_path / "s.npz")
+    saved = dict(np.load(tmp_path / "s.npz"))
     np.testing.assert_array_equal(saved["actions"][1], saved["actions"][2])
     assert "together is a team of user_0, user_1, user_2, user_3." in result.notes
 
