@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from rsma_env._kernels.geometry import abs2
 from rsma_env._kernels.jit import borrowing_subroutine, kernel, scalar
+from rsma_env._kernels.multi_user.linear import squared_norm
 from rsma_env._kernels.rates import nats
 from rsma_env._types import Array
 
@@ -38,14 +38,6 @@ def users_of(sets: int) -> int:
 
 
 @scalar
-def _squared_norm(vectors: Array, row: int) -> float:
-    total = 0.0
-    for a in range(vectors.shape[1]):
-        total += abs2(vectors[row, a])
-    return total
-
-
-@scalar
 def _reject(vectors: Array, row: int, axis: int, squared_axis: float, into: int) -> complex:
     """Write the part of one row that is orthogonal to another. Returns the multiple of `axis` that was taken off."""
     overlap = 0j
@@ -62,13 +54,13 @@ def _write_in_their_span(scaled: Array, residuals: Array) -> None:
     """Each user's channel with one coordinate for each user, by Gram and Schmidt. It spoils `scaled`."""
     users = len(scaled)
     for j in range(users):
-        squared_norm = _squared_norm(scaled, j)
-        norm = math.sqrt(squared_norm)
+        squared_length = squared_norm(scaled, j)
+        norm = math.sqrt(squared_length)
         for k in range(j):
             residuals[1 << k, j] = 0j
         residuals[1 << j, j] = norm
         for k in range(j + 1, users):
-            residuals[1 << k, j] = _reject(scaled, k, j, squared_norm, k) * norm
+            residuals[1 << k, j] = _reject(scaled, k, j, squared_length, k) * norm
 
 
 @scalar
@@ -77,7 +69,7 @@ def _write_minors(residuals: Array, norms: Array, minors: Array) -> None:
     minors[0] = 1.0
     for last in range(users_of(len(minors))):
         alone = 1 << last
-        norms[alone] = _squared_norm(residuals, alone)
+        norms[alone] = squared_norm(residuals, alone)
         minors[alone] = norms[alone]
         newest = 1
         for others in range(1, alone):
@@ -88,7 +80,7 @@ def _write_minors(residuals: Array, norms: Array, minors: Array) -> None:
                 minors[members] = 0.0
                 continue
             _reject(residuals, members ^ newest, others, norms[others], members)
-            norms[members] = _squared_norm(residuals, members)
+            norms[members] = squared_norm(residuals, members)
             minors[members] = minors[others] * norms[members]
 
 
@@ -132,16 +124,22 @@ def add_noise(table: Array, user: int, share: float) -> None:
             table[np.uint64(members)] += share * table[np.uint64(members + bit)]
 
 
-@borrowing_subroutine
-def write_set_sinrs(table: Array, shares: Array, sinrs: Array) -> None:
-    """For each set that sends its `shares`, the SINR whose capacity is the set's sum rate."""
-    sinrs[0] = 1.0 / table[0]
+@scalar
+def write_terms(table: Array, shares: Array, factor: float, terms: Array) -> None:
+    """Each set's term of the determinant, its minor times its members' `shares`, and all times `factor`."""
+    terms[0] = factor
     for user in range(len(shares)):
         bit = 1 << user
         for others in range(bit):
-            sinrs[np.uint64(bit + others)] = sinrs[others] * shares[user]
+            terms[np.uint64(bit + others)] = terms[others] * shares[user]
     for members in range(len(table)):
-        sinrs[members] *= table[members]
+        terms[members] *= table[members]
+
+
+@borrowing_subroutine
+def write_set_sinrs(table: Array, shares: Array, sinrs: Array) -> None:
+    """For each set that sends its `shares`, the SINR whose capacity is the set's sum rate."""
+    write_terms(table, shares, 1.0 / table[0], sinrs)
     sinrs[0] = 0.0
     for user in range(len(shares)):
         bit = 1 << user

@@ -6,6 +6,7 @@ import numpy as np
 
 from rsma_env._kernels.jit import borrowing_subroutine, kernel
 from rsma_env._kernels.rates import capacity
+from rsma_env._kernels.uplink.minors import write_terms
 from rsma_env._types import Array
 
 _PRECISION = 1e-9  # of the SINR, relative
@@ -15,13 +16,7 @@ MOST_ROUNDS = 20_000
 @borrowing_subroutine
 def _write_sinrs(minors: Array, shares: Array, terms: Array, sinrs: Array) -> float:
     """A user's SINR is the determinant's terms that hold it, over its other terms. Returns the least."""
-    terms[0] = 1.0
-    for user in range(len(shares)):
-        bit = 1 << user
-        for others in range(bit):
-            terms[np.uint64(bit + others)] = terms[others] * shares[user]
-    for members in range(len(minors)):
-        terms[members] *= minors[members]
+    write_terms(minors, shares, 1.0, terms)
 
     lowest = math.inf
     for user in range(len(shares) - 1, -1, -1):
