@@ -126,6 +126,11 @@ class Objective:
         return shares
 
 
+def value_unless_short(values: Array, shortfalls: Array) -> Array:
+    """The value, or minus the shortfall where there is one. A value is never negative, so no shortfall can pay."""
+    return np.where(shortfalls > 0.0, -shortfalls, values)
+
+
 def _per_user(name: str, value: ArrayLike, users: int, high: float) -> Array:
     array = checks.bounded_array(name, value, 0.0, high)
     if array.ndim and array.shape[-1] != users:

@@ -11,7 +11,7 @@ from rsma_env._kernels.structured.gram import measure_gram
 from rsma_env._kernels.structured.outcomes import best_shares
 from rsma_env._model.batch import refuse_gains
 from rsma_env._model.link import stream_rates
-from rsma_env._model.objective import Objective
+from rsma_env._model.objective import Objective, value_unless_short
 from rsma_env._model.spending import best_spending, reduced_snr_db
 from rsma_env._types import Array, Slots
 
@@ -102,7 +102,7 @@ class StructuredBeams:
         def merit_of(spent: Array) -> Array:
             sent = self.send(slots | {"channels": slots[judged_on]}, actions_for(spent))
             figures = self.objective.figures(sent.rates, spent)
-            return np.where(figures["shortfall"] > 0.0, -figures["shortfall"], figures["value"])
+            return value_unless_short(figures["value"], figures["shortfall"])
 
         count = len(slots["snr_db"])
         return actions_for(best_spending(merit_of, count, self.objective.least_spending, _SPENDING_GRID))

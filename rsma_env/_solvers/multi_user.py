@@ -10,7 +10,7 @@ import numpy as np
 from rsma_env._kernels.jit import over_rows
 from rsma_env._kernels.multi_user.search import MULTICAST, NOMA, RSMA, SDMA, search
 from rsma_env._model.link import spent_share, stream_rates
-from rsma_env._model.objective import Objective
+from rsma_env._model.objective import Objective, value_unless_short
 from rsma_env._types import Array
 
 _GRAIN = 16
@@ -42,10 +42,9 @@ def _searched(channels: Array, snr_db: Array, objective: Objective, scheme: str,
 
 
 def _worth(channels: Array, snr_db: Array, objective: Objective, precoders: Array) -> Array:
-    """The value, or minus the shortfall where there is one."""
     rates = stream_rates(channels, precoders, objective.link)
     values, shortfalls = objective.values(rates, spent_share(precoders, snr_db))
-    return np.where(shortfalls > 0.0, -shortfalls, values)
+    return value_unless_short(values, shortfalls)
 
 
 def firm_give(minima: Array) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rsma_env import _checks as checks
 from rsma_env._kernels.actions import divide_values
 from rsma_env._model.link import IDEAL_LINK, POWER_FIELDS, Link, link_for, watts_of
-from rsma_env._model.objective import Objective, checked_terms
+from rsma_env._model.objective import Objective, checked_terms, value_unless_short
 from rsma_env._model.structured import Sent
 from rsma_env._protocol.declarations import Chart, Measure, Reward
 from rsma_env._protocol.task import Task
@@ -196,10 +196,9 @@ class Downlink(Task):
         return self._figures(slots, actions)
 
     def worth(self, outcome: Mapping[str, Array]) -> Array:
-        """A value is never negative, so no shortfall can pay."""
         if not self.events:
             return outcome["value"].copy()
-        return np.where(outcome["shortfall"] > 0.0, -outcome["shortfall"], outcome["value"])
+        return value_unless_short(outcome["value"], outcome["shortfall"])
 
     def play(self, slots: Slots, actions: Array) -> tuple[Array, dict[str, Array]]:
         info = self.info(slots, actions)
