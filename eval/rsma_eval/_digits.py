@@ -1,0 +1,86 @@
+"""Numbers as text, with the digits that their interval leaves meaningful."""
+
+import math
+from typing import NamedTuple
+
+_MOST_DIGITS = 6  # significant ones, however narrow the interval is
+_TWO_DIGITS_BELOW = 3.0  # a margin that starts with 1 or 2 keeps a second digit, or rounding could double it
+_NEARLY_EQUAL = 0.8  # margins this close are shown as ± the larger
+_NEGLIGIBLE = 1e-3  # of the last digit: the rounding error of sums, and no interval
+_SLACK = 1e-9  # of the last digit, so that 0.1 + 0.2 does not round outwards to 0.4
+
+
+class Rounded(NamedTuple):
+    """A figure and its interval, all to one decimal place. The last three are empty without an interval."""
+
+    value: str
+    margin: str = ""  # "±0.04", or "+0.02/-0.07" if the interval is lopsided
+    low: str = ""
+    high: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.value} {self.margin}".rstrip()
+
+
+def decimals_for_digits(number: float, digits: int) -> int:
+    """The decimal places that give `number` so many significant digits. Negative for tens, hundreds and so on."""
+    return digits - 1 - math.floor(math.log10(abs(number))) if number else 0
+
+
+def decimals_for_margin(margin: float) -> int:
+    """The place of the margin's first digit, or of its second if the first is 1 or 2."""
+    first = decimals_for_digits(margin, 1)
+    return first + 1 if margin * 10.0**first < _TWO_DIGITS_BELOW - _SLACK else first
+
+
+def fixed(number: float, decimals: int) -> str:
+    return f"{round(number, decimals):z.{max(decimals, 0)}f}"
+
+
+def _trimmed(text: str) -> str:
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def significant(number: float, digits: int, finest: int | None = None) -> str:
+    """For a figure without an interval. `finest` is the most decimal places to show."""
+    decimals = decimals_for_digits(number, digits)
+    text = fixed(number, decimals if finest is None else min(decimals, finest))
+    return text if float(text) else "0"
+
+
+def _upwards(number: float, decimals: int) -> float:
+    return math.ceil(number * 10.0**decimals - _SLACK) / 10.0**decimals
+
+
+def _margin_text(below: float, above: float, decimals: int) -> str:
+    down = fixed(_upwards(below, decimals), decimals)
+    up = fixed(_upwards(above, decimals), decimals)
+    if down == up or min(below, above) >= _NEARLY_EQUAL * max(below, above):
+        return f"±{up if above > below else down}"
+    return f"+{up}/-{down}"
+
+
+def by_interval(value: float, low: float | None, high: float | None, finest: int | None = None) -> Rounded:
+    """`value` to the place where its interval makes the digits noise. Margins and ends are rounded outwards.
+
+    Args:
+        low, high: the interval's ends, or None if there is none.
+        finest: the most decimal places to show, for a figure that may be 0 but for rounding errors.
+    """
+    below = 0.0 if low is None else value - low
+    above = 0.0 if high is None else high - value
+    margin = max(below, above)
+
+    most = decimals_for_digits(max(abs(value), margin), _MOST_DIGITS)
+    if finest is not None:
+        most = min(most, finest)
+    if low is None or high is None or margin < _NEGLIGIBLE * 10.0**-most:
+        return Rounded(_trimmed(fixed(value, most)))
+
+    decimals = min(decimals_for_margin(margin), most)
+    return Rounded(
+        value=fixed(value, decimals),
+        margin=_margin_text(below, above, decimals),
+        low=fixed(-_upwards(-low, decimals), decimals),
+        high=fixed(_upwards(high, decimals), decimals),
+    )
