@@ -134,7 +134,10 @@ def _draw_points(axes: "Axes", chart: Chart) -> None:
 def _label(axes: "Axes", chart: Chart) -> None:
     bottom, top = _limits(chart)
     headroom = 0.08 if chart.points else 0.25  # for the legend
-    axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
+    if chart.below:  # the same legend takes more of a panel of half the height
+        headroom *= 2.0
+    axes.set_title(chart.title, fontsize="medium")
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     axes.set_ylim(bottom, top + headroom * (top - bottom))
     if not chart.bars and len(chart.x) > 1:
         axes.set_xlim(chart.x[0], chart.x[-1])
@@ -143,7 +146,7 @@ def _label(axes: "Axes", chart: Chart) -> None:
     if not handles:
         return
     if chart.points:
-        axes.legend(loc="lower center", fontsize="small")
+        axes.legend(loc="best", fontsize="small")
     else:
         axes.legend(loc="upper center", fontsize="small", ncols=4)
 

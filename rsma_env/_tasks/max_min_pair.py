@@ -63,6 +63,5 @@ class MaxMinPair(Task):
 
     def chart(self, played: Sequence[tuple[Slots, Array | None]]) -> Chart:
         slot, action = played[-1]
-        title = f"MMF rate against t at {slot['snr_db'][0]:.1f} dB"
         sweep = sweep_chart(self, slot, action)
-        return replace(sweep, title=title, x_label="t, the private share of the power")
+        return replace(sweep, x_label="t, the private share of the power")

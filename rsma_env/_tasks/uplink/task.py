@@ -133,7 +133,7 @@ class Uplink(Task):
             sent = self.allocation(slot, action)
             order = sent.order[0]
             rates = sent.stream_rates[0].ravel()
-            title = f"Streams as decoded: MMF rate {sent.mmf_rate[0]:.4f}, {level}"
+            title = f"Streams as decoded: max-min-fair rate {sent.mmf_rate[0]:.4f}, {level}"
         names = np.array([f"{stream // 2 + 1}{'ab'[stream % 2]}" for stream in order])
         series = {"this stream": rates[order], "the user's other stream": rates[order ^ 1]}
         return Chart(title, "stream", "bit/s/Hz", names, series, bars=True)
