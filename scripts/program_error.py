@@ -1,4 +1,4 @@
-"""Measure the error of the two dynamic programs, which docs/sequential.md gives."""
+"""Measure the error of the two dynamic programs, which docs/battery.md gives."""
 
 import time
 
