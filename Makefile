@@ -6,7 +6,7 @@ INSTALL := -m pip install -qq --no-compile --disable-pip-version-check -c constr
 # Tests start many processes; without cached bytecode each would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: train test lint test-slow test-integrations results
+.PHONY: train test lint docs test-slow test-integrations results
 
 train: .venv/.base
 	$(BIN)/python train.py $(ARGS)
@@ -20,8 +20,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.docs
+	$(BIN)/python scripts/build_manual.py
+
 test-slow: .venv/.dev
-	$(BIN)/python $(INSTALL) -e ".[ray]" build
+	$(BIN)/python $(INSTALL) -e ".[docs,ray]" build ipykernel nbclient
 	$(BIN)/pytest -m slow -rP $(ARGS)
 
 test-integrations: .venv-integrations/.ready
@@ -45,6 +48,11 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing rsma-env and its test tools into .venv"
 	$(BIN)/python $(INSTALL) -e ".[dev]"
+	@touch $@ .venv/.base
+
+.venv/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing rsma-env and the manual's tools into .venv"
+	$(BIN)/python $(INSTALL) -e ".[docs]"
 	@touch $@ .venv/.base
 
 .venv-integrations/.ready: pyproject.toml constraints.txt

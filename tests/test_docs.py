@@ -3,6 +3,7 @@
 import re
 import shlex
 import tomllib
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,21 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def quick_snippets(page):
+    """Of the tutorial, those before it trains. tests/slow/test_manual_targets.py runs them all."""
+    snippets = blocks(page, "python")
+    if page.name == "tutorial.md":
+        return list(takewhile(lambda snippet: ".train(" not in snippet, snippets))
+    return snippets
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+    headings = re.findall(r"^#+ (.*)", prose, re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def commands(page):
@@ -64,7 +80,7 @@ def test_python_snippets_run(page, example_files, monkeypatch):
         lambda self, steps, *args, learn=PPO.learn, **options: learn(self, min(steps, 2048), *args, **options),
     )
     namespace = {"__name__": __name__}
-    for snippet in blocks(page, "python"):
+    for snippet in quick_snippets(page):
         exec(compile(snippet, page.name, "exec"), namespace)
 
 
@@ -78,8 +94,7 @@ def test_commands_and_recipes_parse_and_links_resolve(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in anchors(target)
 
 
 @pytest.mark.slow

@@ -1,0 +1,1 @@
+"""The parts of build_manual.py, and Sphinx's settings."""
