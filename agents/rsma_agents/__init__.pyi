@@ -10,6 +10,7 @@ from ._playing.wrappers import Wrappers as Wrappers
 from ._runs.config import RunConfig as RunConfig
 from ._runs.folder import read_config as read_config
 from ._runs.loading import TrainedAgent as TrainedAgent
+from ._runs.loading import list_pretrained as list_pretrained
 from ._runs.loading import list_runs as list_runs
 from ._runs.loading import load as load
 from ._runs.loading import load_all as load_all

@@ -73,9 +73,14 @@ class TrainedAgent(Agent):
         return {name: value for name, value in vars(self).items() if name != "_warning_for"}
 
 
+def list_pretrained() -> dict[str, Path]:
+    """The env id of each agent that ships with the package, with the folder of its run."""
+    return {path.name: path for path in sorted(PRETRAINED.iterdir()) if is_run(path)}
+
+
 def _find_runs(source: PathLike) -> list[Path]:
     """The run that `source` names, or the seeds in the folder that it names."""
-    pretrained = {path.name: path for path in sorted(PRETRAINED.iterdir()) if is_run(path)}
+    pretrained = list_pretrained()
     folder = Path(source).expanduser()
     env_id = source.removeprefix("rsma_env:") if isinstance(source, str) else None
     if env_id in pretrained:

@@ -16,7 +16,15 @@ from rsma_eval._encoding import let_streams_degrade
 
 _COMMANDS = {
     command.__name__.lower(): command
-    for command in (options.Inspect, options.Train, options.Eval, options.Solve, options.Paper, options.Bench)
+    for command in (
+        options.Tasks,
+        options.Inspect,
+        options.Train,
+        options.Eval,
+        options.Solve,
+        options.Paper,
+        options.Bench,
+    )
 }
 _INTERRUPTED = 130
 
@@ -41,6 +49,11 @@ def _quieten_blas() -> None:
     """Between small products OpenBLAS's threads spin, on the cores that the solver needs. It reads this on import."""
     if "numpy" not in sys.modules and "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _skip_compiling() -> None:
+    """Making a task plays a slot or so, which Python does sooner than a compiler. numba reads this on import."""
+    os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
 
 
 def _run(name: str, words: list[str]) -> int:
@@ -79,6 +92,8 @@ def _dispatch(name: str, words: list[str]) -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
+        if arguments[:1] == ["tasks"]:  # only here is the whole process the command's own
+            _skip_compiling()
     name, *words = arguments or ["--help"]
     let_streams_degrade()
     try:

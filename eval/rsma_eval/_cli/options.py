@@ -91,6 +91,16 @@ FileGroup = Annotated[FileOptions, arg(name="file")]
 
 
 @dataclass(kw_only=True)
+class Tasks:
+    """List the tasks, each with its action and yardstick, and whether an agent ships."""
+
+    env: Annotated[Words, arg(metavar="MODULE:ID ...")] = ()
+    """Import tasks of your own, to list them too."""
+    json: Flag = False
+    """Print the list as JSON."""
+
+
+@dataclass(kw_only=True)
 class Inspect:
     """Show what a channel file holds, and the options that read it."""
 

@@ -4,6 +4,7 @@ tyro makes flags from the fields of a dataclass, so a command gets them as a sub
 """
 
 import sys
+from collections.abc import Iterable
 from dataclasses import field, make_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -31,9 +32,9 @@ def _value_of(flag: str, words: list[str]) -> str | None:
     return None if value is None or value.startswith("-") else value
 
 
-def _let_local_modules_import(words: list[str]) -> None:
+def let_local_modules_import(names: Iterable[str]) -> None:
     """For module:Name, with the module in the current folder."""
-    names_module = any(":" in (_value_of(flag, words) or "") for flag in _MAY_NAME_A_MODULE)
+    names_module = any(":" in name for name in names)
     if names_module and str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
 
@@ -103,7 +104,7 @@ def with_task_flags(command: type, words: list[str]) -> type:
     if not hasattr(command, "takes_env") or (is_help and not env_id):
         return command  # which keeps --help quick
 
-    _let_local_modules_import(words)
+    let_local_modules_import(_value_of(flag, words) or "" for flag in _MAY_NAME_A_MODULE)
     keywords = _keywords(env_id, is_help)
     flags = [_flag(name, keyword) for name, keyword in keywords.items() if name != "channel"]
     env_options = _extended(EnvOptions, flags)
