@@ -10,11 +10,17 @@ from rsma_agents._runs.as_trained import reopen_as_trained, reopen_links
 from rsma_agents._runs.data import Overlap, data_keywords_of, find_overlap, telling_records
 from rsma_agents._runs.fingerprints import holds_seen_samples
 from rsma_agents._storage import read_versioned, to_json
-from rsma_env import ChannelSet, registered_tasks
+from rsma_env import ChannelSet, describe_channel, registered_tasks
 from rsma_env._checks import InputError
 
 RUN_FORMAT = "rsma-run"
 RUN_VERSION = 1
+
+
+def is_built_in_model(channel: object) -> bool:
+    """Whether the keyword `channel` needs neither a file nor an import."""
+    described = describe_channel(channel) or {}
+    return "model" in described and ":" not in str(described["model"])
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import inspect
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
@@ -46,6 +46,16 @@ class TorchModel:
     def network(self, width: int, depth: int) -> TrainableNetwork:
         """What the algorithm "gradient" trains. By default a perceptron."""
         return PlainNetwork(self.task, width, depth)
+
+    def refining_network(self, width: int, depth: int, tasks: Sequence[Task]) -> TrainableNetwork:
+        """What the algorithm "gradient" trains if the recipe has `refine = true`. By default there is none.
+
+        Args:
+            width: the numbers in a layer's state.
+            depth: the most rounds in which the network improves its action.
+            tasks: those that it will be trained on, one for each of the recipe's `sizes`.
+        """
+        raise InputError(f"{type(self.task).__name__} has no network that refines its action. Set refine = false.")
 
 
 def _has_other_value(task: Task) -> bool:

@@ -9,9 +9,10 @@ from torch import Tensor
 
 from rsma_agents._playing.network import Actor
 from rsma_agents._runs import folder as run
-from rsma_agents._runs.config import RunConfig
+from rsma_agents._runs.config import RunConfig, is_built_in_model
 from rsma_agents._streams import random_stream
 from rsma_agents._torch.model import TorchModel, has_model, model_of, value_and_shortfall
+from rsma_agents._torch.network import TrainableNetwork
 from rsma_agents._training.muon import orthogonalised
 from rsma_env import Slots, Task, make_task, task_type
 from rsma_env._checks import InputError
@@ -55,12 +56,24 @@ def _in_box(task: Task, shares: Tensor) -> Tensor:
     return actions
 
 
-def _refuse_other_interface(env_id: str, changes: Mapping[str, Any]) -> None:
+def _refuse_other_interface(config: RunConfig, changes: Mapping[str, Any]) -> None:
     """One network plays all sizes, and a run records only the data of its own keywords."""
-    kind = task_type(env_id)
+    kind = task_type(config.env_id)
+    fixed = [*kind.interface_keywords, *kind.data_keywords]
+    if config.data or not is_built_in_model(changes.get("channel")):
+        fixed.append("channel")
     for name in changes:
-        if name in (*kind.interface_keywords, *kind.data_keywords, "channel"):
-            raise InputError(f"{name} must be the same for all sizes. Give it as a keyword of the env.")
+        if name in fixed:
+            unless = ", unless each is a built-in fading model" if name == "channel" else ""
+            raise InputError(f"{name} must be the same for all sizes{unless}. Give it as a keyword of the env.")
+
+
+def _models_of_sizes(config: RunConfig, env_keywords: Mapping[str, Any]) -> list[TorchModel]:
+    models = []
+    for changes in config.size_keywords:
+        _refuse_other_interface(config, changes)
+        models.append(model_of(make_task(config.env_id, **{**env_keywords, **changes})))
+    return models
 
 
 class GradientLearner:
@@ -75,7 +88,8 @@ class GradientLearner:
         self.rollout_size = config.recipe["batch_size"]
 
         model = _trainable_model(make_task(config.env_id, **env_keywords), config.env_id)
-        self._network = model.network(config.recipe["width"], config.recipe["depth"])
+        self._models = _models_of_sizes(config, env_keywords) or [model]  # they take turns
+        self._network = self._chosen_network(model)
         self._rng = random_stream(config.seed, "policy")
         self._weights = {
             name: torch.tensor(first, dtype=torch.float32, requires_grad=True)
@@ -84,23 +98,25 @@ class GradientLearner:
         self._momenta = {name: torch.zeros_like(one) for name, one in self._weights.items() if one.ndim == 3}
         self._adam = torch.optim.Adam([one for one in self._weights.values() if one.ndim < 3], betas=(0.9, 0.99))
 
-        self._models = self._models_of_sizes(config, env_keywords) or [model]  # they take turns
+        self._check_sizes(config)
         _check_graph(model, model.task.begin(np.random.default_rng(0), _PROBE_ROWS))
         self.schedule(0.0)
 
-    def _models_of_sizes(self, config: RunConfig, env_keywords: Mapping[str, Any]) -> list[TorchModel]:
-        models = []
+    def _chosen_network(self, model: TorchModel) -> TrainableNetwork:
+        width = self._recipe["width"]
+        depth = self._recipe["depth"]
+        if self._recipe.get("refine"):
+            return model.refining_network(width, depth, [one.task for one in self._models])
+        return model.network(width, depth)
+
+    def _check_sizes(self, config: RunConfig) -> None:
         fixed_size = self.network().observation_size
-        for entry, changes in zip(config.recipe["sizes"], config.size_keywords, strict=True):
-            _refuse_other_interface(config.env_id, changes)
-            task = make_task(config.env_id, **{**env_keywords, **changes})
-            size = task.observation_space().shape[0]
+        for entry, model in zip(config.recipe["sizes"], self._models, strict=False):  # there may be no sizes
+            size = model.task.observation_space().shape[0]
             if fixed_size not in (None, size):
                 raise InputError(
                     f"The network of {config.env_id} sees {fixed_size} numbers, but {entry} in sizes gives {size}."
                 )
-            models.append(model_of(task))
-        return models
 
     def schedule(self, progress: float) -> None:
         recipe = self._recipe
@@ -130,7 +146,8 @@ class GradientLearner:
     def _step_matrices(self) -> None:
         for name, momentum in self._momenta.items():
             weights = self._weights[name]
-            assert weights.grad is not None
+            if weights.grad is None:  # it belongs to another goal than this batch's
+                continue
             momentum.mul_(_MOMENTUM).add_(weights.grad)
             direction = orthogonalised(weights.grad.add(momentum, alpha=_MOMENTUM))  # Nesterov's look ahead
             weights.mul_(1.0 - _WEIGHT_DECAY * self._rate)

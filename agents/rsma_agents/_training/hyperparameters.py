@@ -10,7 +10,7 @@ from rsma_agents._training.algorithms import ALGORITHMS
 from rsma_env import _checks as checks
 
 PPO_FLAGS = ("compare_advantages", "quick_updates", "orthogonal_updates")
-_FLAGS = ("learn_noise", "normalize_advantage", *PPO_FLAGS)
+_FLAGS = ("learn_noise", "normalize_advantage", "refine", *PPO_FLAGS)
 
 # Arguments of SB3's constructors that are no hyperparameters, or whose policies the weights file cannot hold.
 _NOT_OFFERED = {

@@ -16,7 +16,7 @@ from rsma_env._checks import InputError, show
 
 EXTEND = "extend"
 START_FROM = "start_from"
-_SHAPE_KEYS = ("net_arch", "critic_net_arch", "activation", "width", "depth")
+_SHAPE_KEYS = ("net_arch", "critic_net_arch", "activation", "width", "depth", "refine")
 _SCHEDULES = ("learning_rate", "noise", "temperature")
 _RESTART = 0.4  # how far into its schedules a trained agent starts again
 

@@ -113,7 +113,9 @@ def _following_changes(recipe: Recipe, changes: Mapping[str, Any]) -> Recipe:
 def changed_recipe(recipe: Recipe, algorithm: str, changes: Mapping[str, Any]) -> Recipe:
     """`recipe` with a user's changes, which are checked here."""
     allowed = set(recipe)
-    if algorithm != GRADIENT:
+    if algorithm == GRADIENT:
+        allowed.add("refine")
+    else:
         allowed |= {*sb3_keys(algorithm), "shared_luck", "reward_power"}
     if algorithm == "ppo":
         allowed |= {*PPO_FLAGS, "boundary_pull", "noise_factors"}

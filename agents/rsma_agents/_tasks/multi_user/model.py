@@ -1,6 +1,6 @@
-"""The measure of RSMA-MultiUser-v0 in torch, and the training of its shared network."""
+"""The measure of RSMA-MultiUser-v0 in torch, and the training of its networks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from rsma_agents._playing.network import Actor
+from rsma_agents._tasks.multi_user.refining_training import TrainableRefiningNetwork, goal_of
 from rsma_agents._tasks.multi_user.shared_network import (
     GOAL_FEATURES,
     SharedNetwork,
@@ -22,6 +23,7 @@ from rsma_agents._torch.physics import objective_value, scaled_precoders, stream
 from rsma_env import InputError, Task
 from rsma_env._types import Array
 
+_PROBE_ROWS = 16
 _USUAL_SCALE = 0.7
 _FIRST_SCALES = {"back": 0.3, "head": 0.05}  # so that training starts at the centre of the box
 
@@ -94,11 +96,20 @@ class MultiUserModel(TorchModel):
         terms = (task.objective, task.weights, task.min_rates)
         return objective_value(*rates, *terms, temperature, link=link, spent=spent)
 
-    def network(self, width: int, depth: int) -> TrainableSharedNetwork:
+    def _interface(self) -> tuple[str, float, bool]:
+        """The kind of action, its lowest number, and whether it ends with the share that is sent."""
         task = self.task
         if task.observation != "features" or task.sort_users:
             raise InputError(
                 "The algorithm 'gradient' needs observation='features', and neither precoders nor sort_users."
             )
-        action_low = float(task.action_space().low[0])
-        return TrainableSharedNetwork(task.action, action_low, task.goal.is_efficiency, width, depth)
+        return task.action, float(task.action_space().low[0]), task.goal.is_efficiency
+
+    def network(self, width: int, depth: int) -> TrainableSharedNetwork:
+        return TrainableSharedNetwork(*self._interface(), width, depth)
+
+    def refining_network(self, width: int, depth: int, tasks: Sequence[Task]) -> TrainableRefiningNetwork:
+        interface = self._interface()
+        rng = np.random.default_rng(0)
+        goals = {goal_of(task.observe(task.begin(rng, _PROBE_ROWS))) for task in tasks}
+        return TrainableRefiningNetwork(goals, *interface, width, depth)

@@ -10,11 +10,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from rsma_env._checks import InputError
+from rsma_agents._tasks.multi_user.observed import GAIN_CENTRE, read_observations, users_of
 from rsma_env._types import Array
 
 KIND = "shared_over_users"
@@ -27,49 +27,14 @@ _OUTPUTS = 5  # of a node: its vote for t, and its four numbers of the action
 _LAYER_WEIGHTS = ("send", "own", "received", "bias", "back")
 _ROWS_AT_ONCE = 2048  # users, so that the layers stay in the processor's cache
 
-# Of the env's observation.
-_GAIN_CENTRE = 1.5
-_ERROR_FLOOR = 0.01
-
 ArrayOrTensor = Any  # naming the second would import torch
-
-
-def users_of(observation_size: int) -> int | None:
-    users = (math.isqrt(4 * observation_size + 5) - 3) // 2
-    return users if users >= 2 and users * users + 3 * users + 1 == observation_size else None
-
-
-class _Seen(NamedTuple):
-    """The parts of observations. All but `gram` and `is_sum_rate` are (count, users)."""
-
-    gains: Array  # over the noise and the estimate's error
-    gram: Array  # of the unit channels, with a diagonal of 0
-    error_decades: Array
-    weights: Array
-    minima: Array
-    is_sum_rate: Array  # (count, 1)
-
-
-def _read(observations: Array) -> _Seen:
-    users = users_of(observations.shape[1]) or 0
-    values = observations.astype(np.float64)
-    decades = values[:, :users]
-    entries = np.ascontiguousarray(values[:, users : users * users]).view(np.complex128)
-    error_decades, weights, minima = np.split(values[:, users * users : -1], 3, axis=1)
-
-    gram = np.zeros((len(values), users, users), np.complex128)
-    rows, columns = np.triu_indices(users, 1)
-    gram[:, rows, columns] = entries
-    gram[:, columns, rows] = entries.conj()
-    gains = 10.0 ** (decades + _GAIN_CENTRE) / (1.0 + (10.0**error_decades - 1.0) * _ERROR_FLOOR)
-    return _Seen(gains, gram, error_decades, weights, minima, values[:, -1:] > 0.0)
 
 
 def graph_of(observations: Array) -> tuple[Array, Array]:
     """Nodes (count, users, features) and edges (count, features, users, users), with what the design at the centre
     of the box would give each user.
     """
-    seen = _read(observations)
+    seen = read_observations(observations)
     gains = seen.gains
     gram = seen.gram
     users = gains.shape[1]
@@ -91,7 +56,7 @@ def graph_of(observations: Array) -> tuple[Array, Array]:
     # Factors and offsets bring each feature near 0, with a spread near 1. Saved weights depend on them.
     log_gains = np.log10(gains)
     nodes = (
-        0.8 * (log_gains - _GAIN_CENTRE),
+        0.8 * (log_gains - GAIN_CENTRE),
         2.5 * (log_gains - log_gains.mean(1, keepdims=True)),
         np.log10(damping) + 0.8,
         np.log10(1.0 / error - 1.0),  # the SINR
@@ -176,11 +141,6 @@ class SharedNetwork:
 
     def __call__(self, observations: Array, rng: np.random.Generator | None = None) -> Array:
         users = users_of(observations.shape[1])
-        if users is None:
-            raise InputError(
-                f"This agent takes the 'features' of RSMA-MultiUser-v0, K² + 3K + 1 numbers for K users, without "
-                f"sort_users, but got {observations.shape[1]}."
-            )
         columns = action_columns(self.action, users, self.spends)
         actions = np.empty((len(observations), len(columns)), np.float32)
         step = _ROWS_AT_ONCE // users
