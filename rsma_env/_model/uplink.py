@@ -52,6 +52,11 @@ class UplinkAllocation:
     mmf_rate: PerChannel
     bound: PerChannel
 
+    @property
+    def value(self) -> PerChannel:
+        """(...) the objective's value, as in `Allocation`. On the uplink that is `mmf_rate`."""
+        return self.mmf_rate
+
     def _only_row(self) -> "UplinkAllocation":
         """A batch of one, without its batch axis."""
         return UplinkAllocation(*(getattr(self, field.name)[0] for field in fields(self)))

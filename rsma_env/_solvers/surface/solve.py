@@ -94,6 +94,7 @@ def solve_ris(
     weights: ArrayLike | None = None,
     min_rates: ArrayLike | None = None,
     phase_bits: int | None = None,
+    *,
     link: Link | None = None,
 ) -> Allocation:
     """The best phases and precoders found for a reconfigurable surface. They are not proven optimal.
