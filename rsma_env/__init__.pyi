@@ -13,7 +13,6 @@ from ._channels.wide import Wide as Wide
 from ._checks import InputError as InputError
 from ._cpus import usable_cpus as usable_cpus
 from ._envs.contract import check_task as check_task
-from ._envs.serving import EpisodeServer as EpisodeServer
 from ._envs.single import RsmaEnv as RsmaEnv
 from ._envs.teams import parallel_env as parallel_env
 from ._envs.vector import RsmaVectorEnv as RsmaVectorEnv
@@ -41,7 +40,6 @@ from ._protocol.declarations import Chart as Chart
 from ._protocol.declarations import Measure as Measure
 from ._protocol.declarations import Reference as Reference
 from ._protocol.declarations import Reward as Reward
-from ._protocol.gradient_search import gradient_search as gradient_search
 from ._protocol.registering import register_task as register_task
 from ._protocol.roles import Roles as Roles
 from ._protocol.solver_baseline import SolverBaseline as SolverBaseline

@@ -1,12 +1,9 @@
 from . import differentiable as differentiable
 from ._playing.agent import Agent as Agent
 from ._playing.baselines import baseline as baseline
-from ._playing.rewrapping import SpacesDifferError as SpacesDifferError
-from ._playing.rewrapping import rewrap as rewrap
 from ._playing.sb3_models import Sb3Model as Sb3Model
 from ._playing.sb3_models import from_sb3 as from_sb3
 from ._playing.vec_env import make_vec_env as make_vec_env
-from ._playing.wrappers import Wrappers as Wrappers
 from ._runs.config import RunConfig as RunConfig
 from ._runs.folder import read_config as read_config
 from ._runs.loading import TrainedAgent as TrainedAgent

@@ -8,6 +8,7 @@ from functools import cache, partial
 import gymnasium as gym
 import numpy as np
 import pytest
+from rsma_env._internal import EpisodeServer
 
 import own_tasks  # noqa: F401  registers them
 import rsma_env
@@ -107,7 +108,7 @@ def test_every_method_and_reference_refuses_entries_of_other_lengths(case):
         if reference.foresee:
             calls.append(lambda one, foresee=reference.foresee: foresee([slots, one]))
     calls.append(lambda one: task.chart([(one, None)]))
-    calls.append(partial(rsma_env.EpisodeServer(task, CASES[case][0], {}, np.random.default_rng(0)).load, None))
+    calls.append(partial(EpisodeServer(task, CASES[case][0], {}, np.random.default_rng(0)).load, None))
     if hasattr(task, "optimum"):
         calls.append(task.optimum())
 

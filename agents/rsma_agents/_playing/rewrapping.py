@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import gymnasium
+from rsma_env._internal import EpisodeServer
 
 from rsma_agents._playing.copying import StackCopy
 from rsma_agents._playing.layers import (
@@ -19,7 +20,7 @@ from rsma_agents._playing.layers import (
     statistics_switch,
 )
 from rsma_agents._playing.wrappers import Wrappers
-from rsma_env import EpisodeServer, RsmaVectorEnv
+from rsma_env import RsmaVectorEnv
 from rsma_env._checks import InputError, show
 
 if TYPE_CHECKING:

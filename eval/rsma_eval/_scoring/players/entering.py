@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from rsma_agents._internal import SpacesDifferError, Wrappers, rewrap
+from rsma_env._internal import EpisodeServer
 
-from rsma_agents import Agent, Sb3Model, SpacesDifferError, TrainedAgent, Wrappers, random_stream, rewrap
-from rsma_env import EpisodeServer, Slots, Task
+from rsma_agents import Agent, Sb3Model, TrainedAgent, random_stream
+from rsma_env import Slots, Task
 from rsma_env._checks import InputError
 from rsma_env._types import Array
 from rsma_eval._scoring.players.agent_players import MemorylessPlayer, RecurrentPlayer

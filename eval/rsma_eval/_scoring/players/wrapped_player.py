@@ -9,8 +9,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from rsma_env._internal import EpisodeServer
 
-from rsma_env import EpisodeServer, Slots
+from rsma_env import Slots
 from rsma_env._checks import InputError, show
 from rsma_env._types import Array
 from rsma_eval._scoring.players.agent_players import AgentPlayer
