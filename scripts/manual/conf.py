@@ -13,6 +13,7 @@ extensions = [
     "sphinx_copybutton",
     "manual.formulas",
     "manual.cross_links",
+    "manual.docstrings",
 ]
 
 myst_enable_extensions = ["dollarmath"]
@@ -24,7 +25,7 @@ default_role = "literal"
 highlight_language = "text"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give shapes and units, which say more than "ndarray"
-autodoc_inherit_docstrings = True
+autodoc_inherit_docstrings = False  # Gymnasium's say nothing of our envs
 autosummary_generate = False
 napoleon_numpy_docstring = False
 napoleon_use_ivar = True

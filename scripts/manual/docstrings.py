@@ -1,0 +1,27 @@
+"""A Sphinx extension that shows docstrings as they are meant."""
+
+import re
+
+from docutils import nodes
+from sphinx.application import Sphinx
+
+_CODE_OR_BAR = re.compile(r"(`[^`]*`)|\|")
+
+
+def _keep_bars(app: Sphinx, kind: str, name: str, thing: object, options: object, lines: list[str]) -> None:
+    """|h| is a magnitude, where reStructuredText would look for a macro."""
+    text = _CODE_OR_BAR.sub(lambda found: found[1] or r"\|", "\n".join(lines))
+    lines[:] = text.split("\n")
+
+
+def _colons_after_names(app: Sphinx, page: nodes.document) -> None:
+    """Sphinx puts two hyphens between an argument and its meaning."""
+    for section in page.findall(nodes.field_body):
+        for text in list(section.findall(nodes.Text)):
+            if text == " -- ":
+                text.parent.replace(text, nodes.Text(": "))
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", _keep_bars)
+    app.connect("doctree-read", _colons_after_names)
