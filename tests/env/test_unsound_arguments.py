@@ -8,12 +8,12 @@ from functools import cache, partial
 import gymnasium as gym
 import numpy as np
 import pytest
-from rsma_env._internal import EpisodeServer
 
 import own_tasks  # noqa: F401  registers them
 import rsma_env
 from reference import rayleigh
 from rsma_env import InputError
+from rsma_env._internal import EpisodeServer
 from rsma_env._protocol.slots import take_rows
 
 COUNT = 6

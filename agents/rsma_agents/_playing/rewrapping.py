@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import gymnasium
-from rsma_env._internal import EpisodeServer
 
 from rsma_agents._playing.copying import StackCopy
 from rsma_agents._playing.layers import (
@@ -22,6 +21,7 @@ from rsma_agents._playing.layers import (
 from rsma_agents._playing.wrappers import Wrappers
 from rsma_env import RsmaVectorEnv
 from rsma_env._checks import InputError, show
+from rsma_env._internal import EpisodeServer
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv, VecNormalize

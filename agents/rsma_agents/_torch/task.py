@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 import torch
-from rsma_env._internal import gradient_search
 from torch import Tensor
 
 from rsma_agents._torch import authored, soundness
@@ -14,6 +13,7 @@ from rsma_agents._torch.model import TorchModel, as_tensors
 from rsma_agents._torch.threads import one_torch_thread
 from rsma_env import Reference, Slots, Task
 from rsma_env import _checks as checks
+from rsma_env._internal import gradient_search
 from rsma_env._types import Array
 
 _Policy = Callable[[Slots], Array]

@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from rsma_agents._internal import Wrappers
-
 from rsma_env import task_type
 from rsma_env._checks import InputError, show
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from rsma_agents._internal import SpacesDifferError, Wrappers, rewrap
-from rsma_env._internal import EpisodeServer
 
 from rsma_agents import Agent, Sb3Model, TrainedAgent, random_stream
+from rsma_agents._internal import SpacesDifferError, Wrappers, rewrap
 from rsma_env import Slots, Task
 from rsma_env._checks import InputError
+from rsma_env._internal import EpisodeServer
 from rsma_env._types import Array
 from rsma_eval._scoring.players.agent_players import MemorylessPlayer, RecurrentPlayer
 from rsma_eval._scoring.players.batching import FIRST_CHECK, Batcher

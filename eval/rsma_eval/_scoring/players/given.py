@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from rsma_agents._internal import Wrappers
-
 from rsma_agents import Agent, Sb3Model, TrainedAgent, from_sb3, load_all
+from rsma_agents._internal import Wrappers
 from rsma_env import task_keywords
 from rsma_env._checks import InputError, flag, known_keys, show
 from rsma_eval._scoring.players.team import Team, is_sb3_model

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
-from rsma_agents._internal import Wrappers
-
 from rsma_agents import Agent
+from rsma_agents._internal import Wrappers
 from rsma_env import Task, task_keywords
 from rsma_env._checks import InputError
 from rsma_eval._scoring.setting.setting import Setting

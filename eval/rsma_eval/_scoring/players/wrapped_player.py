@@ -9,10 +9,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from rsma_env._internal import EpisodeServer
 
 from rsma_env import Slots
 from rsma_env._checks import InputError, show
+from rsma_env._internal import EpisodeServer
 from rsma_env._types import Array
 from rsma_eval._scoring.players.agent_players import AgentPlayer
 from rsma_eval._scoring.players.calling import Predictor, is_one_action
