@@ -9,7 +9,8 @@ import gymnasium
 
 from rsma_env import _checks as checks
 
-DEFAULT_ENV_ID = "RSMA-PowerSplit-v0"  # of every command and function that takes an id
+DEFAULT_ENV_ID = "RSMA-PowerSplit-v0"
+"""The env of every command and function that is given no id."""
 _ENTRY_POINT = "rsma_env:RsmaEnv"
 _MODULES: dict[str, str] = {}  # the module that registered each id
 
@@ -41,7 +42,7 @@ def enter_task(env_id: str, task: type | str, module: str, keywords: Mapping[str
 
 
 def registered_tasks() -> dict[str, str]:
-    """Each task's env id, with the module that registered it."""
+    """Each task's env id, with the name of the module that registered it: "rsma_env" for ours."""
     specs = gymnasium.registry.items()
     return {name: _MODULES.get(name, "rsma_env") for name, spec in specs if spec.entry_point == _ENTRY_POINT}
 
@@ -58,7 +59,11 @@ def _import_module_of(env_id: str, module: str) -> None:
 
 
 def find_task(env_id: str) -> str:
-    """The registered id behind "Id" or "module:Id". The second form imports the module."""
+    """The registered id behind `env_id`, which is "Id" or "module:Id". The second form imports the module.
+
+    Raises:
+        InputError: if there is no such task, or the module cannot be imported.
+    """
     module, _, name = str(env_id).rpartition(":")
     if module:
         _import_module_of(env_id, module)

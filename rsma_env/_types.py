@@ -6,5 +6,5 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-# A batch of slots: named arrays that share their first axis, so that rows can be replaced one by one.
 Slots = dict[str, Array]
+"""A batch of slots: named arrays that share their first axis, with one row for each env. See `Task`."""

@@ -17,9 +17,11 @@ class TaskActions(TaskProtocol):
     """The part of `Task` that follows from `action_names` and `action_bounds`."""
 
     normalize_action: bool
+    """Whether agents act in Box(−1, 1). The task's own methods always get actions within `action_bounds`."""
 
     @cached_property
     def action_size(self) -> int:
+        """How many numbers an action has."""
         return len(self.action_names)
 
     @cached_property
@@ -32,11 +34,20 @@ class TaskActions(TaskProtocol):
         return self.box[:, 0].tolist()
 
     def action_space(self) -> Box:
+        """One env's action space, in float32: `action_bounds`, or Box(−1, 1) with `normalize_action`."""
         low, high = (-1.0, 1.0) if self.normalize_action else self.box.astype(np.float32)
         return Box(low, high, (self.action_size,), np.float32)
 
     def from_agent(self, actions: ArrayLike, count: int | None = None) -> Array:
-        """Checked actions as (count, action size), within the bounds. Without `count`, those of a single env."""
+        """An agent's actions as the task's methods take them: (count, action size), clipped to `action_bounds`.
+
+        Args:
+            actions: in `action_space`, (count, action size).
+            count: the number of envs. Without it, `actions` is a single env's, (action size,).
+
+        Raises:
+            InputError: for another shape, NaN or infinity.
+        """
         if type(actions) is np.ndarray and actions.dtype.kind == "f":  # the usual case, spared a call
             given = actions
         else:
@@ -62,13 +73,13 @@ class TaskActions(TaskProtocol):
         return clipped
 
     def random_actions(self, rng: np.random.Generator, count: int) -> Array:
-        """(count, action size), uniform within `action_bounds`."""
+        """Actions drawn uniformly within `action_bounds`, (count, action size)."""
         low, high = self.box
         count = checks.integer("count", count, 0, checks.MAX_BATCH)
         return low + (high - low) * rng.random((count, self.action_size))
 
     def to_agent(self, actions: Array) -> Array:
-        """The inverse of `from_agent`."""
+        """Actions within `action_bounds` as an env takes them: the inverse of `from_agent`."""
         shape = checks.numeric_array("actions", actions).shape
         if self.action_size > 1 and shape[-1:] != (self.action_size,):
             raise checks.InputError(f"actions must be shaped (..., {self.action_size}), got shape {shape}.")

@@ -116,18 +116,37 @@ def build_task(task: type[Task] | str, keywords: Mapping[str, Any]) -> Task:
 
 
 def make_task(env_id: str, /, **keywords: Any) -> Task:
-    """The task inside `gymnasium.make(env_id, **keywords)`, to play in batches without an env."""
+    """The task inside `gymnasium.make(env_id, **keywords)`, to play in batches without an env.
+
+    Args:
+        env_id: a registered id, or "module:Id".
+        keywords: the env's.
+
+    Example:
+        >>> import numpy as np
+        >>> import rsma_env
+        >>> task = rsma_env.make_task("RSMA-PowerSplit-v0", snr_db=20)
+        >>> slots = task.begin(np.random.default_rng(0), 1000)
+        >>> rewards, info = task.play(slots, np.full((1000, 1), 0.5))
+        >>> task.observe(slots).shape, rewards.shape
+        ((1000, 5), (1000,))
+    """
     registered = dict(gymnasium.spec(find_task(env_id)).kwargs)
     return build_task(registered.pop("task"), registered | keywords)
 
 
 def task_type(env_id: str) -> type[Task]:
-    """The class of an env's task, to ask for its declarations without building it."""
+    """The `Task` subclass behind `env_id`, to ask for its declarations without building it."""
     return task_class(gymnasium.spec(find_task(env_id)).kwargs["task"])
 
 
 def task_keywords(env_id: str) -> dict[str, Keyword]:
-    """The keywords that an env takes, each with its `default`, `annotation`, `help` and `is_interface`."""
+    """The keywords that the env `env_id` takes.
+
+    Returns:
+        By name, each with its `default`, `annotation`, `help` and `is_interface`, which says that it changes only
+        how an agent sees and acts.
+    """
     registered = gymnasium.spec(find_task(env_id)).kwargs
     kind = task_class(registered["task"])
     defaults = {"num_users": DEFAULT_USERS, **kind.defaults, **registered}

@@ -133,11 +133,13 @@ def _best_point(task: Task, merit: Merit) -> Array:
 def best_constant(
     task: Task, rng: np.random.Generator, options: Mapping[str, Any] | None = None, rows: Array | None = None
 ) -> Reference:
-    """The one action with the best mean `worth` on episodes drawn from `rng`.
+    """The one action with the best mean `worth`, as a `Reference` that plays it in every slot.
 
     Args:
+        task: as `make_task` gives it.
+        rng: draws the episodes that it is fitted on.
         options: reset options for those episodes.
-        rows: the samples of a file to fit on.
+        rows: the numbers of the samples of a file to fit on.
     """
     low, high = task.box
     size = task.action_size

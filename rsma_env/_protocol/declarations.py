@@ -27,6 +27,7 @@ class Measure:
 
     @property
     def sign(self) -> float:
+        """1 if more is better, and −1 for a cost."""
         return 1.0 if self.more_is_better else -1.0
 
 
@@ -69,7 +70,12 @@ class Reference:
 
 @dataclass(frozen=True)
 class Reward:
-    """The measure alone, or minus or over another entry of the info. "best_value" is the yardstick's."""
+    """What a step pays: the measure alone, or minus or over another entry of the info. A cost's is negated.
+
+    Args:
+        baseline: the key of that entry, or None. "best_value" is the yardstick's measure.
+        is_ratio: divide by it, instead of subtracting it.
+    """
 
     baseline: str | None = None
     is_ratio: bool = False
@@ -77,7 +83,13 @@ class Reward:
 
 @dataclass(frozen=True)
 class Axis:
-    """A coordinate of the slots, cut into cells for the report's maps. The outer cells hold what lies beyond."""
+    """A coordinate of the slots, cut into cells for the report's maps. The outer cells hold what lies beyond.
+
+    Args:
+        label: its name in the maps, with its unit.
+        edges: of the cells, rising.
+        of: from slots to their coordinate, (count,).
+    """
 
     label: str
     edges: Sequence[float]
@@ -86,14 +98,25 @@ class Axis:
 
 @dataclass(frozen=True)
 class Chart:
-    """What `render` draws: lines over `x`, or bars stacked on it, and marked points."""
+    """What `render` draws: lines over `x`, or bars stacked on it, and marked points.
+
+    Args:
+        title: above the picture.
+        x_label: under the horizontal axis.
+        y_label: beside the vertical axis.
+        x: (points,).
+        series: by name, each (points,). An empty name stays out of the legend.
+        bars: draw the series as stacked bars.
+        points: by name, each (x, y).
+        below: a second, lower panel.
+    """
 
     title: str
     x_label: str
     y_label: str
     x: Array
-    series: Mapping[str, Array]  # an empty name stays out of the legend
+    series: Mapping[str, Array]
     _: KW_ONLY
     bars: bool = False
     points: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    below: "Chart | None" = None  # a second, lower panel
+    below: "Chart | None" = None

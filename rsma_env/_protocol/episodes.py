@@ -21,11 +21,15 @@ class TaskEpisodes(TaskActions):
 
     source: ChannelSource
     encoder: Encoder
+    """What turns the channels into the observation that the keyword `observation` names."""
     episode_length: int
+    """The number of slots in an episode."""
     has_state: bool
+    """Whether actions change the next slot, that is, whether the task overrides `transition`."""
 
     @property
     def reset_options(self) -> tuple[str, ...]:
+        """The keys that an env's `reset` takes as options: "channels", "snr_db", the users' gains and the state."""
         return *self.source.reset_options, *self.state
 
     def begin(
@@ -35,7 +39,14 @@ class TaskEpisodes(TaskActions):
         options: Mapping[str, Any] | None = None,
         rows: ArrayLike | slice | None = None,
     ) -> Slots:
-        """The first slots of `count` episodes. `rows` picks samples of a file instead of drawing them."""
+        """The first slots of new episodes.
+
+        Args:
+            rng: what they are drawn from.
+            count: how many.
+            options: values to take in place of drawn ones, by `reset_options`: one for all episodes, or one for each.
+            rows: which samples of an array or a file to take, (count,). By default they are drawn.
+        """
         count = checks.integer("count", count, 0, checks.MAX_BATCH)
         sample_numbers = None
         if rows is not None and self.source.samples:
@@ -87,7 +98,10 @@ class TaskEpisodes(TaskActions):
         return columns
 
     def episodes(self, rng: np.random.Generator, first: Slots, policy: Policy) -> Iterator[tuple[Slots, Array]]:
-        """Each slot of the episodes that start at `first`, with the policy's actions."""
+        """Play the episodes that start at the slots `first`, and yield each slot with its actions.
+
+        `policy` is a function from slots to actions.
+        """
         slots = first
         for position in counted(range(self.episode_length), "playing episodes", "slots"):
             actions = policy(slots)

@@ -27,6 +27,9 @@ def register_task(env_id: str, task: "type[Task] | str", *, replace: bool = Fals
         task: a subclass of `Task`, or "module:Class" to import it when it is first used.
         replace: take over an id that an earlier call registered, as when a notebook's cell runs again.
         keywords: defaults for this id.
+
+    Raises:
+        InputError: if the id is taken, or the class is no `Task` or has a keyword with a reserved name.
     """
     require_free_id(env_id, replace)
     entry: str | type = task

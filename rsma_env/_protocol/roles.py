@@ -47,11 +47,15 @@ def _declared_places(task: Task) -> dict[str, list[int]]:
 
 
 class Roles:
-    """The agents that a task declares in `team_actions`, for `parallel_env` and for scoring a team.
+    """A team's agents in batches: their spaces, what each sees, and their actions as one. See docs/teams.md.
+
+    Args:
+        task: one that declares `team_actions`, as `make_task` gives it.
 
     Attributes:
         places: for each agent's name, where its numbers stand in the task's action.
-        action_spaces, observation_spaces: by name.
+        action_spaces: by name.
+        observation_spaces: by name.
     """
 
     def __init__(self, task: Task) -> None:
@@ -71,7 +75,10 @@ class Roles:
         return Box(-OBSERVATION_BOUND, OBSERVATION_BOUND, (self._own_sizes[name],), np.float32)
 
     def observe(self, slots: Slots, whole: Array | None = None) -> dict[str, Array]:
-        """For each agent, an array of its own, (count, size). `whole` is `task.observe(slots)`, if it is at hand."""
+        """What each agent sees of `slots`, by name: an array of its own, (count, size).
+
+        `whole` is `task.observe(slots)`, if that is at hand.
+        """
         own = own_observations(self.task, slots)
         sizes = {name: seen.shape[1] for name, seen in own.items()}
         if sizes != self._own_sizes:
@@ -85,7 +92,12 @@ class Roles:
         return {name: own[name] for name in self.places}
 
     def join(self, actions: Mapping[str, ArrayLike], count: int | None = None) -> Array:
-        """The agents' actions as one, (count, action size). Without `count`, those of a single env."""
+        """The agents' actions as one, (count, action size), for an env's `step` or `Task.from_agent`.
+
+        Args:
+            actions: by name, each (count, its numbers).
+            count: the number of envs. Without it, the actions and the result are a single env's, without that axis.
+        """
         if not isinstance(actions, Mapping) or actions.keys() != self.places.keys():
             given = list(actions) if isinstance(actions, Mapping) else actions
             raise InputError(

@@ -27,9 +27,10 @@ class TaskScoring(TaskEpisodes):
     """
 
     reward: Reward
+    """The one of `rewards` that the keyword `reward` chose."""
 
     def play(self, slots: Slots, actions: Array) -> tuple[Array, dict[str, Array]]:
-        """The rewards and the info."""
+        """The rewards, (count,), and the info, as an env's step gives them."""
         measure = self.measure
         info = self.info(slots, actions)
         if measure.key not in info:
@@ -80,14 +81,14 @@ class TaskScoring(TaskEpisodes):
         return *marked, *bounds
 
     def outcome_of(self, slots: Slots, actions: Array) -> dict[str, Array]:
-        """The measure, under its key, and the `events`."""
+        """What the actions earn: the measure under its key, and the `events`, each with a row for every slot."""
         key = self.measure.key
         info = self.info(slots, actions) if self.events else {}
         values = info[key] if key in info else self.value(slots, actions)
         return {key: values} | {name: info[name] for name in self.events}
 
     def outcome(self, reference: Reference, slots: Slots) -> dict[str, Array]:
-        """A reference's measure on these slots, under the measure's key, and whatever else it reports."""
+        """What `reference` earns on these slots: the measure under its key, and whatever else it reports."""
         if not is_watched():
             return self._reference_outcome(reference, slots)
         with working(Work(reference.label)):  # names the rows that a slow solver counts
@@ -101,7 +102,7 @@ class TaskScoring(TaskEpisodes):
         return dict(found) if isinstance(found, Mapping) else {self.measure.key: found}
 
     def episode_values(self, reference: Reference, rng: np.random.Generator, first: Slots) -> Array:
-        """A reference's measure in each slot of the episodes that start at `first`: (slots, count)."""
+        """The measure of `reference` in each slot of the episodes that start at `first`: (episode length, count)."""
         if reference.act and not reference.foresee and not reference.value:
             played = self.episodes(rng, first, reference.act)
             return np.array([self.value(slots, actions) for slots, actions in played])
@@ -112,11 +113,11 @@ class TaskScoring(TaskEpisodes):
 
     @property
     def has_own_worth(self) -> bool:
-        """Whether choices go by something other than the plain measure."""
+        """Whether `worth` differs from the plain measure."""
         return callable(self.worth) and getattr(self.worth, "__func__", None) is not TaskProtocol.worth
 
     def worth_of(self, outcome: Mapping[str, Array]) -> Array:
-        """`worth` of an outcome. An event that a reference does not report counts as absent."""
+        """The `worth` of `outcome`, (count,). An event that a reference does not report counts as absent."""
         values = outcome[self.measure.key]
         if not self.has_own_worth:
             return values
@@ -127,7 +128,7 @@ class TaskScoring(TaskEpisodes):
         return self.worth(self.outcome_of(slots, actions))
 
     def episode_worths(self, reference: Reference, rng: np.random.Generator, first: Slots) -> Array:
-        """As `episode_values`, with each slot's `worth` in place of its measure. Every choice goes by this."""
+        """As `episode_values` of `reference` from `first`, with each slot's `worth` in place of its measure."""
         if not self.has_own_worth:
             return self.episode_values(reference, rng, first)
         return np.array([self.worth_of(outcome) for outcome in self._episode_outcomes(reference, rng, first)])
@@ -154,7 +155,13 @@ class TaskScoring(TaskEpisodes):
         return [slots for slots, _ in self.episodes(rng, first, lambda _: centre)]
 
     def require_bound(self, label: str, bound: Array, others: Mapping[str, Array]) -> None:
-        """Refuse a bound that one of the `others`, by their names, beats beyond rounding."""
+        """Raise `InputError` if a policy beats a bound beyond rounding.
+
+        Args:
+            label: the bound's name, for the message.
+            bound: its measure in each slot or episode, (count,).
+            others: the policies' measures there, by their names.
+        """
         slack = _BOUND_TOLERANCE * (np.abs(bound) + np.abs(bound).mean())
         for name, values in others.items():
             excess = self.measure.sign * (values - bound) - slack

@@ -30,9 +30,10 @@ class SolverBaseline:
     problem than the one that is scored.
 
     Args:
-        method, scheme: as in `solve`.
+        method: as in `solve`.
+        scheme: as in `solve`.
         arguments: its further arguments, such as the objective.
-        known: the entry of the slots that is solved for.
+        known: the entry of the slots that is solved for, "channels" or "estimate".
     """
 
     method: str
@@ -40,7 +41,8 @@ class SolverBaseline:
     arguments: Mapping[str, Any]
     known: str = "channels"
 
-    events: ClassVar[tuple[str, ...]] = ("shortfall",)  # what `outcome` gives beside the value
+    events: ClassVar[tuple[str, ...]] = ("shortfall",)
+    """The keys that `outcome` gives beside the value."""
 
     @property
     def ignores_the_link(self) -> bool:
@@ -49,20 +51,20 @@ class SolverBaseline:
         return is_real and self.method != "fast"
 
     def check(self, num_users: int) -> None:
-        """Raise an `InputError` if the method cannot take this problem."""
+        """Raise an `InputError` if the method cannot take this problem with `num_users` users."""
         solve(np.zeros((0, num_users, 1)), 0.0, self.method, self.scheme, **self._aim)
 
     def warm_up(self, slots: Slots) -> None:
-        """Load kernels and build a convex problem, which are no part of a decision's time."""
+        """Load kernels and build a convex problem for the sizes of `slots`, which is no part of a decision's time."""
         objective = self._aim.get("objective", "max_min")
         _warm_up(self.method, self.scheme, objective, self._aim.get("link"), *slots[self.known].shape[1:])
 
     def solve(self, slots: Slots) -> Allocation:
-        """The decision, which is timed."""
+        """The `Allocation` for what the transmitter knows of `slots`. This is the decision that is timed."""
         return solve(slots[self.known], slots["snr_db"], self.method, self.scheme, **self._aim)
 
     def outcome(self, slots: Slots, found: Allocation) -> dict[str, Array]:
-        """What the decision earns: "value", the task's measure, and each of `events`, all (count,)."""
+        """What the decision `found` earns in `slots`: "value", the task's measure, and `events`, each (count,)."""
         if self.known == "channels" and not self.ignores_the_link:
             return {"value": found.value, "shortfall": found.shortfall}
         terms = {name: self.arguments.get(name) for name in ("weights", "min_rates", "link")}

@@ -33,16 +33,29 @@ _NOT_PICKLED = ("all_references", "_source_layout", "_layout")
 class Task(TaskScoring):
     """Channels, an observation, an action, a measure, references and perhaps a state. See docs/tasks.md.
 
-    Subclass it, write `value`, and give the class to `register_task`. Keywords of your own are the arguments of
-    your `__init__`, which passes all others on.
+    Subclass it, declare `action_names` and `measure`, write `value`, and give the class to `register_task`. Keywords
+    of your own are the arguments of your `__init__`, which passes all others on. A declaration may also be set on
+    `self`, after `super().__init__`.
+
+    You may also write `observe`, `info`, `references` and `worth`, and for a state `start`, `draw` and `transition`.
+    To play a task without an env, call `begin`, `observe`, `play` and `advance`. All work on batches, and keep nothing
+    on `self`:
+
+    - `slots` is a dict of arrays with `count` rows, one for each env. "channels" is complex, (count, users, antennas),
+      and "snr_db" is (count,). What `start` and `draw` give is there too.
+    - `actions` is (count, action size), within `action_bounds`. Only `from_agent` clips them.
+    - `rng` is a NumPy generator, and the only source of chance.
+
+    Your methods get copies of the slots. A wrong shape, NaN or a state outside its range in what they return raises
+    an `InputError` that names the method.
 
     Args:
         channel: a fading model, an array (samples, users, antennas) or a file. Rayleigh by default.
         num_users: 2 to 16. By default that of the data.
         num_antennas: 1 to 1024. By default that of the data.
-        snr_db: a number, or a range that is drawn from for each episode.
-        weak_user_db: the second user's gain, a number or a range. 0 for channels that bring their own gains.
-        user_gain_db: every user's gain: a number, a range, or one for each user.
+        snr_db: transmit power over noise power, in dB: a number, or a range that is drawn from for each episode.
+        weak_user_db: the second user's gain in dB, a number or a range. 0 for channels that bring their own gains.
+        user_gain_db: every user's gain in dB: a number, a range, or one for each user.
         tx_power_dbm: with noise_power_dbm, instead of snr_db, for physical gains.
         noise_power_dbm: see tx_power_dbm.
         episode_length: the number of slots.
@@ -50,6 +63,21 @@ class Task(TaskScoring):
         reward: what to train on, such as "value" (the measure), "ratio" or "regret". Evaluation always scores the
             measure.
         normalize_action: take actions from Box(−1, 1).
+        source_keywords: those above from `channel` to `noise_power_dbm`.
+
+    Example:
+        >>> import numpy as np
+        >>> import rsma_env
+        >>> class SumRate(rsma_env.Task):
+        ...     measure = rsma_env.Measure("sum rate", "bit/s/Hz")
+        ...
+        ...     def value(self, slots, actions):
+        ...         sent = rsma_env.allocate(slots["channels"], actions[:, 0], slots["snr_db"])
+        ...         return sent.user_rates.sum(-1)
+        >>> task = SumRate(snr_db=10)
+        >>> slots = task.begin(np.random.default_rng(0), 100)
+        >>> task.value(slots, np.full((100, 1), 0.5)).shape
+        (100,)
     """
 
     def __init__(
@@ -134,11 +162,17 @@ class Task(TaskScoring):
         return Layout.like(slots, required, has_any_antennas=self.observation == "features")
 
     def observe(self, slots: Slots) -> Array:
-        """(count, size) float32. Override it to add your state to `super().observe(slots)`, or to replace that."""
+        """What the agent sees, (count, size) float32. By default the channel, as the keyword `observation` says.
+
+        Override it to add your state to `super().observe(slots)`, or to replace that.
+        """
         return self.encoder.observe(slots)
 
     def reconstruct(self, observations: Array) -> Slots:
-        """Slots that look the same to the transmitter as those behind `observations`, for baselines to act on."""
+        """Slots that look the same to the transmitter as those behind `observations`, (count, size).
+
+        Baselines act on them. If you override `observe` and not this, a baseline reads the env that it was given.
+        """
         if type(self).observe is not Task.observe and type(self).reconstruct is Task.reconstruct:
             raise checks.InputError(f"{type(self).__name__} has its own observe, and no reconstruct to undo it.")
         return self.encoder.reconstruct(observations)
@@ -150,6 +184,7 @@ class Task(TaskScoring):
         return self.observe(self.begin(np.random.default_rng(0), 1)).shape[1]
 
     def observation_space(self) -> Box:
+        """One env's observation space: a flat float32 box, of ±1e6 if you override `observe`."""
         bound = self.encoder.bound if type(self).observe is Task.observe else OBSERVATION_BOUND
         return Box(-bound, bound, (self._observation_size,), np.float32)
 
