@@ -21,7 +21,7 @@ MAX_SEED = 2**63 - 1
 
 
 class InputError(ValueError):
-    """A value, file or saved run that cannot be used. The message names the cause."""
+    """A value, file or saved run that cannot be used. It is a `ValueError`, and its message names the cause."""
 
 
 class MissingExtraError(ImportError):

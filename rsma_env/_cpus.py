@@ -9,7 +9,7 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 
 def usable_cpus() -> int:
-    """The CPUs in the process's affinity mask, or its control group's quota rounded up if that is less."""
+    """How many CPUs this process may use: its affinity mask, or its control group's quota rounded up if less."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(1, math.ceil(min([allowed, *map(_quota, _control_groups())])))
 

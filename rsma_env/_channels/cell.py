@@ -18,12 +18,13 @@ class Cell(Rayleigh):
     """Rayleigh fading under distance path loss and log-normal shadowing, both drawn for each episode.
 
     The loss at d metres is `loss_at_1m_db + 10·path_loss_exponent·log₁₀(d)` plus the shadowing. Unless the
-    environment's `tx_power_dbm` and `noise_power_dbm` say otherwise, they are 30 dBm and −94 dBm.
+    environment's `tx_power_dbm` and `noise_power_dbm` say otherwise, they are 30 dBm and −94 dBm. The fading takes
+    the keywords of `Rayleigh`.
 
     Args:
         radius_m: users are uniform over the ring's area, out to this distance.
         min_distance_m: the ring's inner radius.
-        path_loss_exponent: with the next default, 128.1 + 37.6·log₁₀(d / 1 km).
+        path_loss_exponent: the defaults give the loss 128.1 + 37.6·log₁₀(d / 1 km).
         loss_at_1m_db: the loss extrapolated to one metre. It does not follow `carrier_hz`.
         shadowing_db: the shadowing's standard deviation, independent for each user.
     """

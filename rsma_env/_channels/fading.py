@@ -41,7 +41,9 @@ def _correlate_users(scatter: Array, r: float) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Rayleigh(Process):
-    """Entries CN(0, 1). Rician, Nakagami and Cell take these arguments too, and apply them to their scatter.
+    """Rayleigh fading, with entries CN(0, 1): the default `channel` of every env.
+
+    `Rician`, `Nakagami` and `Cell` take these arguments too, and apply them to their scatter.
 
     Args:
         antenna_correlation: r in [0, 1]; antennas i and j have correlation r^|i − j|.
@@ -49,7 +51,14 @@ class Rayleigh(Process):
         speed_mps: if given, the channel ages within an episode: h ← a·h + √(1 − a²)·w in each slot, with
             a = J₀(2π f_D · slot_s). Otherwise slots are independent.
         carrier_hz: with the speed, it gives the Doppler shift f_D.
-        slot_s: the time between slots.
+        slot_s: the time between slots, in seconds.
+
+    Example:
+        >>> import numpy as np
+        >>> import rsma_env
+        >>> model = rsma_env.Rayleigh(antenna_correlation=0.5)  # for an env, pass channel=model
+        >>> model.sample(np.random.default_rng(0), 100, num_antennas=4, num_users=3).shape
+        (100, 3, 4)
     """
 
     antenna_correlation: float = 0.0
@@ -111,7 +120,13 @@ class Rayleigh(Process):
 
 @dataclass(frozen=True)
 class Rician(Rayleigh):
-    """√(K/(K+1))·a(θ) + √(1/(K+1))·scatter, where a(θ)ₙ = exp(2πj·n·spacing·sin θ).
+    """Rician fading: a line of sight from a linear array, and scatter.
+
+    A user's channel at the angle θ is::
+
+        h = √(K/(K+1))·a(θ) + √(1/(K+1))·scatter,  a(θ)ₙ = exp(2πj·n·spacing·sin θ)
+
+    The scatter takes the keywords of `Rayleigh`.
 
     Args:
         k_factor: K, the line of sight's power over the scatter's (linear, not dB).
@@ -162,7 +177,7 @@ class Nakagami(Rayleigh):
     """Nakagami-m amplitudes of unit power, with uniform phases.
 
     Rayleigh amplitudes are mapped quantile to quantile, so correlation and ageing describe the scatter before
-    that map.
+    that map. They are set by the keywords of `Rayleigh`.
 
     Args:
         m: at least 0.5. One is Rayleigh, and more fades less.

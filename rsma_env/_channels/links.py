@@ -49,16 +49,25 @@ def _varies(samples: ChannelSet) -> bool:
 
 
 class LinkSet(ChannelSet):
-    """What `open_links` gives. Its `channels` are the direct link, or zeros if the data has none.
+    """A surface's three links, in which row i of each is one sample. `open_links` makes it.
+
+    These links are channels, and have nothing to do with `Link`. The set's `channels` are the direct link, or zeros if
+    the data has none.
+
+    Args:
+        direct: a `ChannelSet` of (samples, users, antennas), or None.
+        incident: one of (samples, elements, antennas), or of one row that all samples share.
+        reflected: one of (samples, users, elements).
+        members: as in `ChannelSet`.
 
     Attributes:
+        num_elements: of the surface.
         conjugated: the keywords of the links whose stored values were conjugated.
     """
 
     conjugated: frozenset[str] = frozenset()
 
     def __init__(self, direct: ChannelSet | None, incident: Hop, reflected: Hop, members: Array | None = None) -> None:
-        """An `incident` of one row is shared by all samples."""
         shape = (len(reflected), reflected.channels.shape[1], incident.channels.shape[2])
         super().__init__(np.broadcast_to(0j, shape) if direct is None else direct.channels, members)
         self.direct = direct
@@ -74,7 +83,7 @@ class LinkSet(ChannelSet):
         return "samples"
 
     def links(self, rows: Array | slice = slice(None)) -> Links:
-        """(direct, incident, reflected) of these samples, as `solve_ris` and `ris_channels` take them."""
+        """(direct, incident, reflected) of the samples `rows`, as `solve_ris` and `ris_channels` take them."""
         reflected = self.reflected.rows(rows)
         is_shared = len(self.incident) == 1
         incident = self.incident.rows(np.zeros(len(reflected), np.int64) if is_shared else rows)
@@ -93,7 +102,7 @@ class LinkSet(ChannelSet):
         return super().size_keywords() | {"num_elements": self.num_elements}
 
     def telling_parts(self) -> dict[str, ChannelSet]:
-        """A link that is the same in all samples is met in training and test alike, and tells nothing."""
+        """By keyword, what these samples can be known by. A link that is the same in all of them tells nothing."""
         parts = {} if self.direct is None else {"channel": self.direct}
         if len(self.incident) == len(self):
             parts["incident"] = _sketch(self.incident.channels.swapaxes(1, 2))
@@ -106,26 +115,28 @@ class LinkSet(ChannelSet):
 
     @property
     def has_direct_path(self) -> bool:
+        """Whether the data has a direct link that is not all zero."""
         return self.direct is not None and self.direct.zero_users < len(self) * self.num_users
 
     @property
     def surface_gain_db(self) -> float:
-        """The typical gain through all the elements, at random phases."""
+        """The typical power gain through all the elements at random phases, in dB."""
         return self.incident.typical_gain_db + self.reflected.typical_gain_db + 10.0 * math.log10(self.num_elements)
 
     @property
     def typical_gain_db(self) -> float:
+        """The direct link's typical power gain in dB, or without one `surface_gain_db`."""
         if self.direct is not None and self.has_direct_path:
             return self.direct.typical_gain_db
         return self.surface_gain_db
 
     @property
     def zero_users(self) -> int:
-        """Those that neither link reaches. A direct link that is not in the data may reach all."""
+        """How many users, over all rows, neither link reaches. 0 if the direct link is not in the data."""
         if self.direct is None:
             return 0
         return int(np.count_nonzero(~self.channels.any(axis=2) & ~self.reflected.channels.any(axis=2)))
 
     def warn_if_weak(self) -> None:
-        """If the surface cannot matter beside the direct link."""
+        """Warn if the surface cannot matter beside the direct link."""
         warn_if_weak(self.links(self.spread(_PILOT_ROWS)))

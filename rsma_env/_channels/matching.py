@@ -154,9 +154,15 @@ def open_links(channel: object, incident: object, reflected: object) -> LinkSet:
     scales the reflected one by the same factor.
 
     Args:
-        channel: the direct link, (samples, users, antennas), or None.
+        channel: the direct link, as the env's keyword of this name: (samples, users, antennas), or None.
         incident: (samples, elements, antennas), or one row for all samples. A file's axes name "element".
-        reflected: (samples, users, elements).
+        reflected: (samples, users, elements), from the surface to the users.
+
+    Returns:
+        A `LinkSet`. Its `links()` are what `solve_ris` takes, and its `as_keywords()` what the env takes.
+
+    Raises:
+        InputError: if the links differ in their samples, users, antennas or elements.
     """
     given = {"channel": channel, "incident": incident, "reflected": reflected}
     links = {name: given_link(name, one) for name, one in given.items() if name != "channel" or one is not None}

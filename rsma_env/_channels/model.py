@@ -31,20 +31,34 @@ class ChannelModel(Protocol):
     """All that `channel=` asks of your own model. Its values are used as they come."""
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int) -> Array:
-        """Independent channels, complex and shaped (count, 2, num_antennas), drawn from `rng` alone.
+        """Independent channels, complex and shaped (count, 2, num_antennas).
 
         For tasks with more users, take a further argument `num_users`.
+
+        Args:
+            rng: the only source of chance, so that a seed repeats them.
+            count: how many.
+            num_antennas: of the base station.
         """
         ...
 
 
 class Process:
-    """A model that knows about episodes. Each method returns new arrays, which the caller may change."""
+    """A model that knows about episodes. Each method returns new arrays, which the caller may change.
+
+    Its methods draw from `rng`, for `count` episodes of `num_users` and `num_antennas`. `slots` are what `begin` gave.
+
+    Attributes:
+        default_weak_user_db: the env's `weak_user_db` unless that is given. 0 if the channels have gains of their own.
+        link_budget_dbm: the transmit and the noise power, if the model is physical.
+        num_antennas: if the model fixes it.
+        num_users: likewise.
+    """
 
     default_weak_user_db: float | tuple[float, float] = 0.0
-    link_budget_dbm: tuple[float, float] | None = None  # transmit and noise power, if the model is physical
-    num_antennas: int | None = None  # if the model fixes it
-    num_users: int | None = None  # likewise
+    link_budget_dbm: tuple[float, float] | None = None
+    num_antennas: int | None = None
+    num_users: int | None = None
 
     def begin(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int) -> Slots:
         """The first slot's "channels", beside whatever the model must remember."""
@@ -56,6 +70,7 @@ class Process:
         return self.begin(rng, count, num_antennas, num_users)
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
+        """Independent channels, complex and shaped (count, num_users, num_antennas)."""
         raise NotImplementedError
 
     def check_users(self, num_users: int) -> None:
@@ -75,19 +90,24 @@ class Process:
         raise NotImplementedError
 
     def stated(self, name: str) -> float | None:
-        """The model's "carrier_hz" or "speed_mps", if it has one."""
+        """The model's value for `name`, "carrier_hz" or "speed_mps", if it has one."""
         return _real_attribute(self, name)
 
     @property
     def typical_gain_db(self) -> float:
+        """A typical user's power gain at one antenna, in dB. 0 for a model without path loss."""
         return 0.0
 
     @property
     def has_physical_gains(self) -> bool:
+        """Whether `typical_gain_db` is over 20 dB from 0, so that the gains seem to include a path loss."""
         return abs(self.typical_gain_db) > _ORDINARY_GAIN_DB
 
     def warn_if_absurd(self, snr_db: float, from_dbm: bool = False) -> None:
-        """An absurd received SNR mostly means that the gains and the powers are in different units."""
+        """Warn if the received SNR at `snr_db` suggests that the gains and the powers are in different units.
+
+        `from_dbm` says that the SNR comes from powers in dBm.
+        """
         received_db = snr_db + self.typical_gain_db
         low, high = _PLAUSIBLE_SNR_DB
         if low <= received_db <= high:

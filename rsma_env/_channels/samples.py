@@ -23,15 +23,27 @@ class _Gains(NamedTuple):
 
 
 class ChannelSet(Process):
-    """Channels shaped (samples, users, antennas), drawn with replacement. It never changes, so copies share it."""
+    """A finite set of channels, which an env draws from with replacement. It never changes, so copies share it.
 
-    origin = ""  # for a file, a sentence on what was read
-    means_hw = False  # the values are as stored by a tool that means y = Hx
-    subcarriers = 1  # how many the gains are known to be shared between
-    is_shuffled = False  # a row's users were drawn at random, so their places in it mean nothing
+    `open_channel` gives one for an array or a file, and `channel=` takes it. Its `len` is the number of rows.
+
+    Args:
+        channels: complex, (samples, users, antennas).
+        members: (samples, users, 2), each user's (sample, user) index in the data that it came from.
+
+    Attributes:
+        origin: for a file, a sentence on what was read.
+        means_hw: the values are as stored by a tool that means y = Hx.
+        subcarriers: how many the gains are known to be shared between.
+        is_shuffled: a row's users were drawn at random, so their places in it mean nothing.
+    """
+
+    origin = ""
+    means_hw = False
+    subcarriers = 1
+    is_shuffled = False
 
     def __init__(self, channels: Array, members: Array | None = None) -> None:
-        """`members` (samples, users, 2) gives each user's (sample, user) index in the data that it came from."""
         self.channels = channels
         self.members = members
         self.num_users: int = channels.shape[-2]
@@ -48,6 +60,7 @@ class ChannelSet(Process):
 
     @property
     def noun(self) -> str:
+        """What messages call its rows, such as "pairs"."""
         return "pairs" if self.num_users == 2 else "groups"
 
     def spread(self, most: int) -> Array:
@@ -56,13 +69,14 @@ class ChannelSet(Process):
         return np.arange(count, dtype=np.int64) * len(self) // count
 
     def digest(self) -> str:
-        """Identifies the channels themselves, whatever the name or the format of their file."""
+        """A SHA-256 of the channels themselves, whatever the name or the format of their file."""
         digest = hashlib.sha256()
         for chunk in self.chunks():
             digest.update((chunk + 0.0).data)  # adding zero turns -0.0 into 0.0
         return digest.hexdigest()
 
     def part(self, start: int, stop: int) -> "ChannelSet":
+        """The rows from `start` to before `stop`, as a set of their own."""
         return ChannelSet(self.channels[start:stop])
 
     def as_keywords(self) -> dict[str, "ChannelSet"]:
@@ -70,7 +84,7 @@ class ChannelSet(Process):
         return {"channel": self}
 
     def size_keywords(self) -> dict[str, int]:
-        """Those that give a model the same sizes, apart from the users."""
+        """The keywords that give a fading model the same sizes, apart from the users."""
         return {"num_antennas": self.num_antennas}
 
     def telling_parts(self) -> dict[str, "ChannelSet"]:
@@ -92,6 +106,7 @@ class ChannelSet(Process):
         return kept
 
     def warn_if_wideband(self, noise_power_dbm: object) -> None:
+        """Warn if the gains are for one subcarrier, but `noise_power_dbm` looks like that of a whole band."""
         from rsma_env._files.cautions import about_noise
 
         caution = about_noise(self.subcarriers, noise_power_dbm)
@@ -99,13 +114,15 @@ class ChannelSet(Process):
             warnings.warn(caution, stacklevel=2)
 
     def rows(self, index: Array | slice) -> Array:
+        """A complex128 copy of the rows at `index`, (rows, users, antennas)."""
         return np.array(self.channels[index], dtype=np.complex128, order="C")
 
     def sample(self, rng: np.random.Generator, count: int, num_antennas: int, num_users: int = 2) -> Array:
+        """Rows drawn with replacement, (count, users, antennas). The data's sizes hold, whatever is asked for."""
         return self.rows(rng.integers(len(self), size=count, dtype=np.int64))
 
     def chunks(self) -> Iterator[Array]:
-        """All the pairs in pieces, so that nothing the size of the data is allocated."""
+        """All the rows in pieces, so that nothing the size of the data is allocated."""
         step = max(_CHUNK_ENTRIES // self._row_size, 1)
         return (self.rows(slice(start, start + step)) for start in range(0, len(self), step))
 
@@ -132,10 +149,12 @@ class ChannelSet(Process):
 
     @property
     def zero_users(self) -> int:
+        """How many users, over all rows, have a channel of zeros."""
         return self._gains.zero_users
 
     @property
     def typical_gain_db(self) -> float:
+        """The mean, in dB, of the users' power gains at one antenna. All-zero users are left out."""
         return self._gains.typical_db
 
 

@@ -134,6 +134,8 @@ def open_channel(channel: object, num_users: int | None = 2, usual_users: int = 
     """The model, or the `ChannelSet`, that the keyword `channel` stands for.
 
     Args:
+        channel: None for Rayleigh fading; a model, its name or "module:Class"; an array (samples, users, antennas); a
+            file; or a mapping with the key "model" or "file", and the options of that model or of `load_channels`.
         num_users: data with more users is cut into groups of so many. None keeps all of a sample's users together.
         usual_users: the size of the groups if that is None, and the data has one user or more than 16.
     """
@@ -160,7 +162,10 @@ def _name_of(model_class: type) -> str:
 
 
 def describe_channel(channel: object) -> dict[str, Any] | None:
-    """The plain mapping that rebuilds `channel` in another process, or None if there is none."""
+    """The plain mapping that rebuilds `channel` in another process, or None if there is none, as for an array.
+
+    `channel` is as in `open_channel`. The mapping has the key "model" or "file", and the options.
+    """
     channel = as_mapping(channel)
     if isinstance(channel, dict):
         if "file" in channel:

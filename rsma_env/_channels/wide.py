@@ -25,9 +25,10 @@ def _turned(others: Array, last: Array, odds: Array) -> Array:
 
 @dataclass(frozen=True)
 class Wide(Process):
-    """No physical model. The last user's channel has norm 1 and any direction, so `snr_db` is what it receives.
+    """Channels of every imbalance and angle, to train an agent that holds up elsewhere. It is no physical model.
 
-    Each other user is stronger, and lies at its own angle to the last one. Both are drawn for each slot.
+    The last user's channel has norm 1 and any direction, so `snr_db` is what it receives. Each other user is
+    stronger, and lies at its own angle to the last one. Both are drawn for each slot.
 
     Args:
         imbalance_db: the mean of the exponential distribution of how much stronger, which is cut off at 80 dB.

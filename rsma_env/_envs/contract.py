@@ -175,6 +175,10 @@ def check_task(env_id: str, **keywords: Any) -> None:
 
     That is: shapes and spaces; the same episodes from the same seed; pickling; the same numbers alone and in a
     batch; the same luck whatever the actions; Gymnasium's checker; and no policy beyond a declared bound.
+
+    Args:
+        env_id: a registered id, or "module:Id".
+        keywords: the env's. Check each setting that you use.
     """
     env_id = find_task(env_id)
     task = make_task(env_id, **keywords)

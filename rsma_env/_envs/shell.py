@@ -30,7 +30,9 @@ class Shell:
     """
 
     spec: EnvSpec | None
+    """Gymnasium's record of the id and the keywords. It follows a keyword that is set."""
     np_random: np.random.Generator
+    """The generator that the slots are drawn from. `reset(seed=...)` seeds it."""
     _setup: Setup
     _keyword_names: frozenset[str] = frozenset()
 
@@ -79,6 +81,7 @@ class Shell:
 
     @property
     def task(self) -> Task:
+        """The `Task` that is being played."""
         return self._task
 
     @property

@@ -51,19 +51,32 @@ class _Upcoming:
 
 
 class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
-    """A downlink with rate splitting. Make it with `gymnasium.make`; the id chooses the `Task`.
+    """The Gymnasium env of any task. Make it with `gymnasium.make`; the id chooses the `Task`.
 
-    Action: the task's box. Finite values outside are clipped.
-    Observation: flat float32.
-    Reward: the task's measure, see its keyword `reward`.
-    Episode end: an episode of one slot terminates, and so does one whose slots left are observed. Others are
-        truncated.
-    Reset options: "channels" (held for the episode), "snr_db", the users' gains and the task's state.
-    Attributes: each keyword of the task can be read and set. A new value holds from the next reset.
+    - Action: the task's box. Finite values outside are clipped.
+    - Observation: flat float32.
+    - Reward: the task's measure, or what its keyword `reward` says.
+    - Episode end: an episode of one slot terminates, and so does one whose slots left are observed. Others are
+      truncated.
+
+    Each keyword of the task can be read and set as an attribute. A new value holds from the next reset.
 
     Args:
+        task: a `Task`, its class or its "module:Class". `gymnasium.make` gives it.
         render_mode: "rgb_array" or "ansi".
         keywords: those of `Task`, and the task's own.
+
+    Attributes:
+        metadata: Gymnasium's, with the render modes.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import rsma_env
+        >>> env = gym.make("RSMA-PowerSplit-v0")
+        >>> observation, info = env.reset(options={"channels": [[1.0, 0.0], [0.6, 0.4j]], "snr_db": 20})
+        >>> observation, reward, terminated, truncated, info = env.step([0.1])
+        >>> print(f"{reward:.2f} of {info['oracle_rate']:.2f} bit/s/Hz")
+        3.53 of 4.02 bit/s/Hz
     """
 
     metadata = dict(RENDER_METADATA)  # noqa: RUF012
@@ -83,10 +96,17 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         return take_rows(self._slot_options(), 0)
 
     def allocation(self, action: ArrayLike) -> Allocation:
-        """What the action would send in the slot that waits, with its rates on the true channel."""
+        """What `action` would send in the slot that waits, with its rates on the true channel. Nothing is played."""
         return self._task.allocation(self.waiting, self._task.from_agent(action))._only_row()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        """Start an episode. Returns its first observation, (size,), and an empty info.
+
+        Args:
+            seed: restarts the stream of slots.
+            options: values to take in place of drawn ones, by the task's `reset_options`: "channels" (users, antennas),
+                which are held for the episode, "snr_db", the users' gains and the task's state.
+        """
         super().reset(seed=seed)
         task = self._setup.task
         playing = self._unchecked if task is self._task else task
@@ -104,6 +124,11 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         return self._observation.copy(), {}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Play `action`, (action size,). Returns the observation, the reward, terminated, truncated and the info.
+
+        Raises:
+            InputError: for an action of another shape, NaN or infinity.
+        """
         task = self._unchecked
         slots = self._slots or self.waiting  # which raises before the first reset
         actions = task.from_agent(action)
@@ -120,4 +145,5 @@ class RsmaEnv(Shell, gymnasium.Env[Array, Any]):
         return self._observation.copy(), rewards.item(), terminated, truncated, numbers
 
     def render(self) -> Any:
+        """The slot last played: a uint8 image (height, width, 3), text, or None without a `render_mode`."""
         return None if self.render_mode is None else self._frame(0)

@@ -31,11 +31,27 @@ def _masked(info: dict[str, Array], mask: Array) -> dict[str, Any]:
 
 
 class RsmaVectorEnv(Shell, VectorEnv):
-    """`num_envs` copies of `RsmaEnv`, drawn from one stream. Make it with `gymnasium.make_vec`.
+    """Many copies of `RsmaEnv` as one batch, drawn from one stream. Make it with `gymnasium.make_vec`.
 
-    It takes the keywords of `RsmaEnv`, and `autoreset_mode`: "SameStep" (the default, where a finished slot's
-    info is under "final_info"), "NextStep" or "Disabled". Reset options hold one value for all envs or one for
-    each, and "reset_mask" resets only some.
+    Args:
+        num_envs: how many.
+        task: as in `RsmaEnv`.
+        autoreset_mode: "SameStep" (the default, where a finished slot's info is under "final_info"), "NextStep" or
+            "Disabled".
+        render_mode: "rgb_array" or "ansi".
+        keywords: those of `Task`, and the task's own.
+
+    Attributes:
+        metadata: Gymnasium's, with the render modes and `autoreset_mode`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import rsma_env
+        >>> envs = gym.make_vec("RSMA-PowerSplit-v0", num_envs=1024)
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, info = envs.step(envs.action_space.sample())
+        >>> info["final_info"]["oracle_rate"].shape
+        (1024,)
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.SAME_STEP}  # noqa: RUF012
@@ -118,10 +134,17 @@ class RsmaVectorEnv(Shell, VectorEnv):
         return self._slot_options()
 
     def allocation(self, actions: ArrayLike) -> Allocation:
-        """What the actions would send in the slots that wait, with their rates on the true channels."""
+        """What `actions` would send in the slots that wait, with their rates on the true channels. Nothing is played."""
         return self._task.allocation(self.waiting, self._task.from_agent(actions, self.num_envs))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        """Start episodes. Returns the observations, (num_envs, size), and an empty info.
+
+        Args:
+            seed: restarts the one stream. A list with a seed for each env is mixed into one.
+            options: as in `RsmaEnv.reset`, with one value for all envs or one for each. "reset_mask", (num_envs,)
+                booleans, resets only some.
+        """
         mask = np.ones(self.num_envs, dtype=bool)
         if isinstance(options, dict) and "reset_mask" in options:
             options = dict(options)
@@ -179,6 +202,12 @@ class RsmaVectorEnv(Shell, VectorEnv):
         self._slots = slots
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Play `actions`, (num_envs, action size), one slot in each env.
+
+        Returns:
+            The observations (num_envs, size); the rewards, terminations and truncations, each (num_envs,); and the
+            info, in Gymnasium's vector layout.
+        """
         task = self._unchecked
         slots = self.waiting
         chosen = task.from_agent(actions, self.num_envs)
@@ -209,4 +238,5 @@ class RsmaVectorEnv(Shell, VectorEnv):
         return self._observations.copy(), rewards, never, ended, info
 
     def render(self) -> tuple[Any, ...] | None:
+        """A frame for each env, as `RsmaEnv.render` gives it, or None without a `render_mode`."""
         return None if self.render_mode is None else tuple(self._frame(row) for row in range(self.num_envs))

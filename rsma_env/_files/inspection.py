@@ -128,11 +128,20 @@ def inspect_file(
     users: Sequence[int] | None = None,
     max_gib: float = 4.0,
 ) -> FileReport:
-    """List a channel file's variables and their likely readings. The arguments are those of `load_channels`.
+    """List a channel file's variables and their likely readings, as `rsma inspect` does.
 
-    If `axes` is given, or the file can be read without, the report also has the statistics of the stored values:
-    `nan_samples`, `zero_users`, the percentiles `gain_db_0`, `_5`, `_50`, `_95` and `_100` of the users' mean |h|²,
-    and the mean `correlation` of two users of a sample.
+    Args:
+        path: the file.
+        variable: which array, as in `load_channels`. By default the likeliest are offered.
+        axes: a name for each of its axes, as in `load_channels`.
+        users: take the statistics of these users only, counted from 0.
+        max_gib: read no data that needs more memory than this, in GiB.
+
+    Returns:
+        A report to print. Its `variables` have each one's shape and type, and its `readings` the options to paste.
+        If `axes` is given, or the file can be read without, its `statistics` describe the stored values:
+        `nan_samples`, `zero_users`, the percentiles `gain_db_0`, `_5`, `_50`, `_95` and `_100` of the users' mean
+        `|h|²`, and the mean `correlation` of two users of a sample.
     """
     layout = None if axes is None else parse_axes(axes)
     with opened(path, variable, max_gib) as (file, title, variables, max_bytes):

@@ -224,6 +224,7 @@ def load_channels(
     rather than guess. `inspect_file` shows what a file holds.
 
     Args:
+        path: the file.
         variable: which array, such as "H", "data.H", "cells{2}", "group/H", or "H_re,H_im" for two parts.
             "H{:}", "runs(:).H" and "[h1,h2]" stack cells or variables on a new last axis.
         axes: a name for each axis, in the order that the writing tool shows: "antenna", "user", "reim" (real
@@ -232,11 +233,15 @@ def load_channels(
             "sionna-rt", and the same with "-uplink" for data in which the base station receives.
         users: keep only these users, counted from 0.
         conjugate: the data means h·w, where this package means hᴴw.
-        normalize: scale everything by one factor, so that the mean of |h|² over non-zero users is 1.
+        normalize: scale everything by one factor, so that the mean of `|h|²` over non-zero users is 1.
         drop_nan: leave out samples with NaN or infinity instead of refusing them.
         drop_blocked: leave out the users who are all zero in every sample, and then the samples in which another
             is. The factor of `normalize` stays as it is without this.
-        max_gib: refuse data that needs more memory than this, before reading it.
+        max_gib: refuse data that needs more memory than this, in GiB, before reading it.
+
+    Example:
+        >>> import rsma_env
+        >>> channels = rsma_env.load_channels("campus.mat", "H", axes="antenna,user,sample")  # doctest: +SKIP
     """
     checks.flag("drop_blocked", drop_blocked)
     channels = load(

@@ -107,6 +107,16 @@ def parse_text(path: Path, max_bytes: float, may_skip: MaySkip) -> ParsedTable:
 
 
 def read_table(path: Path, max_bytes: float, may_skip: Callable[[str], bool]) -> Table:
-    """A column that starts with no number is left out, if `may_skip` allows it for the column's name."""
+    """Read a table of numbers from delimited text, in any encoding and separator that a spreadsheet saves.
+
+    Args:
+        path: the file.
+        max_bytes: refuse a table that needs more memory.
+        may_skip: given the name of a column that starts with no number, whether to leave it out.
+
+    Returns:
+        The `header` (the columns' names, or None), the `matrix` (rows, columns), and `header_is_comment`, which says
+        that the header is not delimited as the numbers are.
+    """
     table = parse_text(path, max_bytes, may_skip)
     return Table(table.header, table.matrix, table.header_is_comment)

@@ -40,17 +40,18 @@ class Allocation:
     """A transmission for each channel of a batch. Costly fields are computed when first read.
 
     Per-user fields are in the caller's user order, rates are in bit/s/Hz and powers are relative to the noise.
-    For a single channel the fields without a user axis are scalars.
+    For a single channel the fields without a user axis are scalars. `allocate`, `oracle`, `beamform`, `score`, the
+    solvers and an env's `allocation` return it.
 
     Attributes:
         t: (...) the private streams' share of the power budget. For the energy efficiency, of what is sent.
         spent: (...) s, the share of the power budget that is sent.
         value: (...) the objective's value: `mmf_rate`, the weighted sum of `user_rates`, or that sum over the power
             that is drawn, in bit/s/Hz/W.
-        shortfall: (...) what the users lack of their minimum rates, in all.
+        shortfall: (...) what the users lack of their minimum rates, in all, in bit/s/Hz.
         mmf_rate: (...) the lowest of `user_rates`.
         user_rates: (..., users) `private_rates + common_shares`.
-        private_rates: (..., users).
+        private_rates: (..., users) of the private streams, after the common one is cancelled.
         common_rate: (...) the rate at which every user can decode the common stream.
         common_shares: (..., users) each user's part of `common_rate`.
         powers: (..., users + 1) the squared norms of `precoders`.

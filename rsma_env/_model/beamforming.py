@@ -66,7 +66,10 @@ def beamform(channels: ArrayLike, design: ArrayLike, snr_db: ArrayLike) -> Alloc
         design: (..., 5) in [0, 1]: t; the strong user's share of the private power; the strong and the weak
             user's beam from zero-forcing (0) to matched filter (1); the common beam from the strong user's
             channel (0) to the weak user's (1).
-        snr_db: transmit power over noise power. It and `design` broadcast with the channels' leading axes.
+        snr_db: transmit power over noise power, in dB. It and `design` broadcast with the channels' leading axes.
+
+    Returns:
+        An `Allocation`, with the common rate shared for the max-min rate.
     """
     designs = checks.bounded_array("design", design, 0.0, 1.0)
     if designs.shape[-1:] != (DESIGN_SIZE,):

@@ -22,11 +22,17 @@ _SAME_WATTS = 0.01  # relative, so that 46 dBm may be called 40 W
 
 @dataclass(frozen=True)
 class Link:
-    """What stands between the precoders and the rates. The default is the ideal link.
+    """Imperfect cancellation, short packets and the power that is drawn. The default is the ideal link.
 
-    A private stream's SINR is |h_kᴴp_k|² / (1 + Σ_{j≠k} |h_kᴴp_j|² + ξ·|h_kᴴp_c|²). At the SINR γ, a stream has the
-    rate max(0, log₂(1 + γ) − √(V/n)·Q⁻¹(ε)·log₂e), with V = 1 − (1 + γ)⁻². Sending the share s of the budget draws
-    s·P/η + the circuits' power. Only the objective "energy_efficiency" reads the last three fields.
+    A private stream's SINR, the rate of any stream at the SINR γ, and the watts drawn to send the share s of the
+    budget are::
+
+        SINR_k  = |h_kᴴp_k|² / (1 + Σ_{j≠k} |h_kᴴp_j|² + ξ·|h_kᴴp_c|²)
+        rate(γ) = max(0, log₂(1 + γ) − √(V/n)·Q⁻¹(ε)·log₂e),  V = 1 − (1 + γ)⁻²
+        drawn   = s·P/η + circuit_power_w
+
+    Only the objective "energy_efficiency" reads the last three fields. Functions take it as `link`, and envs take its
+    fields as keywords. See docs/link.md.
 
     Args:
         sic_error: ξ, from 0 to 1: the share of the common stream's power that is left after its cancellation.
@@ -64,6 +70,7 @@ class Link:
         """The link that flat keywords or flags describe. One that has no effect on the objective is refused.
 
         Args:
+            objective: as in `solve`.
             tx_power_dbm: the transmit power, if the SNR comes from it. It then gives "energy_efficiency" its budget.
             keywords: the fields. None stands for one that is not given.
         """

@@ -106,7 +106,16 @@ def _batch_and_splits(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike) -> t
 def allocate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Allocation:
     """Precoders, powers and rates when the private streams get the share t of the power.
 
-    The arguments are those of `mmf_rate`.
+    The private beams are zero-forcing, with water-filling between them. See docs/model.md.
+
+    Args:
+        channels: complex, (..., 2, antennas), users in any order.
+        t: the private streams' share of the power, in [0, 1].
+        snr_db: transmit power over noise power, in dB. It and `t` broadcast with the channels' leading axes.
+        rule: "exact" or "paper", as in `mmf_rate`.
+
+    Returns:
+        An `Allocation`.
     """
     paper = _is_paper(rule)
     batch, splits = _batch_and_splits(channels, t, snr_db)
@@ -115,14 +124,25 @@ def allocate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "
 
 
 def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Any:
-    """The max-min-fair rate min(min(R₁, R₂) + R_c, (R₁ + R₂ + R_c) / 2), in bit/s/Hz.
+    """The max-min-fair rate min(min(R₁, R₂) + R_c, (R₁ + R₂ + R_c) / 2) of a power split.
+
+    R₁ and R₂ are the rates of the two private streams, and R_c is that of the common stream, which the users share.
 
     Args:
         channels: complex, (..., 2, antennas), users in any order. User k receives h_kᴴx plus unit noise.
         t: the private streams' share of the power, in [0, 1].
-        snr_db: transmit power over noise power. It and `t` broadcast with the channels' leading axes.
+        snr_db: transmit power over noise power, in dB. It and `t` broadcast with the channels' leading axes.
         rule: "exact" always splits the common rate in the best way. "paper" follows equation (20) of Luo and
             Mao (2023), which gives the strong user none of it while the weak user has no private power.
+
+    Returns:
+        (...) in bit/s/Hz, or a number for one channel.
+
+    Example:
+        >>> import rsma_env
+        >>> channels = [[1.0, 0.0], [0.6, 0.4j]]  # two users, two antennas
+        >>> print(rsma_env.mmf_rate(channels, t=[0.0, 0.5, 1.0], snr_db=20).round(2))
+        [2.8  4.02 3.13]
     """
     paper = _is_paper(rule)
     batch, splits = _batch_and_splits(channels, t, snr_db)
@@ -132,7 +152,22 @@ def mmf_rate(channels: ArrayLike, t: ArrayLike, snr_db: ArrayLike, rule: str = "
 def oracle(channels: ArrayLike, snr_db: ArrayLike, rule: str = "exact") -> Allocation:
     """The allocation at the best t, in closed form: no t has a higher `mmf_rate` under the same rule.
 
-    The arguments are those of `mmf_rate`.
+    It bounds the power split alone. `solve` chooses the beams too, and earns more.
+
+    Args:
+        channels: complex, (..., 2, antennas), users in any order.
+        snr_db: transmit power over noise power, in dB. It broadcasts with the channels' leading axes.
+        rule: "exact" or "paper", as in `mmf_rate`.
+
+    Returns:
+        An `Allocation`.
+
+    Example:
+        >>> import rsma_env
+        >>> channels = [[1.0, 0.0], [0.6, 0.4j]]  # two users, two antennas
+        >>> best = rsma_env.oracle(channels, snr_db=20)
+        >>> print(f"t = {best.t:.2f} gives {best.mmf_rate:.2f} bit/s/Hz by {best.strategy}")
+        t = 0.56 gives 4.02 bit/s/Hz by rsma
     """
     paper = _is_paper(rule)
     batch = Batch(channels, snr_db)

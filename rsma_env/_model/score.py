@@ -70,17 +70,34 @@ def score(
 ) -> Allocation:
     """The rates of any precoders, with the common rate shared in the way that is best for the objective.
 
+    Each user decodes the common stream, cancels it, and decodes its own. On the ideal link::
+
+        common rate      = min_k log₂(1 + |h_kᴴp_c|² / (1 + Σ_j |h_kᴴp_j|²))
+        private rate (k) = log₂(1 + |h_kᴴp_k|² / (1 + Σ_{j≠k} |h_kᴴp_j|²))
+
+    The sums run over the private streams. Leading axes broadcast.
+
     Args:
-        channels: complex, (..., users, antennas). User k receives h_kᴴx plus noise of variance 1.
+        channels: complex, (..., users, antennas), for up to 64 users. User k receives h_kᴴx plus noise of variance 1.
         precoders: complex, (..., users + 1, antennas), common stream last. They carry the transmit power, and no
             budget is applied.
         objective: "max_min"; "sum_rate", the weighted sum of the users' rates; or "energy_efficiency", that sum over
             the power that the link draws.
         weights: (..., users), not for "max_min". The default is 1.
         min_rates: (..., users) in bit/s/Hz, not for "max_min". What cannot be met of them is the `shortfall`.
-        snr_db: the power budget over the noise power. It tells which share of the budget is `spent`, which
+        snr_db: the power budget over the noise power, in dB. It tells which share of the budget is `spent`, which
             "energy_efficiency" needs. It changes no rate.
         link: imperfect cancellation, short packets and the power that is drawn. The default is the ideal link.
+
+    Returns:
+        An `Allocation`. Its `t` is the private streams' share of what is sent.
+
+    Example:
+        >>> import rsma_env
+        >>> channels = [[1, 0], [0, 1]]
+        >>> precoders = [[1, 0], [0, 1], [0, 0]]  # a private beam of power 1 for each user, and no common one
+        >>> print(rsma_env.score(channels, precoders).user_rates)
+        [1. 1.]
     """
     given = checks.channel_array("channels", channels, any_users=True)
     users, antennas = given.shape[-2:]

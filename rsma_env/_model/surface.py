@@ -139,7 +139,7 @@ def ris_channels(direct: ArrayLike, incident: ArrayLike, reflected: ArrayLike, p
         phases: (..., elements), in radians.
 
     Returns:
-        (..., users, antennas), as `solve` and `score` take them.
+        Complex, (..., users, antennas), as `solve` and `score` take them.
     """
     arrays = checked_links(direct, incident, reflected)
     angles = checks.numeric_array("phases (in radians)", phases)
@@ -155,7 +155,12 @@ def ris_channels(direct: ArrayLike, incident: ArrayLike, reflected: ArrayLike, p
 def aligned_phases(direct: ArrayLike, incident: ArrayLike, reflected: ArrayLike) -> Array:
     """Phases that raise all users' gains, by three fixed-point steps up Σ log‖h_k‖² from the direct channels.
 
-    They are the centre of the structured action of RSMA-RIS-v0. The arguments are those of `ris_channels`.
+    They are the centre of the structured action of RSMA-RIS-v0. Leading axes broadcast.
+
+    Args:
+        direct: complex, (..., users, antennas). Zeros if it is blocked.
+        incident: complex, (..., elements, antennas), from the base station to the surface.
+        reflected: complex, (..., users, elements), from the surface to the users.
 
     Returns:
         (..., elements), in radians from 0 to below 2π.

@@ -39,7 +39,7 @@ class UplinkAllocation:
     Attributes:
         powers: (..., users, 2) of each user's two streams.
         order: (..., 2·users) the streams, the first decoded first. Stream s of user k has the number 2k + s.
-        stream_rates: (..., users, 2).
+        stream_rates: (..., users, 2) of each user's two streams.
         user_rates: (..., users) the sums of `stream_rates`.
         mmf_rate: (...) the lowest of `user_rates`.
         bound: (...) the highest `mmf_rate` of any scheme within the budgets.
@@ -186,14 +186,24 @@ def _checked_order(order: ArrayLike, users: int) -> Array:
 
 
 def uplink_rates(channels: ArrayLike, powers: ArrayLike, order: ArrayLike) -> Array:
-    """Each user's rate in bit/s/Hz, (..., users), when its two streams are decoded by MMSE filters and cancelled.
+    """Each user's rate on the uplink, when its two streams are decoded by MMSE filters and cancelled.
+
+    With q_k the power of user k that is not yet cancelled, a stream's rate is what this loses when it is cancelled::
+
+        F(q) = log₂ det(I + Σ_k q_k·h_k·h_kᴴ)
 
     The leading axes of the arguments broadcast together. No budget is checked.
 
     Args:
-        channels: (..., 2 to 8 users, antennas). The base station receives Σ h_k·x_k, and noise of variance 1.
+        channels: complex, (..., 2 to 8 users, antennas). The base station receives Σ h_k·x_k, and noise of variance 1.
         powers: (..., users, 2), linear and relative to the noise.
         order: (..., 2·users), the first decoded first. Stream s of user k has the number 2k + s, counted from 0.
+
+    Returns:
+        (..., users) in bit/s/Hz, each the sum of a user's two streams.
+
+    Raises:
+        InputError: for a negative power, or an order that is no permutation.
     """
     users = _user_count(channels)
     powers = _checked_powers(powers, users)
@@ -215,12 +225,26 @@ def uplink_rates(channels: ArrayLike, powers: ArrayLike, order: ArrayLike) -> Ar
 def uplink_oracle(channels: ArrayLike, snr_db: ArrayLike) -> UplinkAllocation:
     """The uplink's max-min capacity, `bound`, with the `powers` and the `order` that attain it.
 
+    With each user's budget P, the bound is the least over the non-empty sets S of users of::
+
+        log₂ det(I + P·Σ_{k∈S} h_k·h_kᴴ) / |S|
+
     Every user sends its whole budget, so those that the bound leaves room for get more than it. With two users, the
     second does not split, and `powers[..., 0, 1]` is the first one's part that is decoded last.
 
     Args:
-        channels: (..., 2 to 8 users, antennas).
-        snr_db: each user's own budget over the noise. It broadcasts with the channels' leading axes.
+        channels: complex, (..., 2 to 8 users, antennas).
+        snr_db: each user's own budget over the noise, in dB. It broadcasts with the channels' leading axes.
+
+    Returns:
+        An `UplinkAllocation`.
+
+    Example:
+        >>> import rsma_env
+        >>> channels = [[1.0], [1.0]]  # two users, one antenna: each can have log₂(1 + 2·10) / 2
+        >>> best = rsma_env.uplink_oracle(channels, snr_db=10)
+        >>> print(rsma_env.uplink_rates(channels, best.powers, best.order).round(3))
+        [2.196 2.196]
     """
     users = _user_count(channels)
     batch = Batch(channels, snr_db, any_users=True)

@@ -79,9 +79,16 @@ def capacity(
 ) -> PerChannel:
     """The objective's value under dirty-paper coding: an upper bound for every precoder and scheme.
 
-    Rate splitting does not attain it in general. The arguments are those of `solve`, for up to 16 users. Imperfect
-    cancellation and short packets raise no rate, so they leave the bound as it is. For "energy_efficiency" it is the
-    highest over the share of the budget that is sent.
+    Rate splitting does not attain it in general. For "energy_efficiency" it is the highest over the share of the
+    budget that is sent.
+
+    Args:
+        channels: complex, (..., users, antennas), for up to 16 users.
+        snr_db: transmit power over noise power, in dB. It broadcasts with the channels' leading axes.
+        objective: "max_min", "sum_rate" or "energy_efficiency", as in `solve`.
+        weights: (..., users), not for "max_min". The default is 1.
+        link: the power that is drawn, for "energy_efficiency". Imperfect cancellation and short packets raise no
+            rate, so they leave the bound as it is.
 
     Returns:
         (...) in bit/s/Hz, or in bit/s/Hz/W.

@@ -105,8 +105,8 @@ def solve(
     says that, and the allocation has the least `shortfall` found.
 
     Args:
-        channels: complex, (..., users, antennas). "fast" takes up to 16 users, and "noma" two.
-        snr_db: transmit power over noise power. It broadcasts with the channels' leading axes.
+        channels: complex, (..., users, antennas). "fast" takes up to 16 users, the others 64, and "noma" two.
+        snr_db: transmit power over noise power, in dB. It broadcasts with the channels' leading axes.
         method: "fast" (compiled, and for "rsma" never below `oracle` or another scheme); "sca" or "wmmse" (the
             extra "solvers"); "gpi" (for "rsma" and "max_min" only).
         scheme: "rsma"; "sdma" (no common stream); "multicast" (only that); "noma" (the weak user's message is
@@ -119,7 +119,21 @@ def solve(
             only one that "sca", "wmmse" and "gpi" know.
         tolerance: "sca", "wmmse" and "gpi" stop when an iteration changes the rate by less, in bit/s/Hz
             (relative, below a rate of 1).
-        max_iterations: for the same three methods.
+        max_iterations: the most that those three methods take.
+
+    Returns:
+        An `Allocation`, with the objective's `value`.
+
+    Raises:
+        InputError: if the method does not take the scheme, the objective, the link or so many users.
+
+    Example:
+        >>> import rsma_env
+        >>> channels = [[1.0, 0.0], [0.6, 0.4j]]  # two users, two antennas
+        >>> for scheme in "rsma", "sdma":
+        ...     print(f"{scheme}: {rsma_env.solve(channels, snr_db=20, scheme=scheme).value:.2f} bit/s/Hz")
+        rsma: 4.07 bit/s/Hz
+        sdma: 3.61 bit/s/Hz
     """
     checks.choice("method", method, METHODS)
     checks.choice(f"The scheme for {method!r}", scheme, ("rsma",) if method == "gpi" else SCHEMES)

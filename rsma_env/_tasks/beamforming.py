@@ -28,6 +28,7 @@ class Beamforming(MaxMinPair):
     Observation: that of the power-split task.
     Reward: the MMF rate ("rate"); "closed_form_gain" or "closed_form_ratio" to the closed form, which are cheap;
         "ratio" or "regret" to the fast solver, which then runs in every step and is not a proven bound.
+    Episode end: it terminates after its one slot. With a longer `episode_length` it is truncated.
     Info: mmf_rate, closed_form_rate, and with `report_best` best_found_rate, best_found_t and regret.
 
     Args:

@@ -69,6 +69,7 @@ class ImperfectCsit(MaxMinPair):
     Observation: that of the power-split task for the estimate, then log₁₀(P·εσ² + 0.01) for each user.
     Reward: the MMF rate on the true channel ("rate"); "ratio" or "regret" to the best t given the true channel;
         "closed_form_gain" or "closed_form_ratio" to the closed form's t for the estimate, on the same channel.
+    Episode end: it terminates after its one slot. With a longer `episode_length` it is truncated.
     Info: mmf_rate, closed_form_rate, and with `report_best` oracle_rate, oracle_t and regret.
 
     Args:

@@ -34,7 +34,10 @@ class PowerSplit(MaxMinPair):
     Action: t, the private streams' share, in Box(0, 1).
     Observation: five log-gains, or the channel and the SNR.
     Reward: the MMF rate ("rate"), its "ratio" to the oracle's, or "regret", the rate minus the oracle's.
+    Episode end: it terminates after its one slot. With a longer `episode_length` it is truncated.
     Info: mmf_rate, oracle_rate, oracle_t, and regret = oracle_rate − mmf_rate.
+
+    It takes the keywords of `Task`, and has none of its own.
     """
 
     rewards: ClassVar = {

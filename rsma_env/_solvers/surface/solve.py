@@ -104,15 +104,25 @@ def solve_ris(
 
     Args:
         direct: complex, (..., users, antennas), for up to 16 users. Zeros if it is blocked.
-        incident: complex, (..., elements, antennas), for up to 1,024 elements.
-        reflected: complex, (..., users, elements).
-        snr_db: transmit power over noise power.
-        scheme: as in `solve`.
-        objective: as in `solve`.
-        weights: as in `solve`.
-        min_rates: as in `solve`.
+        incident: complex, (..., elements, antennas), from the base station to up to 1,024 elements.
+        reflected: complex, (..., users, elements), from the surface to the users.
+        snr_db: transmit power over noise power, in dB.
+        scheme: "rsma", "sdma", "multicast" or "noma", as in `solve`.
+        objective: "max_min", "sum_rate" or "energy_efficiency", as in `solve`.
+        weights: (..., users), not for "max_min". The default is 1.
+        min_rates: (..., users) in bit/s/Hz, not for "max_min". The default is 0.
         phase_bits: b from 1 to 8, for phases that are multiples of 2π/2ᵇ. None allows any.
-        link: as in `solve`.
+        link: imperfect cancellation, short packets and the power that is drawn. The default is the ideal link.
+
+    Returns:
+        An `Allocation` with `phases`, (..., elements) in radians.
+
+    Example:
+        >>> import rsma_env
+        >>> direct, incident, reflected = [[1.0]], [[1.0], [1.0j]], [[0.5, -0.5]]  # one user, one antenna, two elements
+        >>> best = rsma_env.solve_ris(direct, incident, reflected, snr_db=10)
+        >>> print(f"{best.value:.2f}")  # all three paths add up in phase: log₂(1 + 10·2²)
+        5.36
     """
     checks.choice("scheme", scheme, SCHEMES)
     bits = checked_phase_bits(phase_bits)

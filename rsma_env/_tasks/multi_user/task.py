@@ -33,11 +33,12 @@ def _strongest_first(slots: Slots) -> Array:
 class MultiUser(Downlink):
     """Serve 2 to 16 users by one-layer rate splitting, for the max-min rate, a weighted sum rate or the efficiency.
 
-    Action: see the keywords `action` and `objective`.
+    Action: t and four numbers for each user, in Box(0, 1). The keywords `action` and `objective` change it.
     Observation: the gains and the Gram matrix, or the channel and the SNR. Then for each user log₁₀(1 + 100·P·εσ²),
         the weights over their mean less 1, the minimum rates, and 0 for max-min or else 1. `sort_users` adds a last 0.
     Reward: the objective's "value", or minus the shortfall where there is one; the "ratio" of that to the
         yardstick's value, or "regret", the difference. The last two run the solver in every step.
+    Episode end: it terminates after its one slot. With a longer `episode_length` it is truncated.
     Info: value, mmf_rate, sum_rate, shortfall; for the efficiency drawn_power_w; with `report_best` best_value and
         regret.
 

@@ -68,6 +68,7 @@ class Battery(PlannedTask):
     Observation: the channel at one unit of energy, then the battery over its capacity, ½·ln(battery + 0.01), the
         weather, the share of the slots that is left, and one over their number.
     Reward: the MMF rate.
+    Episode end: it terminates after `episode_length` slots, 64 by default.
     Info: mmf_rate, battery (before the slot), energy (spent), weather, harvest (after the slot, before any loss).
 
     Args:

@@ -111,6 +111,7 @@ class Queues(PlannedTask):
     Observation: the channel in the users' own order, then ½·√q for each backlog q with its arrivals,
         (q₁ − q₂)/(q₁ + q₂ + 1), the share of the slots that is left, and one over their number.
     Reward: minus the total backlog that is left.
+    Episode end: it terminates after `episode_length` slots, 64 by default.
     Info: total_backlog, and for each user arrivals, user_rates and backlog (what is left).
 
     Args:

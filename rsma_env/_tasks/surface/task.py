@@ -37,10 +37,11 @@ _FEWEST_TEST_SLOTS = 100
 class Surface(Downlink):
     """Set a reconfigurable surface's phases, and serve 2 to 16 users by rate splitting on the channels that result.
 
-    Action: one angle in [−π, π] for each element, and then the precoders' numbers. See the keyword.
+    Action: one angle in [−π, π] for each element, and then the precoders' numbers. See the keyword `action`.
     Observation: the three links and the SNR, or features. Then the weights over their mean less 1, the minimum rates,
         0 for max-min or else 1, log₂(users / 4) and log₂(antennas / 4).
     Reward: as in RSMA-MultiUser-v0.
+    Episode end: it terminates after its one slot. With a longer `episode_length` it is truncated.
     Info: as in RSMA-MultiUser-v0.
 
     Args:

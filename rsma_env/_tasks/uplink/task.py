@@ -32,16 +32,17 @@ class Uplink(Task):
 
     `snr_db` is each user's own budget.
 
-    Action: see the keyword `action`. All numbers are in Box(0, 1).
+    Action: four numbers for each user, or t alone, in Box(0, 1). See the keyword `action`.
     Observation: ln(bound), then ln(level / bound) for each set of users, where a set's level is its sum rate at full
         power over its size. Set S has the place Σ 2^k over its users k. `sort_users` adds a last 0. Or the channel and
         the SNR.
     Reward: the lowest user rate ("rate"), its "ratio" to the bound, or "regret", the rate minus the bound.
+    Episode end: it terminates after its one slot. With a longer `episode_length` it is truncated.
     Info: mmf_rate, oracle_rate (the bound), regret = oracle_rate − mmf_rate, user_rates; for "split" oracle_t.
 
     Args:
         num_users: 2 to 8. By default that of the data.
-        snr_db: each user's own budget over the noise: a number, or a range that is drawn from for each episode.
+        snr_db: each user's own budget over the noise, in dB: a number, or a range that is drawn from for each episode.
         action: "streams" (for each user its power, its split and a priority for each of its streams) or, for two
             users, "split" (t, the share of the first user's power that is decoded after the second user).
         sort_users: list the users from the strongest down, in the features and the action. Not with "csi" or "split".
