@@ -92,10 +92,16 @@ def _means_and_ratios(saved, policy, inside):
     for name, kind, key in list(zip(saved["policies"], saved["policy_kinds"], saved["policy_keys"], strict=True))[1:]:
         if kind == "reference":
             found[f"ratio_to_{key}"] = ratio_with_interval(totals, own, seeds_of(name)[0])
+    is_agent = saved["policy_kinds"][saved["policies"] == policy] == "agent"
+    for name in saved["simple_rules"]:
+        (key,) = saved["policy_keys"][saved["policies"] == name]
+        value, low, high = ratio_with_interval(totals, sign * (own - seeds_of(name)), slots)
+        lead = (value, low, high) if len(totals) >= 30 else (value, None, None)
+        found[f"lead_over_{key}"] = lead if is_agent else (None, None, None)
 
     figures = {}
     for name, (value, low, high) in found.items():
-        size = np.abs(saved["seed_values"]).mean() if name in ("mean_value", "mean_rate", "regret") else 1
+        size = np.abs(saved["seed_values"]).mean() if name.startswith(("mean_", "regret", "lead_over_")) else 1
         # Two episodes are symmetric, so rounding decides on which side the allowance for unseen failures lies.
         # That allowance is at most 0.03 √2 errors, beside a margin of at least 1.96.
         slack = 1.2e-4 * (high - low) if len(totals) == 2 and low is not None else 0

@@ -29,7 +29,8 @@ def test_a_run_of_format_1_predicts_evaluates_and_resumes(tmp_path):
 def test_a_result_of_format_1_gives_its_report(tmp_path):
     result = rsma_eval.load_result(FORMAT_1 / "result.json")
     assert result.row("PPO", snr_db=10)["mean_rate"] == pytest.approx(1.49119214)
-    assert "1.491192" in rsma_eval.write_report(result, tmp_path).read_text(encoding="utf-8")
+    assert "PPO reaches" in rsma_eval.write_report(result, tmp_path).read_text(encoding="utf-8")
+    assert repr(result.row("PPO")["mean_rate"]) in (tmp_path / "table.csv").read_text(encoding="utf-8")
 
 
 def test_a_run_with_weights_of_format_2_predicts_and_resumes(tmp_path):
@@ -63,7 +64,8 @@ def test_a_run_with_weights_of_format_5_predicts_and_resumes(tmp_path):
 def test_a_sweep_of_format_1_gives_its_report(tmp_path):
     sweep = rsma_eval.load_sweep(FIXTURES / "sweep-1" / "result.json")
     assert sweep.rows_of("closed form")[1]["mean_value"] == pytest.approx(1.4287388259829663)
-    assert "1.4287" in rsma_eval.write_report(sweep, tmp_path).read_text(encoding="utf-8")
+    assert "closed form" in rsma_eval.write_report(sweep, tmp_path).read_text(encoding="utf-8")
+    assert "1.4287388259829663" in (tmp_path / "table.csv").read_text(encoding="utf-8")
     assert (tmp_path / "table.csv").read_text(encoding="utf-8").splitlines()[-1].startswith("10,")
 
 

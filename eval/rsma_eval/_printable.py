@@ -2,22 +2,38 @@
 
 import os
 
-from rsma_eval._report.terminal import as_text, sweep_text
+from rsma_eval._report.terminal import result_text, sweep_text
 from rsma_eval._result import ResultData, SweepData
 
 
 class Result(ResultData):
     __doc__ = ResultData.__doc__
 
+    def as_text(self, *, all_tables: bool = False) -> str:
+        """What `print` shows: a sentence for each agent, the main table and the notes.
+
+        Args:
+            all_tables: add the tables by SNR, by strategy and of the regret.
+        """
+        return result_text(self, all_tables)
+
     def __str__(self) -> str:
-        return as_text(self)
+        return self.as_text()
 
 
 class Sweep(SweepData):
     __doc__ = SweepData.__doc__
 
+    def as_text(self, *, all_tables: bool = False) -> str:
+        """What `print` shows: a sentence for each agent, the table of means and the notes.
+
+        Args:
+            all_tables: add the tables of each point.
+        """
+        return sweep_text(self, all_tables)
+
     def __str__(self) -> str:
-        return sweep_text(self)
+        return self.as_text()
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:

@@ -49,6 +49,9 @@ class Reference:
         search: if `act` is a search: from slots and an effort to actions, where effort 1 is `act` and effort n does
             about n times the work. An evaluation then measures how much a yardstick gains from more effort.
         is_featured: a figure that has no room for every baseline still shows it.
+        is_simple: a report says whether each agent beats it. By default that holds for one in the task's `gap_from`,
+            and for one that has `act` and is no yardstick. It never holds for a bound, a search, or one that knows
+            more than an agent.
     """
 
     label: str
@@ -62,6 +65,7 @@ class Reference:
     remark: str = ""
     search: Callable[[Slots, int], Array] | None = None
     is_featured: bool = False
+    is_simple: bool | None = None
 
     def limits(self, other: "Reference") -> bool:
         """Whether this is a bound that `other` must keep to. One that acts bounds only the action space."""

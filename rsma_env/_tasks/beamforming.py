@@ -52,7 +52,7 @@ class Beamforming(MaxMinPair):
     def references(self) -> dict[str, Reference]:
         return {
             "best_found": Reference("fast solver", _solver_designs, is_yardstick=True),
-            "closed_form": Reference("closed form", _closed_form_designs, is_yardstick=True),
+            "closed_form": Reference("closed form", _closed_form_designs, is_yardstick=True, is_simple=True),
         }
 
     def info(self, slots: Slots, actions: Array) -> dict[str, Array]:

@@ -145,5 +145,5 @@ class ImperfectCsit(MaxMinPair):
                 "best t given the true channel", _best_given_channel, is_bound=True, is_causal=False, is_yardstick=True
             ),
             "best_given_estimate": Reference("best t given the estimate", _best_given_estimate, is_yardstick=True),
-            "closed_form": Reference("closed form on the estimate", closed_form_t, is_yardstick=True),
+            "closed_form": Reference("closed form on the estimate", closed_form_t, is_yardstick=True, is_simple=True),
         }

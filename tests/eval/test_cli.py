@@ -33,11 +33,11 @@ def test_train_saves_scores_plots_and_resumes(rsma):
         [-6, -1],
         True,
     )
-    assert re.search(r"^PPO +\d\.\d{4} ±", printed.out, re.M)
+    assert re.search(r"^PPO +\d\.\d+ +[±+]", printed.out, re.M)
     assert (folder / "report" / "rate_vs_snr.png").stat().st_size > 10_000
     assert "already holds a run" in rsma("train", "--out", folder, status=2).err
     assert "started with steps=2048, not 99" in rsma("train", "--out", folder, "--resume", "--steps", 99, status=2).err
-    assert rsma("train", "--out", folder, "--resume", *options).out.split("Regret")[0] == printed.out.split("Regret")[0]
+    assert rsma("train", "--out", folder, "--resume", *options).out == printed.out
 
 
 def test_a_run_resumes_after_its_file_has_moved(rsma):
@@ -51,10 +51,11 @@ def test_a_run_resumes_after_its_file_has_moved(rsma):
 @needs_data
 def test_eval_on_the_papers_channels(rsma):
     file = ["--channels", DATA / "luo_mao" / "channels_1_0.3.mat", "--axes", "antenna,user,sample"]
-    printed = rsma("eval", "RSMA-PowerSplit-v0", *file, "--snr-db", 5, 10, 15, 20, 25, 30).out
-    rates = re.findall(r"^\d+ +100 +(\S+) +(\S+)", printed, re.M)
-    assert [oracle for oracle, _ in rates] == ["0.785420", "1.641666", "2.843056", "4.268442", "5.820238", "7.434845"]
-    assert all(0.995 * float(oracle) < float(agent) < float(oracle) for oracle, agent in rates)
+    printed = rsma("eval", "RSMA-PowerSplit-v0", *file, "--snr-db", 5, 10, 15, 20, 25, 30, "--json").out
+    rows = [row for row in json.loads(printed)["rows"] if row["group"] == "snr"]
+    rates = [row["mean_rate"] for row in rows if row["policy"] == "oracle"]
+    assert rates == pytest.approx([0.785420, 1.641666, 2.843056, 4.268442, 5.820238, 7.434845], abs=5e-7)
+    assert [0.995 < row["ratio"] < 1 for row in rows if row["policy"] == "PPO"] == [True] * 6
 
 
 def test_eval_prints_nothing_but_json(rsma, small_run):

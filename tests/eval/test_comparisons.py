@@ -120,7 +120,7 @@ def test_a_sweep_leaves_out_what_does_not_fit_and_writes_one_report(tmp_path):
     page = rsma_eval.write_report(swept, tmp_path)
     assert rsma_eval.load_sweep(tmp_path / "result.json") == swept
     assert "three &amp; only" in page.read_text(encoding="utf-8")
-    assert "three \\& only & n/a" in (tmp_path / "table.tex").read_text()
+    assert "three \\& only} & n/a" in (tmp_path / "table.tex").read_text()
     assert {row["num_users"] for row in csv.DictReader((tmp_path / "table.csv").read_text().splitlines())} == {"2", "3"}
 
 

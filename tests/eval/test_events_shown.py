@@ -62,7 +62,7 @@ def played(**keywords):
 def lines_below(text, start, count):
     """The cells of the terminal's row that begins with `start`, and of those below it."""
     lines = text.splitlines()
-    first = next(i for i, line in enumerate(lines) if line.strip().startswith(start))
+    first = next(i for i, line in enumerate(lines) if line.startswith(f"{start}  "))
     return [re.split(r"\s{2,}", line.strip()) for line in lines[first : first + count]]
 
 
@@ -86,8 +86,8 @@ def test_every_table_of_a_result_shows_the_shares(over_snr):
     main, by_snr, by_strategy, risk = all_tables(over_snr)
     for table in main, risk:
         shares = {row[0]: row[table.header.index("% over the cap")] for row in table.rows}
-        assert (shares["greedy"], shares["safe rule"], shares["limit"]) == ("66.67", "0.00", "n/a")
-    for table, expected in (by_snr, ["0.00", "100.00", "100.00"]), (by_strategy, ["50.00", "100.00"]):
+        assert (shares["greedy"], shares["safe rule"], shares["limit"]) == ("67", "0", "n/a")
+    for table, expected in (by_snr, ["0", "100", "100"]), (by_strategy, ["50", "100"]):
         assert [row[table.header.index("greedy")] for row in table.rows[1::2]] == expected
         assert {row[0] for row in table.rows[1::2]} == {"% over the cap"}
     assert "Ahead of the safe rule, but with at least as many slots over the cap: greedy" in str(over_snr)
@@ -96,11 +96,10 @@ def test_every_table_of_a_result_shows_the_shares(over_snr):
 def test_the_figures_of_a_result_show_the_shares(over_snr):
     figures = {name: figure for name, _, figure in drawings(over_snr)}
     (panel,) = share_panels(figures["rate_vs_snr"])
-    place = [policy["name"] for policy in over_snr.policies].index("greedy")
-    assert panel.lines[place].get_xydata().tolist() == [[0, 0], [10, 100], [20, 100]]
+    assert panel.lines[0].get_xydata().tolist() == [[0, 0], [10, 100], [20, 100]]
     assert panel.get_title() == "n/a: limit"
     for name in "cdf", "regret":
-        assert "greedy\n66.67% over the cap" in [text.get_text() for text in figures[name].legends[0].get_texts()]
+        assert "greedy\n67% over the cap" in [text.get_text() for text in figures[name].legends[0].get_texts()]
 
 
 def test_a_ranking_shows_any_number_of_events_with_any_labels():
@@ -112,24 +111,27 @@ def test_a_ranking_shows_any_number_of_events_with_any_labels():
 
     main = all_tables(result)[0]
     assert main.header[2:6] == [f"% {ODD_SHOWN} (e0)", f"% {ODD_SHOWN} (e1)", "% of safe rule", "% with (e3)"]
-    assert next(row for row in main.rows if row[0] == "greedy")[2:7] == ["100.00", "0.00", "100.00", "0.00", "126.667"]
+    assert next(row for row in main.rows if row[0] == "greedy")[2:7] == ["100", "0", "100", "0", "126.667"]
 
 
-@pytest.mark.parametrize(("share", "cell"), [(1e-6, "<0.01"), (1 - 1e-6, ">99.99")])
-def test_rounding_hides_no_event(over_snr, share, cell):
-    result = replace(over_snr, rows=[row | {"e0_share": share} for row in over_snr.rows])
+@pytest.mark.parametrize(
+    ("share", "slots", "cell"),
+    [(1e-6, 10**7, "<0.01"), (1 - 1e-6, 10**7, ">99.99"), (0.54321, 150, "54"), (0.54321, 10**6, "54.32")],
+)
+def test_a_share_has_the_digits_of_its_slots_and_hides_no_event(over_snr, share, slots, cell):
+    result = replace(over_snr, rows=[row | {"e0_share": share, "slots": slots} for row in over_snr.rows])
     assert all_tables(result)[0].rows[0][2] == cell
 
 
 def test_a_sweep_shows_shares_and_seeds_in_every_form(swept, tmp_path):
-    shares = ["% over the cap", "0.00", "50.00", "not counted", "n/a"]
+    shares = ["% over the cap", "0", "50", "not counted", "n/a"]
     seeds = ["seeds", "1", "2", "1", "0"]
     assert lines_below(str(swept), "greedy", 3)[1:] == [shares, seeds]
 
     page = write_report(swept, tmp_path).read_text(encoding="utf-8")
     latex = (tmp_path / "table.tex").read_text()
     for cells in shares, seeds:
-        assert "".join(f"<td>{cell}</td>" for cell in cells) in page
+        assert "|".join(cells) in re.sub("<.*?>", "", page.replace("</td><td>", "|"))
         assert r"\quad " + " & ".join(cells).replace("%", r"\%") in latex
     rows = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
     found = [(row["cap"], row["e0_share"], row["seeds"]) for row in rows if row["policy"] == "greedy"]
@@ -138,14 +140,13 @@ def test_a_sweep_shows_shares_and_seeds_in_every_form(swept, tmp_path):
 
 def test_a_sweeps_figure_shows_the_shares(swept):
     (panel,) = share_panels(next(sweep_drawings(swept)).figure)
-    place = [policy["name"] for policy in swept.policies].index("greedy")
-    np.testing.assert_array_equal(panel.lines[place].get_xydata(), [[0.2, np.nan], [0.5, 50], [0.95, 0], [1, np.nan]])
+    np.testing.assert_array_equal(panel.lines[0].get_xydata(), [[0.2, np.nan], [0.5, 50], [0.95, 0], [1, np.nan]])
     assert [(text.get_position()[0], text.get_text()) for text in panel.texts] == [(1, "not counted")]
 
 
 def test_an_event_whose_label_changes_over_a_sweep_keeps_one_row():
     text = str(sweep({"greedy": greedy}, {"cap": [0.5, 0.95]}, CAPPED, episodes=5, snr_db=10, labels=["over {cap}"]))
-    assert lines_below(text, "greedy", 2)[1] == ["% with e0", "100.00", "0.00"]
+    assert lines_below(text, "greedy", 2)[1] == ["% with e0", "100", "0"]
     assert 'At cap = 0.95: Slots "with e0" are those over 0.95.' in text
 
 
@@ -155,7 +156,7 @@ def test_a_sweep_over_minimum_rates_shows_the_missed_slots():
 
     keywords = {"objective": "sum_rate", "num_users": 2, "snr_db": 10, "episodes": 5}
     text = str(sweep({"centre": centre}, {"min_rates": [0, 20]}, "RSMA-MultiUser-v0", **keywords))
-    assert lines_below(text, "centre", 2)[1] == ["% with a shortfall", "not counted", "100.00"]
+    assert lines_below(text, "centre", 2)[1] == ["% with a shortfall", "not counted", "100"]
 
 
 def test_saved_results_without_events_show_no_shares():

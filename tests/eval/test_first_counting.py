@@ -48,12 +48,13 @@ def test_sound_results_get_no_remark(miss):
 @pytest.mark.parametrize(("seed", "is_saved"), [(0, True), (1, False)])
 def test_a_gap_within_the_noise_is_withheld_with_its_reason(seed, is_saved):
     fresh = played("Toss-v0", episodes=200, seed=seed)
-    assert "Gap closed is n/a: the shy rule is within the noise of the bold rule. Its regret is" in str(fresh)
+    assert "Gap closed is n/a: its baseline (shy rule) is within the noise of the bold rule. Its regret" in str(fresh)
 
     result = with_gaps(fresh)
     assert (result.row("mine")["gap_closed"] is not None) == is_saved
     assert as_shown(result, result.row("mine"))["gap_closed"] is None
-    assert first_counting_remarks(result) == ["Gap closed is n/a: the shy rule is not clearly behind the bold rule."]
+    (remark,) = first_counting_remarks(result)
+    assert remark == "Gap closed is n/a: its baseline (shy rule) is not clearly behind the bold rule."
 
 
 def test_only_the_rows_with_a_noisy_gap_lose_it(tmp_path, monkeypatch):

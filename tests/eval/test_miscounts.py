@@ -46,7 +46,7 @@ def test_the_outage_of_the_Battery_counts_slots(battery):
     result, saved = battery
     for name, values in zip(saved["policies"], saved["values"], strict=True):
         assert result.row(name)["outage"] == pytest.approx((values < 1.0).mean())
-    assert "outage and decision time, over whole episodes" not in str(result)
+    assert "outage and decision time, over whole episodes" not in result.as_text(all_tables=True)
 
 
 def test_the_hindsight_bound_is_saved_with_its_own_Battery(battery):

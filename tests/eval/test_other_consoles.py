@@ -36,9 +36,9 @@ def result(small_run):
 def test_a_result_prints_in_any_encoding(result, monkeypatch, encoding, sign):
     printed = redirect(monkeypatch, encoding)
     print(result)
-    table = printed().split("\n\n")[1].splitlines()
+    table = next(part for part in printed().split("\n\n") if "with 95% intervals" in part).splitlines()
     assert any(line.startswith(r"\u03b3=0") and sign in line for line in table)
-    assert len({len(line) for line in table[-len(result.policies) :]}) == 1
+    assert len({line.index(sign) for line in table[-len(result.policies) - 1 :] if sign in line}) == 1
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_a_reader_that_has_left_costs_no_report(tmp_path, command, both_streams)
 def test_the_latex_table_is_plain_ascii(result):
     table = table_of(result)
     assert all(line.isascii() and line.isprintable() for line in table.split("\n"))
-    assert r"\ensuremath{\gamma}}=0 &" in table
+    assert r"\ensuremath{\gamma}}=0} &" in table
     assert r"{[}U+7B56{]}{[}U+7565{]} {\'e}" in table
 
 

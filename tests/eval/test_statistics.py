@@ -97,7 +97,7 @@ def test_cautions_name_their_cause(losses, words):
 
 @pytest.mark.parametrize(
     ("low", "high", "cell"),
-    [(0.875, 1.03125, "1.00 +0.04/-0.13"), (0.875, 1.125, "1.00 ±0.13"), (0.875, 1.11, "1.00 ±0.13"), (1, 1, "1.00")],
+    [(0.875, 1.03125, "1.00 +0.04/-0.13"), (0.875, 1.125, "1.00 ±0.13"), (0.875, 1.11, "1.00 ±0.13"), (1, 1, "1")],
 )
 def test_a_cell_never_hides_the_longer_margin(low, high, cell):
     assert interval_cell({"x": 1.0, "x_low": low, "x_high": high}, "x", 1.0, 2) == cell

@@ -24,6 +24,7 @@ def score(
     as_json: bool = False,
     notes: Sequence[str] = (),
     over: Mapping[str, list[Any]] | None = None,
+    with_all_tables: bool = False,
     **keywords: Any,
 ) -> int:
     """Evaluate, write the report if there is a folder for it, and print. `notes` join the result's own."""
@@ -44,7 +45,7 @@ def score(
     try:
         page = write_report(result, out, overwrite=overwrite) if out else None
     finally:  # a full disk must not cost the figures too
-        print(result.to_json().rstrip() if as_json else result, flush=True)
+        print(result.to_json().rstrip() if as_json else result.as_text(all_tables=with_all_tables), flush=True)
     if page:
         say(f"\nReport: {page}\nPlot:   {page.with_name('sweep.png' if over else 'rate_vs_snr.png')}")
     return int(result.has_failures)
@@ -92,6 +93,7 @@ def run(options: Eval, words: list[str]) -> int:
         options.overwrite,
         options.json,
         over=over,
+        with_all_tables=options.all_tables,
         baselines=[name for word in options.baselines for name in word.split(",")],
         save_slots=options.save_slots,
         env_id=env.env,

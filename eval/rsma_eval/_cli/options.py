@@ -164,6 +164,8 @@ class Eval:
     """Write the HTML report, the tables and the figures into this folder."""
     json: Flag = False
     """Print the result as JSON."""
+    all_tables: Flag = False
+    """Also print the tables by SNR, by strategy and of the regret, or those of each point of a sweep."""
     episodes: Maybe[int] = None
     """Default: 100,000 slots (fewer for the multi-user task), or every sample of a file."""
     seed: int = 0

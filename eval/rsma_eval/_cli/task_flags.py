@@ -114,6 +114,8 @@ def with_task_flags(command: type, words: list[str]) -> type:
     for name in "wrap", "search_effort":
         if name in keywords and hasattr(command, name):
             fields.append((name, ClassVar[None], None))
+    if "all_tables" in keywords and hasattr(command, "all_tables"):
+        fields.append(("all_tables", ClassVar[bool], False))
     if "drop_blocked" in keywords:  # the file's option is then --channel FILE drop_blocked=true
         file_options = _extended(FileOptions, [("drop_blocked", ClassVar[bool], False)])
         fields.append(("file_options", Annotated[file_options, arg(name="file")]))

@@ -5,16 +5,19 @@ the first two. Its figure comes from a row, which `_scoring/counting/tally.py` f
 figure shows "n/a".
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from rsma_eval._report.events import events_of
+from rsma_eval._digits import Rounded, by_interval, decimals_for_digits, fixed, significant
+from rsma_eval._report.events import events_of, share_cell
 from rsma_eval._report.first_counting import as_shown
 from rsma_eval._result import ResultData, Row
 
-_NEARLY_EQUAL = 0.8  # margins this close are shown as ± the larger
+PERCENT_DECIMALS = 4  # at most
+_WORST_DECIMALS = 2  # at most
+_ROUGH_DIGITS = 2  # of a percentile or a time, which have no interval
+_EXACT_DIGITS = 8
 
 
 class Column(NamedTuple):
@@ -34,22 +37,22 @@ def main_columns(result: ResultData) -> list[Column]:
             columns.append(Column(f"% of {other['name']}", partial(percent_cell, name=f"ratio_to_{other['key']}")))
     if result.setting.get("gap_from") != best["name"]:
         columns.append(Column("% of gap closed", partial(_gap_cell, result)))
-    columns.append(Column("worst percentile, %", partial(share_cell, name="worst_percentile")))
+    columns.append(Column("worst percentile, %", _worst_cell))
     return columns
 
 
 def risk_columns(result: ResultData) -> list[Column]:
-    decimals = decimals_for(result, 4)
+    finest = finest_for(result)
     columns = [
-        Column("median regret", partial(number_cell, name="regret_p50", decimals=decimals)),
-        Column("90th percentile", partial(number_cell, name="regret_p90", decimals=decimals)),
-        Column("99th percentile", partial(number_cell, name="regret_p99", decimals=decimals)),
+        Column("median regret", partial(_regret_cell, name="regret_p50", finest=finest)),
+        Column("90th percentile", partial(_regret_cell, name="regret_p90", finest=finest)),
+        Column("99th percentile", partial(_regret_cell, name="regret_p99", finest=finest)),
         *_event_columns(result),
     ]
     if has_outage(result):
         heading = f"% below {result.setting['outage_rate']:g} bit/s/Hz"
-        columns.append(Column(heading, partial(share_cell, name="outage")))
-    columns.append(Column("µs a decision", lambda row: f"{result.microseconds[row['policy']]:.2f}"))
+        columns.append(Column(heading, lambda row: share_cell(row["outage"], row["slots"])))
+    columns.append(Column("µs a decision", lambda row: significant(result.microseconds[row["policy"]], _ROUGH_DIGITS)))
     return columns
 
 
@@ -65,48 +68,45 @@ def has_outage(result: ResultData) -> bool:
 # Cells
 
 
-def number_cell(row: Row, name: str, decimals: int) -> str:
-    return "n/a" if row.get(name) is None else f"{row[name]:z.{decimals}f}"
+def figure_of(row: Row, name: str, scale: float, finest: int) -> Rounded:
+    """The figure times `scale`, with the digits that its interval allows."""
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    if high is None:
+        return by_interval(scale * row[name], None, None, finest)
+    return by_interval(scale * row[name], scale * low, scale * high, finest)
 
 
-def share_cell(row: Row, name: str) -> str:
-    """In percent, for a figure without an interval."""
-    return "n/a" if row.get(name) is None else f"{100 * row[name]:.2f}"
-
-
-def interval_cell(row: Row, name: str, scale: float, decimals: int) -> str:
-    """The figure times `scale`, as "1.23 ±0.04", or as "1.23 +0.02/-0.07" if its interval is lopsided."""
-    if row.get(name) is None:
-        return "n/a"
-    value = f"{scale * row[name]:z.{decimals}f}"
-    if row[f"{name}_high"] is None:
-        return value
-
-    margins = [scale * (row[name] - row[f"{name}_low"]), scale * (row[f"{name}_high"] - row[name])]
-    if max(margins) < 1e-9:
-        return value
-
-    below, above = (math.ceil(margin * 10**decimals) / 10**decimals for margin in margins)  # rounded outwards
-    if below == above or min(margins) >= _NEARLY_EQUAL * max(margins):
-        return f"{value} ±{max(below, above):.{decimals}f}"
-    return f"{value} +{above:.{decimals}f}/-{below:.{decimals}f}"
+def interval_cell(row: Row, name: str, scale: float, finest: int) -> str:
+    """As "1.23 ±0.04", or as "1.23 +0.02/-0.07" if the interval is lopsided."""
+    return "n/a" if row.get(name) is None else str(figure_of(row, name, scale, finest))
 
 
 def percent_cell(row: Row, name: str) -> str:
-    return interval_cell(row, name, 100.0, 3)
+    return interval_cell(row, name, 100.0, PERCENT_DECIMALS)
 
 
 def mean_cell(result: ResultData, row: Row) -> str:
-    return interval_cell(row, "mean_rate", 1.0, decimals_for(result, 4))
+    return interval_cell(row, "mean_rate", 1.0, finest_for(result))
 
 
 def _gap_cell(result: ResultData, row: Row) -> str:
-    return interval_cell(as_shown(result, row), "gap_closed", 100.0, 2)
+    return percent_cell(as_shown(result, row), "gap_closed")
 
 
-def decimals_for(result: ResultData, usual: int) -> int:
-    """More or fewer for a measure whose size is far from that of a rate."""
-    size = abs(result.rows[0]["mean_rate"])
-    if result.measure["unit"] == "bit/s/Hz" or not size or 0.1 <= size < 100.0:
-        return usual
-    return max(usual - math.floor(math.log10(size)), 0)
+def _regret_cell(row: Row, name: str, finest: int) -> str:
+    return "n/a" if row.get(name) is None else significant(row[name], _ROUGH_DIGITS, finest)
+
+
+def _worst_cell(row: Row) -> str:
+    """The digits go to its distance from 100%, which is what the slots measure."""
+    if row.get("worst_percentile") is None:
+        return "n/a"
+    percent = 100.0 * row["worst_percentile"]
+    loss = round(percent - 100.0, _WORST_DECIMALS)
+    return fixed(percent, min(decimals_for_digits(loss, _ROUGH_DIGITS), _WORST_DECIMALS))
+
+
+def finest_for(result: ResultData) -> int:
+    """The decimal place below which this result's measure holds only rounding errors."""
+    largest = max(abs(row["mean_rate"]) for row in result.rows[: len(result.policies)])
+    return decimals_for_digits(largest or 1.0, _EXACT_DIGITS)

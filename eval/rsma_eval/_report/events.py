@@ -1,11 +1,34 @@
 """A task's events, such as a missed minimum rate, whose shares stand beside every mean."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from rsma_eval._digits import decimals_for_margin, fixed
 from rsma_eval._result import ResultData, Row, SweepData
+from rsma_eval._wording import the
 
-_LEAST_SHOWN = 1e-4
+_MOST_DECIMALS = 2
+
+
+def share_cell(share: float | None, slots: int) -> str:
+    """In percent, to the digit that so many independent slots could tell.
+
+    Rounding never turns "seldom" into "never", or "nearly always" into "always".
+    """
+    if share is None:
+        return "n/a"
+    if not 0.0 < share < 1.0:
+        return fixed(100.0 * share, 0)
+
+    margin = 2.0 * 100.0 * math.sqrt(share * (1.0 - share) / slots)
+    decimals = min(max(decimals_for_margin(margin), 0), _MOST_DECIMALS)
+    step = 10.0**-decimals
+    if 100.0 * share < step:
+        return f"<{fixed(step, decimals)}"
+    if 100.0 * share > 100.0 - step:
+        return f">{fixed(100.0 - step, decimals)}"
+    return fixed(100.0 * share, decimals)
 
 
 class Event(NamedTuple):
@@ -25,15 +48,7 @@ class Event(NamedTuple):
         return None if row is None else row.get(self.column)
 
     def cell(self, row: Row | None) -> str:
-        """In percent. Rounding never turns "seldom" into "never", or "nearly always" into "always"."""
-        share = self.share(row)
-        if share is None:
-            return "n/a"
-        if 0.0 < share < _LEAST_SHOWN:
-            return f"<{100 * _LEAST_SHOWN:.2f}"
-        if 1.0 - _LEAST_SHOWN < share < 1.0:
-            return f">{100 * (1.0 - _LEAST_SHOWN):.2f}"
-        return f"{100 * share:.2f}"
+        return "n/a" if row is None else share_cell(self.share(row), row["slots"])
 
 
 def _one_line(text: object) -> str:
@@ -83,9 +98,9 @@ def event_remarks(result: ResultData) -> list[str]:
     for event in events_of(result):
         ahead = _ahead_with(result, event)
         if ahead and event.share(result.row(best)) is None:
-            lines.append(f"Ahead of the {best}, but with slots {event.label}: {', '.join(ahead)}.")
+            lines.append(f"Ahead of {the(best)}, but with slots {event.label}: {', '.join(ahead)}.")
         elif ahead:
-            lines.append(f"Ahead of the {best}, but with at least as many slots {event.label}: {', '.join(ahead)}.")
+            lines.append(f"Ahead of {the(best)}, but with at least as many slots {event.label}: {', '.join(ahead)}.")
 
         silent = [policy["name"] for policy in result.policies if event.share(result.row(policy["name"])) is None]
         if silent:

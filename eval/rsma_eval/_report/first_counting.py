@@ -7,6 +7,7 @@ import math
 from itertools import chain
 
 from rsma_eval._result import ResultData, Row
+from rsma_eval._wording import the
 
 _GAP = ("gap_closed", "gap_closed_low", "gap_closed_high")
 _PERCENTILES = ("regret_p50", "regret_p90", "regret_p99")
@@ -49,7 +50,7 @@ def _gap_remarks(result: ResultData) -> list[str]:
     if not lacking or floor == best:
         return []
 
-    reason = f"the {floor} is not clearly behind the {best}."
+    reason = f"its baseline ({floor}) is not clearly behind {the(best)}."
     if lacking[0]["group"] == "all":
         return [f"Gap closed is n/a: {reason}"]
     return [f"Gap closed is n/a in some rows by SNR or strategy: there {reason}"]

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from pylatexenc.latexencode import unicode_to_latex
 
 from rsma_eval._encoding import degraded
-from rsma_eval._report.tables import Detail, Table
+from rsma_eval._report.tables import Detail, Own, Table
 from rsma_eval._result import RESULT_VERSION
 
 _AFTER_A_BACKSLASH = {character: "\\" + character for character in "&%$#_{}"}
@@ -63,21 +64,31 @@ def _cell(text: str) -> str:
     return "".join(map(_escaped, composed))
 
 
-def _line(cells: list[str], first_number: int) -> str:
+def _line(cells: list[str], first_number: int, is_bold: bool = False) -> str:
     """From the cell `first_number` on, a hyphen is a minus sign."""
     texts = [_cell(cell) for cell in cells[:first_number]]
+    if is_bold:  # only the name, since papers keep bold numbers for the best
+        texts = [rf"\textbf{{{text}}}" for text in texts]
     numbers = [_cell(cell).replace("-", "$-$") for cell in cells[first_number:]]
     return " & ".join(texts + numbers) + r" \\"
 
 
 def _row(cells: list[str]) -> str:
     indent = r"\quad " if isinstance(cells, Detail) else ""
-    return indent + _line(cells, 1)
+    return indent + _line(cells, 1, is_bold=isinstance(cells, Own))
 
 
-def latex_table(table: Table, headline: str, remarks: list[str]) -> str:
+def _body(table: Table) -> list[str]:
+    lines = list(map(_row, table.rows))
+    if table.agent_rows:
+        lines.insert(table.agent_rows, r"\midrule")
+    return lines
+
+
+def latex_table(table: Table, headline: str, remarks: list[str], summary: Sequence[str] = ()) -> str:
     comments = [
         f"rsma-table, format version {RESULT_VERSION}. Needs the package booktabs.",
+        *summary,
         table.title,
         headline,
     ]
@@ -89,7 +100,7 @@ def latex_table(table: Table, headline: str, remarks: list[str]) -> str:
             r"\toprule",
             _line(table.header, len(table.header)),
             r"\midrule",
-            *map(_row, table.rows),
+            *_body(table),
             r"\bottomrule",
             "\\end{tabular}\n",
         ]

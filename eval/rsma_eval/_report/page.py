@@ -18,11 +18,14 @@ from rsma_eval._plotting import rendered, style
 from rsma_eval._report.figures.selection import drawings, sweep_drawings
 from rsma_eval._report.figures.styles import Drawing
 from rsma_eval._report.first_counting import as_shown
+from rsma_eval._report.labels import labelled, labelled_sweep
 from rsma_eval._report.latex import latex_table
 from rsma_eval._report.sentences import headline, legend, remarks
+from rsma_eval._report.summary import summary
+from rsma_eval._report.sweep_summary import sweep_summary
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
-from rsma_eval._report.tables import Detail, Table, all_tables, seeds_of
-from rsma_eval._result import ResultData, Row, SweepData, value_label
+from rsma_eval._report.tables import Detail, Own, Table, all_tables, is_number, number_parts, seeds_of
+from rsma_eval._result import LEAD, ResultData, Row, SweepData, value_label
 
 PAGE = "report.html"
 _PIXELS_AN_INCH = 145
@@ -45,6 +48,7 @@ class _Picture(NamedTuple):
 class _Content(NamedTuple):
     """What a report shows, of one result or of a sweep."""
 
+    summary: list[str]
     headline: str
     remarks: list[str]
     tables: list[Table]
@@ -78,21 +82,25 @@ def _sweep_csv_rows(sweep: SweepData) -> list[Row]:
 
 def _content(result: ResultData | SweepData) -> _Content:
     if isinstance(result, ResultData):
+        shown = labelled(result)
         return _Content(
-            headline=headline(result),
-            remarks=[*remarks(result), legend(result)],
-            tables=all_tables(result),
+            summary=summary(shown),
+            headline=headline(shown),
+            remarks=[*remarks(shown), legend(shown)],
+            tables=all_tables(shown),
             rows=_csv_rows(result),
-            drawings=drawings(result),
-            results=[result],
+            drawings=drawings(shown),
+            results=[shown],
         )
+    swept = labelled_sweep(result)
     return _Content(
-        headline=sweep_headline(result),
-        remarks=sweep_remarks(result),
-        tables=[sweep_table(result)],
+        summary=sweep_summary(swept),
+        headline=sweep_headline(swept),
+        remarks=sweep_remarks(swept),
+        tables=[sweep_table(swept)],
         rows=_sweep_csv_rows(result),
-        drawings=sweep_drawings(result),
-        results=[one for _, one in result.points],
+        drawings=sweep_drawings(swept),
+        results=[one for _, one in swept.points],
     )
 
 
@@ -117,8 +125,10 @@ def _write_files(content: _Content, folder: Path) -> Path:
 
 def _write_tables(content: _Content, folder: Path) -> None:
     header = list(dict.fromkeys(name for row in content.rows for name in row))
+    header.sort(key=lambda name: name.startswith(LEAD))  # last, since their number differs from task to task
     write_csv(folder / "table.csv", header, (map(row.get, header) for row in content.rows))
-    write_atomically(folder / "table.tex", latex_table(content.tables[0], content.headline, content.remarks))
+    latex = latex_table(content.tables[0], content.headline, content.remarks, content.summary)
+    write_atomically(folder / "table.tex", latex)
 
 
 def _write_figures(content: _Content, folder: Path) -> list[_Picture]:
@@ -135,6 +145,12 @@ def _write_figures(content: _Content, folder: Path) -> list[_Picture]:
     return pictures
 
 
+def _tail_width(table: Table, column: int) -> int:
+    """The most characters after a number's whole part. Cells are padded to it, so that their points line up."""
+    parts = [number_parts(row[column]) for row in table.rows]
+    return max(len(fraction + margin) for _, fraction, margin in parts)
+
+
 def _page(content: _Content, pictures: list[_Picture]) -> str:
     runs = {}  # each once, though it plays at every point of a sweep
     for result in content.results:
@@ -149,5 +165,9 @@ def _page(content: _Content, pictures: list[_Picture]) -> str:
         runs=runs,
         pictures=pictures,
         is_detail=lambda row: isinstance(row, Detail),
+        is_own=lambda row: isinstance(row, Own),
+        is_number=is_number,
+        number_parts=number_parts,
+        tail_width=_tail_width,
         as_json=lambda value: json.dumps(value, indent=2, ensure_ascii=False),
     )

@@ -3,6 +3,7 @@
 from rsma_eval._report.events import event_remarks
 from rsma_eval._report.first_counting import first_counting_remarks
 from rsma_eval._result import PolicyEntry, ResultData
+from rsma_eval._wording import bound_name, opening, the
 
 # For a file of the power split that holds no remarks of its task.
 _UNSAVED_REMARK = "Every t is scored with the best split of the common rate, the paper's and NOMA's too."
@@ -44,10 +45,10 @@ def headline(result: ResultData) -> str:
 
 
 def _standing(result: ResultData, policy: PolicyEntry) -> str:
-    bound = "an upper bound" if result.measure["more_is_better"] else "a lower bound"
+    bound = bound_name(result.measure["more_is_better"])
     where = "in every episode" if result.setting.get("has_state") else "on every slot"
     claim = f"{bound} {where}" if policy["is_bound"] else f"not {bound}"
-    sentence = f"The {policy['name']} is {claim}."
+    sentence = f"{opening(the(policy['name']))} is {claim}."
     if policy["key"] == "constant":
         sentence += " It is all that this task has to compare with: the task declares no yardstick."
     return f"{sentence} {policy.get('remark', '')}".rstrip()
@@ -75,7 +76,7 @@ def remarks(result: ResultData) -> list[str]:
 def legend(result: ResultData) -> str:
     best = result.policies[0]["name"]
     floor = result.setting.get("gap_from", "best constant")
-    gap = f" The gap is that from the {floor} to the {best}." if floor != best else ""
+    gap = f" The gap is that from a baseline ({floor}) to {the(best)}." if floor != best else ""
     units = "episodes" if result.setting.get("has_state") else "slots"
     side = "above" if result.measure["more_is_better"] else "below"
     return f"Ratios are of means.{gap} 99% of the {units} have a ratio {side} the worst percentile."

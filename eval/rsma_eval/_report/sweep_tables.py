@@ -1,10 +1,12 @@
 """A sweep's table and sentences."""
 
-from rsma_eval._report.columns import mean_cell
+from rsma_eval._report.columns import mean_cell, percent_cell
 from rsma_eval._report.events import Event, events_of, events_over, has_event
+from rsma_eval._report.labels import in_reading_order
 from rsma_eval._report.sentences import headline_facts, remarks
-from rsma_eval._report.tables import Detail, Table, seeds_of
-from rsma_eval._result import ResultData, Row, SweepData, value_label
+from rsma_eval._report.tables import Detail, Table, policy_row, seeds_of
+from rsma_eval._report.verdicts import verdict
+from rsma_eval._result import PolicyEntry, ResultData, Row, SweepData, value_label
 
 _NO_SUCH_EVENT = "not counted"
 
@@ -23,17 +25,33 @@ def _share_cell(event: Event, result: ResultData, row: Row | None) -> str:
     return event.cell(row) if row is None or has_event(result, event) else _NO_SUCH_EVENT
 
 
-def _policy_rows(sweep: SweepData, name: str, kind: str) -> list[list[str]]:
-    """Its means, and below them each event's shares and how many seeds played."""
+def _verdict_cell(result: ResultData, row: Row | None) -> str:
+    found = verdict(result, row) if row else None
+    return found.word if found else "n/a"
+
+
+def _agent_details(sweep: SweepData, name: str) -> list[list[str]]:
+    """The means alone would not show how it stands, since their intervals are not paired."""
+    found = list(zip(sweep.results, sweep.rows_of(name), strict=True))
+    yardsticks = " or ".join(dict.fromkeys(result.policies[0]["name"] for _, result in sweep.points))
+    return [
+        Detail(["seeds", *(str(seeds_of(result, name)) if row else "0" for result, row in found)]),
+        Detail([f"% of {yardsticks}", *(percent_cell(row or {}, "ratio") for _, row in found)]),
+        Detail(["against the best simple rule", *(_verdict_cell(result, row) for result, row in found)]),
+    ]
+
+
+def _policy_rows(sweep: SweepData, policy: PolicyEntry) -> list[list[str]]:
+    """Its means, and below them each event's shares and an agent's details."""
+    name = policy["name"]
     found = list(zip(sweep.results, sweep.rows_of(name), strict=True))
     means = [mean_cell(result, row) if row else "n/a" for result, row in found]
-    rows = [[name, *means]]
+    rows = [policy_row(sweep, policy, [name, *means])]
     for event in events_over(sweep):
         shares = [_share_cell(event, result, row) for result, row in found]
         rows.append(Detail([event.heading, *shares]))
-    if kind == "agent":
-        seeds = [str(seeds_of(result, name)) if row else "0" for result, row in found]
-        rows.append(Detail(["seeds", *seeds]))
+    if policy["kind"] == "agent":
+        rows += _agent_details(sweep, name)
     return rows
 
 
@@ -45,9 +63,12 @@ def sweep_table(sweep: SweepData) -> Table:
 
     headings = [f"{sweep.key} = {value_label(value)}" for value in sweep.values]
     rows = []
-    for policy in sweep.policies:
-        rows += _policy_rows(sweep, policy["name"], policy["kind"])
-    return Table(title, ["policy", *headings], rows)
+    agent_rows = 0
+    for policy in in_reading_order(sweep):
+        rows += _policy_rows(sweep, policy)
+        if policy["kind"] == "agent":
+            agent_rows = len(rows)
+    return Table(title, ["policy", *headings], rows, agent_rows)
 
 
 def sweep_headline(sweep: SweepData) -> str:

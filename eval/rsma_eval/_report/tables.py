@@ -1,10 +1,15 @@
 """A result's tables as text cells, which the terminal, the page and LaTeX all show."""
 
+import re
 from dataclasses import dataclass
 
-from rsma_eval._report.columns import Column, decimals_for, has_outage, main_columns, percent_cell, risk_columns
+from rsma_eval._report.columns import Column, has_outage, main_columns, mean_cell, percent_cell, risk_columns
 from rsma_eval._report.events import events_of
-from rsma_eval._result import PolicyEntry, ResultData, Row
+from rsma_eval._report.labels import agents_of, in_reading_order, stands_out
+from rsma_eval._result import PolicyEntry, ResultData, Row, SweepData
+from rsma_eval._wording import the
+
+_NUMBER = re.compile(r"([<>]?-?[\d,]+)(\.\d+)?( ±[\d.]+| \+[\d.]+/-[\d.]+)?")
 
 
 @dataclass(frozen=True)
@@ -12,10 +17,29 @@ class Table:
     title: str
     header: list[str]
     rows: list[list[str]]
+    agent_rows: int = 0  # so many come first, and a line sets them off
 
 
 class Detail(list[str]):
     """A row that belongs to the one above it, and is indented."""
+
+
+class Own(list[str]):
+    """The row of an agent that the report is about."""
+
+
+def policy_row(result: ResultData | SweepData, policy: PolicyEntry, cells: list[str]) -> list[str]:
+    return Own(cells) if stands_out(result, policy) else cells
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def number_parts(cell: str) -> tuple[str, str, str]:
+    """The digits before the point, the point with those after it, and the margin. Other text is all in the first."""
+    found = _NUMBER.fullmatch(cell)
+    return (found[1], found[2] or "", found[3] or "") if found else (cell, "", "")
 
 
 def group_label(row: Row) -> str:
@@ -41,11 +65,11 @@ def is_asked_for(policy: PolicyEntry) -> bool:
 def _policy_table(result: ResultData, title: str, columns: list[Column]) -> Table:
     """A line for each policy, over all slots."""
     lines = []
-    for policy in result.policies:
+    for policy in in_reading_order(result):
         row = result.row(policy["name"])
         seeds = f" ({policy['seeds']} seeds)" if policy["seeds"] > 1 else ""
-        lines.append([policy["name"] + seeds, *(column.cell(row) for column in columns)])
-    return Table(title, ["policy", *(column.heading for column in columns)], lines)
+        lines.append(policy_row(result, policy, [policy["name"] + seeds, *(column.cell(row) for column in columns)]))
+    return Table(title, ["policy", *(column.heading for column in columns)], lines, len(agents_of(result)))
 
 
 def main_table(result: ResultData) -> Table:
@@ -64,23 +88,22 @@ def risk_table(result: ResultData) -> Table:
 def _group_lines(result: ResultData, yardstick: Row, shown: list[str], agents: list[str]) -> list[list[str]]:
     """For the group of slots that the row `yardstick` is of: the means, and below them each event's shares."""
     rows = {name: result.row(name, yardstick["snr_db"], yardstick["strategy"]) for name in shown}
-    decimals = decimals_for(result, 6)
-    means = [f"{row['mean_rate']:.{decimals}f}" for row in rows.values()]
+    means = [mean_cell(result, row) for row in rows.values()]
     ratios = [percent_cell(rows[name], "ratio") for name in agents]
 
-    lines = [[group_label(yardstick), f"{yardstick['slots']:,}", *means, *ratios]]
+    lines = [[group_label(yardstick), f"{yardstick['slots']:,}", *ratios, *means]]
     for event in events_of(result):
         shares = [event.cell(row) for row in rows.values()]
         blanks = [""] * len(ratios)
-        lines.append(Detail([event.heading, "", *shares, *blanks]))
+        lines.append(Detail([event.heading, "", *blanks, *shares]))
     return lines
 
 
 def group_table(result: ResultData, group: str) -> Table:
-    """The references and the agents side by side, for each SNR or each strategy."""
+    """The agents and the references side by side, for each SNR or each strategy."""
     best = result.policies[0]["name"]
-    shown = [policy["name"] for policy in result.policies if policy["kind"] != "baseline" or is_asked_for(policy)]
-    agents = [policy["name"] for policy in result.policies if policy["kind"] == "agent"]
+    shown = [one["name"] for one in in_reading_order(result) if one["kind"] != "baseline" or is_asked_for(one)]
+    agents = [policy["name"] for policy in agents_of(result)]
 
     lines = []
     for row in result.rows:
@@ -91,9 +114,9 @@ def group_table(result: ResultData, group: str) -> Table:
         title = f"Mean {result.measure['short']} by SNR"
         label = "SNR, dB"
     else:
-        title = f"Mean {result.measure['short']} by strategy of the {best}"
+        title = f"Mean {result.measure['short']} by strategy of {the(best)}"
         label = "strategy"
-    return Table(title, [label, "slots", *shown, *(f"{name}, % of {best}" for name in agents)], lines)
+    return Table(title, [label, "slots", *(f"{name}, % of {best}" for name in agents), *shown], lines)
 
 
 def all_tables(result: ResultData) -> list[Table]:

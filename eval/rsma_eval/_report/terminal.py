@@ -1,6 +1,7 @@
 """Tables for a terminal, in the characters that standard output can take."""
 
 import io
+from dataclasses import replace
 
 from rich import box
 from rich.cells import cell_len
@@ -9,19 +10,16 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from rsma_eval._encoding import printable
+from rsma_eval._report.labels import labelled, labelled_sweep
 from rsma_eval._report.sentences import headline, remarks
+from rsma_eval._report.summary import summary
+from rsma_eval._report.sweep_summary import sweep_summary
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
-from rsma_eval._report.tables import Detail, Table, all_tables
-from rsma_eval._result import ResultData, SweepData
+from rsma_eval._report.tables import Detail, Table, all_tables, group_table, is_number, main_table, number_parts
+from rsma_eval._result import ResultData, SweepData, value_label
 
 _HEADER_WIDTH = 12  # longer headers wrap
-
-
-def _printable_cells(row: list[str]) -> list[str]:
-    cells = [printable(cell) for cell in row]
-    if isinstance(row, Detail):
-        cells[0] = f"  {cells[0]}"
-    return cells
+_LINES = box.Box("    \n    \n ── \n    \n ── \n    \n    \n    \n")  # below the header, and below the agents
 
 
 def _width(heading: str, cells: list[str]) -> int:
@@ -30,14 +28,31 @@ def _width(heading: str, cells: list[str]) -> int:
     return max(*map(cell_len, unbreakable), min(cell_len(heading), _HEADER_WIDTH))
 
 
+def _aligned(cells: list[str]) -> list[str]:
+    """Numbers with different decimals, padded on the right so that their points and margins line up."""
+    parts = [number_parts(cell) for cell in cells]
+    decimals = max((len(fraction) for _, fraction, _ in parts), default=0)
+    margins = max((len(margin) for _, _, margin in parts), default=0)
+    padded = [whole + fraction.ljust(decimals) + margin.ljust(margins) for whole, fraction, margin in parts]
+    return [number if is_number(cell) else cell for cell, number in zip(cells, padded, strict=True)]
+
+
+def _printable_columns(table: Table) -> list[list[str]]:
+    names = [f"  {row[0]}" if isinstance(row, Detail) else row[0] for row in table.rows]
+    numbers = [_aligned([row[i] for row in table.rows]) for i in range(1, len(table.header))]
+    return [list(map(printable, cells)) for cells in (names, *numbers)]
+
+
 def table_text(table: Table) -> str:
-    rows = [_printable_cells(row) for row in table.rows]
-    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for i, heading in enumerate(_printable_cells(table.header)):
-        width = _width(heading, [row[i] for row in rows])
-        shown.add_column(Text(heading), justify="left" if i == 0 else "right", width=width)
-    for row in rows:
-        shown.add_row(*map(Text, row))
+    columns = _printable_columns(table)
+    shown = RichTable(box=_LINES, show_edge=False, pad_edge=False, collapse_padding=True)
+    for i, heading in enumerate(map(printable, table.header)):
+        width = _width(heading, columns[i])
+        shown.add_column(Text(heading, justify="left" if i == 0 else "right"), width=width)
+        if i > 0:  # rich would strip the padding that lines the numbers up
+            columns[i] = [cell.rjust(width) for cell in columns[i]]
+    for number, row in enumerate(zip(*columns, strict=True), start=1):
+        shown.add_row(*map(Text, row), end_section=number == table.agent_rows)
 
     text = io.StringIO()
     Console(file=text, width=10_000, color_system=None).print(shown)
@@ -45,14 +60,35 @@ def table_text(table: Table) -> str:
     return printable("\n".join([table.title, *lines]))
 
 
-def _report(first_line: str, tables: list[Table], last_lines: list[str]) -> str:
-    paragraphs = [first_line, *map(table_text, tables), "\n".join(last_lines)]
-    return printable("\n\n".join(paragraphs))
+def _report(sentences: list[str], setting: str, tables: list[Table], notes: list[str], hint: str) -> str:
+    paragraphs = [*sentences, setting, *map(table_text, tables), "\n".join(notes), hint]
+    return printable("\n\n".join(filter(None, paragraphs)))
 
 
-def as_text(result: ResultData) -> str:
-    return _report(headline(result), all_tables(result), remarks(result))
+def _hint(what: str) -> str:
+    return f"For {what}: rsma eval --all-tables, or .as_text(all_tables=True) in Python."
 
 
-def sweep_text(sweep: SweepData) -> str:
-    return _report(sweep_headline(sweep), [sweep_table(sweep)], sweep_remarks(sweep))
+def result_text(result: ResultData, with_all_tables: bool = False) -> str:
+    shown = labelled(result)
+    tables = [main_table(shown)]
+    hint = _hint("the tables by SNR and of the regret")
+    if with_all_tables:
+        tables = all_tables(shown)
+        hint = ""
+    elif len(shown.setting["snr_points"] or ()) > 1:  # whoever names SNR points asks for their table
+        tables.append(group_table(shown, "snr"))
+        hint = _hint("the other tables")
+    return _report(summary(shown), headline(shown), tables, remarks(shown), hint)
+
+
+def sweep_text(sweep: SweepData, with_all_tables: bool = False) -> str:
+    shown = labelled_sweep(sweep)
+    tables = [sweep_table(shown)]
+    hint = _hint("each point's tables")
+    if with_all_tables:
+        for value, result in shown.points:
+            where = f"At {shown.key} = {value_label(value)}"
+            tables += [replace(table, title=f"{where}: {table.title}") for table in all_tables(result)]
+        hint = ""
+    return _report(sweep_summary(shown), sweep_headline(shown), tables, sweep_remarks(shown), hint)

@@ -24,6 +24,8 @@ from rsma_eval._scoring.players.player import Player, Policy
 from rsma_eval._scoring.players.searching import SearchPlayer
 from rsma_eval._scoring.players.solvers import SolverPlayer
 from rsma_eval._scoring.setting.batches import batches
+from rsma_eval._scoring.setting.familiarity import unfamiliar_slots
+from rsma_eval._scoring.setting.notes import about_other_channels, about_unfinished
 from rsma_eval._scoring.setting.setting import Setting
 from rsma_eval._scoring.turns import Step, steps
 from rsma_eval._scoring.warning_notes import noting_warnings
@@ -38,7 +40,9 @@ def _notes(policies: list[Policy]) -> list[str]:
         clipped = sum(player.clipped for player in policy.players)
         if clipped:
             share = clipped / sum(player.decisions for player in policy.players)
-            notes.append(f"{share:.1%} of the actions of {policy.name} were outside the action space and were clipped.")
+            notes.append(
+                f"{share:.1%} of the actions of {policy.label} were outside the action space and were clipped."
+            )
     return notes
 
 
@@ -47,7 +51,17 @@ def _as_read_back(value: object) -> Any:
     return json.loads(to_json(value))
 
 
-def _describe(policy: Policy) -> PolicyEntry:
+def _run_notes(setting: Setting, policies: list[Policy]) -> list[str]:
+    """Of the runs that play. In a sweep, one that is left out still hands down its keywords."""
+    runs = [run for policy in policies for run in policy.runs]
+    return [
+        *(about_other_channels(runs) if setting.has_other_channels else ()),
+        *about_unfinished(runs),
+        *unfamiliar_slots(runs, setting.task, setting.snr_points),
+    ]
+
+
+def _describe(policy: Policy, yardstick: Policy) -> PolicyEntry:
     plain = {name: getattr(policy, name) for name in ("name", "kind", "key", "is_bound")}
     plain |= {"seeds": len(policy.players), "runs": [asdict(run.config) for run in policy.runs]}
     player = policy.players[0]
@@ -56,8 +70,13 @@ def _describe(policy: Policy) -> PolicyEntry:
         plain["unconverged"] = player.unconverged
     if isinstance(player, SearchPlayer) and player.check:
         plain["search"] = player.check._asdict()
-    if reference.is_featured:
-        plain["is_featured"] = True
+    marks = {
+        "is_featured": reference.is_featured,
+        "is_simple": policy.is_simple,
+        "is_pretrained": policy.is_pretrained,
+        "is_beyond_bound": policy.kind == "agent" and yardstick.is_bound and not yardstick.limits(policy),
+    }
+    plain |= {name: True for name, holds in marks.items() if holds}
     return plain | {"is_causal": reference.is_causal and not reference.foresee, "remark": reference.remark}
 
 
@@ -141,6 +160,7 @@ def score_policies(
 ) -> Result:
     """Play every slot once, while the counters watch. `warned` holds the warnings so far, and gets those to come."""
     with noting_warnings(warned):
+        of_runs = _run_notes(setting, policies)
         floor = gap_floor(policies, setting)
         tally = _tally(setting, policies, floor)
         details = Details(setting, policies, tally)
@@ -169,9 +189,9 @@ def score_policies(
     beaten = beaten_notes(kept, rows, task)
     return Result(
         setting=_as_read_back(setting.record() | about),
-        policies=_as_read_back([_describe(policy) for policy in kept]),
+        policies=_as_read_back([_describe(policy, kept[0]) for policy in kept]),
         rows=rows,
-        notes=[*setting.notes, *_notes(kept), *warned, *beaten, *tally.gap_notes(), *tally.cautions()],
+        notes=[*setting.notes, *of_runs, *_notes(kept), *warned, *beaten, *tally.gap_notes(), *tally.cautions()],
         microseconds={name: 1e6 * value for name, value in seconds.items()},
         figure_data=_as_read_back(details.as_plain()),
     )

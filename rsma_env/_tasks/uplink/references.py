@@ -90,9 +90,10 @@ def references_for(kind: StreamsAction | SplitAction) -> dict[str, Reference]:
         "no_cancellation": Reference(
             "no cancellation",
             value=partial(_without_cancellation, no_cancellation.MOST_ROUNDS),
+            is_simple=True,
             remark='"No cancellation" has MMSE filters, and power control unless it says otherwise.',
         ),
         "no_cancellation_full_power": Reference(
-            "no cancellation at full power", value=partial(_without_cancellation, 0)
+            "no cancellation at full power", value=partial(_without_cancellation, 0), is_simple=True
         ),
     }

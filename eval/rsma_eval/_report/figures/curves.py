@@ -12,8 +12,10 @@ from rsma_eval import _plotting as look
 from rsma_eval._report.events import events_of
 from rsma_eval._report.figures.shares import add_legend_with_shares, finish_share_panel, panels_with_shares, percents
 from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
+from rsma_eval._report.labels import in_reading_order
 from rsma_eval._report.tables import in_unit
 from rsma_eval._result import ResultData
+from rsma_eval._wording import the
 
 _MARKER_STEP = 14  # points of a CDF from one marker to the next
 _MOST_STATES = 5  # panels of an episode, above that of the measure
@@ -29,7 +31,7 @@ def value_against_snr(result: ResultData) -> Figure:
     styles = line_styles(result)
     figure, (values, *shares, ratios) = panels_with_shares(events, 2.7)
     lines = {}
-    for policy in result.policies:
+    for policy in in_reading_order(result):
         name = policy["name"]
         rows = [row for row in result.rows if row["group"] == "snr" and row["policy"] == name]
         keys = ("snr_db", "mean_rate", "ratio", "ratio_low", "ratio_high")
@@ -44,7 +46,7 @@ def value_against_snr(result: ResultData) -> Figure:
         finish_share_panel(axes, event, [name for name in lines if event.share(result.row(name)) is None])
         axes.set(xlabel="SNR (dB)", xlim=values.get_xlim())
     values.set(xlabel="SNR (dB)", ylabel=wrapped(f"mean {result.measure['name']}{in_unit(result, ' ({})')}"))
-    ratios.set(xlabel="SNR (dB)", ylabel=wrapped(f"% of the {result.policies[0]['name']}"))
+    ratios.set(xlabel="SNR (dB)", ylabel=wrapped(f"% of {the(result.policies[0]['name'])}"))
     add_legend(figure, lines)
     return figure
 
@@ -52,7 +54,7 @@ def value_against_snr(result: ResultData) -> Figure:
 def value_distribution(result: ResultData) -> Figure:
     data = result.figure_data
     styles = line_styles(result)
-    names = [policy["name"] for policy in result.policies if is_central(result, policy) or is_solver(policy)]
+    names = [policy["name"] for policy in in_reading_order(result) if is_central(result, policy) or is_solver(policy)]
 
     figure, axes = _one_panel()
     lines = {}
@@ -82,7 +84,7 @@ def _scale_for_regrets(axes: Axes, regrets: Array) -> None:
 def regret_distribution(result: ResultData) -> Figure:
     data = result.figure_data
     styles = line_styles(result)
-    others = result.policies[1:]
+    others = [policy for policy in in_reading_order(result) if policy is not result.policies[0]]
     shown = [policy for policy in others if is_central(result, policy)] or others
 
     figure, axes = _one_panel()
@@ -123,7 +125,7 @@ def learning_curves(result: ResultData) -> Figure:
         axes.set_yscale("symlog", linthresh=0.01, subs=[2, 5])
         look.plain_log_axis(axes.yaxis)
         axes.yaxis.set_minor_formatter("{x:g}")
-    axes.set(xlabel="training steps", ylabel=wrapped(f"% {side} the {result.policies[0]['name']}"))
+    axes.set(xlabel="training steps", ylabel=wrapped(f"% {side} {the(result.policies[0]['name'])}"))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     add_legend(figure, lines)
     return figure

@@ -14,6 +14,7 @@ from rsma_eval import _plotting as look
 from rsma_eval._report.figures.shares import LINE_INCHES, with_shares
 from rsma_eval._report.figures.styles import short, wrapped
 from rsma_eval._result import ResultData
+from rsma_eval._wording import the
 
 _PANELS_ACROSS = 3
 _COVERED = 0.99  # the share of the slots whose cells set a map's colours
@@ -65,7 +66,7 @@ def learned_actions(result: ResultData) -> Figure:
         ends = [min(*wanted, *chosen, 0.0), max(*wanted, *chosen)]
         axes.plot(ends, ends, color=look.BLACK, linewidth=0.8)
         axes.scatter(wanted, chosen, s=4, color=look.BLUE, alpha=0.45, linewidths=0)
-        axes.set(xlabel=wrapped(f"{number} of the {data['target']}"), ylabel=f"the agent's {number}", aspect="equal")
+        axes.set(xlabel=wrapped(f"{number} of {the(data['target'])}"), ylabel=f"the agent's {number}", aspect="equal")
     return figure
 
 

@@ -8,8 +8,10 @@ from rsma_eval._plotting import LineStyle
 from rsma_eval._report.events import Event, events_of
 from rsma_eval._report.figures.shares import LINE_INCHES, folded, panels_with_shares, percents, share_label
 from rsma_eval._report.figures.styles import is_central, is_solver, line_styles, short
+from rsma_eval._report.labels import stands_out
 from rsma_eval._report.tables import in_unit
 from rsma_eval._result import ResultData, Row
+from rsma_eval._wording import the
 
 
 def _mark(axes: Axes, place: int, row: Row, key: str, scale: float, style: LineStyle) -> None:
@@ -46,6 +48,8 @@ def policies_ranked(result: ResultData) -> Figure:
 
     label_width = 30 if events else 60
     values.set_yticks(range(len(ranked)), list(map(short, names)))
+    for label, policy in zip(values.get_yticklabels(), ranked, strict=True):
+        label.set_fontweight("bold" if stands_out(result, policy) else "normal")
     values.set_xlabel(folded(f"mean {result.measure['name']}{in_unit(result, ' ({})')}", label_width))
-    ratios.set_xlabel(folded(f"% of the {result.policies[0]['name']}", label_width))
+    ratios.set_xlabel(folded(f"% of {the(result.policies[0]['name'])}", label_width))
     return figure

@@ -6,6 +6,7 @@ from rsma_eval._report.events import events_of, events_over
 from rsma_eval._report.figures import curves, panels, ranking, sweep
 from rsma_eval._report.figures.styles import Drawing
 from rsma_eval._result import ResultData, SweepData
+from rsma_eval._wording import the
 
 _READ_WITH_SHARES = " Each mean counts all slots, so read it with its shares."
 _OF_ALL_SLOTS = " The shares are of all slots."
@@ -36,7 +37,7 @@ def _distributions(result: ResultData) -> Iterator[Drawing]:
         over = "the episodes' means" if result.setting["has_state"] else "the slots"
         caption = f"The distribution of the {result.measure['short']} over {over}."
         yield Drawing("cdf", caption, curves.value_distribution(result))
-    caption = f"The distribution of the regret to the {result.policies[0]['name']}."
+    caption = f"The distribution of the regret to {the(result.policies[0]['name'])}."
     yield Drawing("regret", caption, curves.regret_distribution(result))
 
 
@@ -44,18 +45,18 @@ def _behaviour(result: ResultData) -> Iterator[Drawing]:
     """What the agents do beside the target. The first two are for tasks without state, the others for those with."""
     data = result.figure_data
     agents = data["agents"].values()
-    target = data["target"]
+    target = the(data["target"])
     of_target = data.get("of_target", {})
     shares = _OF_ALL_SLOTS if events_of(result) else ""
     has_points = len(result.setting["snr_points"] or ()) > 1
     where = f" At {_snr_levels(result)[0]:g} dB." if has_points else ""
 
     if data["target_t"] and any(agent["t"] for agent in agents):
-        caption = f"Each agent's action (its first seed) against that of the {target}."
+        caption = f"Each agent's action (its first seed) against that of {target}."
         yield Drawing("learned_t", caption, panels.learned_actions(result))
     if any(agent["loss_map"] for agent in agents):
         caption = (
-            f"Where each agent loses to the {target}. The colours span the cells of 99% of the slots. The outer cells "
+            f"Where each agent loses to {target}. The colours span the cells of 99% of the slots. The outer cells "
             "hold all beyond them. Blank: no such slot."
         )
         yield Drawing("loss_map", caption + shares, panels.loss_map(result))
@@ -65,7 +66,7 @@ def _behaviour(result: ResultData) -> Iterator[Drawing]:
         yield Drawing("episode", caption + where + shares, curves.one_episode(result))
     if "policy_maps" in of_target:
         caption = (
-            f"What each policy does in the states that the {target} meets. The outer cells hold all beyond them. "
+            f"What each policy does in the states that {target} meets. The outer cells hold all beyond them. "
             "Blank: it meets no such state."
         )
         yield Drawing("policies", caption + where, panels.policy_maps(result))

@@ -10,8 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rsma_eval import _plotting as look
+from rsma_eval._report.labels import agents_of
 from rsma_eval._report.tables import is_asked_for
 from rsma_eval._result import PolicyEntry, ResultData, SweepData
+
+_ON_TOP = 3  # of other lines, which have 2
 
 
 class Drawing(NamedTuple):
@@ -20,23 +23,38 @@ class Drawing(NamedTuple):
     figure: Figure
 
 
-def _styles(colours: Sequence[str], markers: Sequence[str], dashes: Sequence[str]) -> Iterator[look.LineStyle]:
+def _patterns(markers: Sequence[str], dashes: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Without end. Each list starts again when it runs out."""
-    return map(look.line_style, cycle(colours), cycle(dashes), cycle(markers))
+    return zip(cycle(dashes), cycle(markers))
+
+
+def _colours(result: ResultData | SweepData) -> dict[str, str]:
+    """The clearest go to the yardstick, the agents, and then the policies that most figures show."""
+    results = [result] if isinstance(result, ResultData) else [one for _, one in result.points]
+
+    def is_left_out(policy: PolicyEntry) -> bool:
+        return not any(is_central(one, policy) for one in results)
+
+    others = sorted(result.policies[1:], key=lambda policy: (is_left_out(policy), not is_solver(policy)))
+    ranked = dict.fromkeys(policy["name"] for policy in [result.policies[0], *agents_of(result), *others])
+    return dict(zip(ranked, look.distinct_colours(len(ranked)), strict=True))
 
 
 def line_styles(result: ResultData | SweepData) -> dict[str, look.LineStyle]:
-    """No two policies share their marker and dashes, so that they stay apart in grey."""
+    """No two policies share a colour. Markers and dashes keep them apart in grey too."""
     supply = {
-        "agent": _styles([look.VERMILION, look.BLUE, look.GREEN, look.PURPLE], "osD^vph", ["-"]),
-        "reference": _styles([look.BLACK, look.SKY, look.ORANGE], [".", "", "|"], ["-", "--", "-.", ":"]),
-        "solver": _styles([look.GREEN, look.PURPLE, look.BLUE, look.ORANGE, look.GREY], "v^s1dP2", ["--"]),
-        "baseline": _styles([look.GREY, look.ORANGE, look.SKY, look.PURPLE, look.GREEN], "x+<>p*3", [":"]),
+        "agent": _patterns("osD^vph", ["-"]),
+        "reference": _patterns([".", "", "|"], ["-", "--", "-.", ":"]),
+        "solver": _patterns("v^s1dP2", ["--"]),
+        "baseline": _patterns("x+<>p*3", [":"]),
     }
+    colours = _colours(result)
     styles = {}
     for policy in result.policies:
         kind = "solver" if is_solver(policy) else policy["kind"]
-        styles[policy["name"]] = next(supply[kind])
+        styles[policy["name"]] = look.line_style(colours[policy["name"]], *next(supply[kind]))
+        if policy["kind"] == "agent":
+            styles[policy["name"]]["zorder"] = _ON_TOP
     return styles
 
 

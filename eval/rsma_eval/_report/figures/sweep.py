@@ -12,6 +12,7 @@ from rsma_eval import _plotting as look
 from rsma_eval._report.events import Event, events_over, has_event
 from rsma_eval._report.figures.shares import finish_share_panel, percents
 from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
+from rsma_eval._report.labels import in_reading_order
 from rsma_eval._report.sweep_tables import in_units, measure_name
 from rsma_eval._result import SweepData, value_label
 
@@ -69,7 +70,7 @@ def _draw_shares(axes: Axes, x: Array, sweep: SweepData, event: Event, styles: d
 def _shown_styles(sweep: SweepData) -> dict[str, dict[str, Any]]:
     styles = line_styles(sweep)
     shown = {}
-    for policy in sweep.policies:
+    for policy in in_reading_order(sweep):
         if is_solver(policy) or any(is_central(result, policy) for _, result in sweep.points):
             style = styles[policy["name"]]
             shown[policy["name"]] = style | {"marker": style["marker"] or "_"}

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from rsma_env import Task
 from rsma_eval._result import Row
 from rsma_eval._scoring.players.player import Policy
+from rsma_eval._wording import opening, the
 
 _ROUNDING = 1e-6  # of the yardstick's mean: solvers that end on one optimum differ by this much
 
@@ -94,11 +95,11 @@ def beaten_notes(policies: list[Policy], rows: Sequence[Row], task: Task) -> lis
             if _is_news(yardstick, rival, is_main):
                 leads = _leads(rows_of[rival.name], rows_of[yardstick.name], yardstick, is_main, task)
                 if leads:
-                    winners.append(f"{rival.name} by {', '.join(leads)}")
+                    winners.append(f"{rival.label} by {', '.join(leads)}")
         if winners:
             meaning = "It bounds only its own kind of action" if yardstick.is_bound else "It is not the best possible"
             notes.append(
-                f"The {yardstick.name} is beaten by more than the noise: {'; '.join(winners)}. "
+                f"{opening(the(yardstick.name))} is beaten by more than the noise: {'; '.join(winners)}. "
                 f"{meaning}, so ratios to it flatter every policy."
             )
     return notes

@@ -166,6 +166,7 @@ class SlotsFile:
             "policies": _texts(kept),
             "policy_kinds": _texts(policy.kind for policy in policies),
             "policy_keys": _texts(policy.key or "" for policy in policies),
+            "simple_rules": _texts(policy.name for policy in policies if policy.is_simple),
             "seed_policies": self._owners[seeds],
             "plan_policies": self._owners[self._planners],
             "action_names": _texts(task.action_names),

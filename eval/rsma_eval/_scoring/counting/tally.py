@@ -13,15 +13,17 @@ import numpy as np
 
 from rsma_env import Measure
 from rsma_env._types import Array
-from rsma_eval._result import Row
+from rsma_eval._result import LEAD, Row
 from rsma_eval._scoring.counting.cautions import agent_cautions, size_cautions
 from rsma_eval._scoring.counting.intervals import Estimate, Moments, Ratio
 from rsma_eval._scoring.counting.quantiles import Histogram, bin_of
 from rsma_eval._scoring.players.player import Policy
+from rsma_eval._wording import the
 
 REGRET_PERCENTILES = (50, 90, 99)
 RATE_UNIT = "bit/s/Hz"
 _SNR_BINS = 6
+_EPISODES_FOR_A_LEAD = 30  # fewer often miss the slots that decide it, and may all be alike by chance
 _ENDLESS_RATIO = 1e100  # a percentile above this has an infinite ratio in it
 
 
@@ -59,6 +61,10 @@ def _groups(policies: int, ratios: list[Ratio], bins: list[SnrBin], strategies: 
     return groups + [_Group(policies, ratios, name, group="strategy", strategy=name) for name in strategies]
 
 
+def _entries(name: str, estimate: Estimate) -> Row:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
 class Tally:
     """Values come as (slots, players), in the order of `policies`. The first policy is the yardstick.
 
@@ -86,7 +92,7 @@ class Tally:
         edges = accumulate((len(policy.players) for policy in policies), initial=0)
         self.columns = [slice(*pair) for pair in pairwise(edges)]
 
-        ratios = [self._ratios_of(columns) for columns in self.columns]
+        ratios = [self._ratios_of(policy, columns) for policy, columns in zip(policies, self.columns, strict=True)]
         numbers = count()
         self._numbers = [{name: next(numbers) for name in named} for named in ratios]  # each ratio's place in Moments
         all_ratios = [ratio for named in ratios for ratio in named.values()]
@@ -96,7 +102,7 @@ class Tally:
         self._episodes: Array | None = None  # totals of the current batch, (groups, episodes, players + 1)
         self._values = [Histogram() for _ in policies]
 
-    def _ratios_of(self, own_columns: slice) -> dict[str, Ratio]:
+    def _ratios_of(self, owner: Policy, own_columns: slice) -> dict[str, Ratio]:
         """A policy's figures that have an interval, by their names in a row.
 
         An episode's totals are each player's measure and then its number of slots. `own`, `best`, `floor` and `slots`
@@ -117,6 +123,9 @@ class Tally:
         for policy, columns in zip(self._policies[1:], self.columns[1:], strict=True):
             if policy.kind == "reference":
                 ratios[f"ratio_to_{policy.key}"] = Ratio(own, pick[columns.start])
+        for policy, columns in zip(self._policies, self.columns, strict=True):
+            if policy.is_simple and owner.kind == "agent":
+                ratios[f"{LEAD}{policy.key}"] = Ratio(self._sign * (own - pick[columns.start]), slots)
         return ratios
 
     # Counting
@@ -206,12 +215,10 @@ class Tally:
         }
 
         for name, number in self._numbers[index].items():
-            # A ratio to something negative would rank policies backwards.
-            is_defined = has_gap if name == "gap_closed" else group.moments.denominator(number) > 0.0
-            estimate = group.moments.estimate(number) if is_defined else Estimate()
-            row[name] = estimate.value
-            row[f"{name}_low"] = estimate.low
-            row[f"{name}_high"] = estimate.high
+            if not name.startswith(LEAD):
+                # A ratio to something negative would rank policies backwards.
+                is_defined = has_gap if name == "gap_closed" else group.moments.denominator(number) > 0.0
+                row |= _entries(name, group.moments.estimate(number) if is_defined else Estimate())
 
         # The centre of the bin that holds a total loss can be above 1.
         worst = max(1.0 - self._sign * float(group.losses[index].quantiles([0.99])[0]), 0.0)
@@ -226,7 +233,19 @@ class Tally:
             row[name] = None if math.isnan(share) else share
 
         # The mean goes by two names, since not every measure is a rate.
-        return row | {f"mean_value{end}": row[f"mean_rate{end}"] for end in ("", "_low", "_high")}
+        row |= {f"mean_value{end}": row[f"mean_rate{end}"] for end in ("", "_low", "_high")}
+        return row | self._leads(group, index)
+
+    def _leads(self, group: _Group, index: int) -> Row:
+        """Every row has the same entries, but only an agent's has figures in them."""
+        leads: Row = {}
+        for name in (f"{LEAD}{policy.key}" for policy in self._policies if policy.is_simple):
+            number = self._numbers[index].get(name)
+            estimate = Estimate() if number is None else group.moments.estimate(number)
+            if group.moments.episodes < _EPISODES_FOR_A_LEAD:
+                estimate = Estimate(estimate.value)
+            leads |= _entries(name, estimate)
+        return leads
 
     # Notes
 
@@ -236,18 +255,18 @@ class Tally:
         if not lacking or self._floor == 0:
             return []
 
-        best = self._policies[0].name
-        floor = self._policies[self._floor].name
+        best = the(self._policies[0].name)
+        floor = f"its baseline ({self._policies[self._floor].name})"
         if lacking[0] is not self._groups[0]:
             titles = ", ".join(group.title for group in lacking)
-            return [f"Gap closed is n/a in the rows for {titles}: there the {floor} is not clearly behind the {best}."]
+            return [f"Gap closed is n/a in the rows for {titles}: there {floor} is not clearly behind {best}."]
 
         gap = self._gap(lacking[0])
         if not lacking[0].moments.denominator(self._numbers[self._floor]["gap_closed"]):
-            return [f"Gap closed is n/a: the {floor} equals the {best}, so there is no gap to close."]
+            return [f"Gap closed is n/a: {floor} equals {best}, so there is no gap to close."]
         standing = "ahead of" if gap.high is None or gap.high < 0.0 else "within the noise of"
         interval = "" if gap.high is None else f", with a 95% interval from {gap.low:.3g} to {gap.high:.3g}"
-        return [f"Gap closed is n/a: the {floor} is {standing} the {best}. Its regret is {gap.value:.3g}{interval}."]
+        return [f"Gap closed is n/a: {floor} is {standing} {best}. Its regret is {gap.value:.3g}{interval}."]
 
     def cautions(self) -> list[str]:
         overall, *parts = self._groups
@@ -256,5 +275,5 @@ class Tally:
         for policy, numbers in zip(self._policies, self._numbers, strict=True):
             if policy.kind == "agent":
                 shown = [number for name, number in numbers.items() if has_gap or name != "gap_closed"]
-                lines += agent_cautions(policy.name, overall.moments, shown)
+                lines += agent_cautions(policy.label, overall.moments, shown)
         return lines

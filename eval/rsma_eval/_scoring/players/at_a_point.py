@@ -16,6 +16,7 @@ from rsma_eval._scoring.players.entering import enter
 from rsma_eval._scoring.players.given import Group
 from rsma_eval._scoring.players.training_env import KnownEnv, training_envs
 from rsma_eval._scoring.setting.setting import Setting
+from rsma_eval._wording import pretrained_label
 
 _TRIED_EPISODES = 3
 
@@ -108,7 +109,8 @@ def fitting(groups: list[Group], setting: Setting, key: str, value: Any, notes: 
         reasons = [_why_not(whole, member, setting) for member in candidates]
         playing = [member for member, reason in zip(candidates, reasons, strict=True) if not reason]
         if not playing:
-            notes.append(f"{whole.name} does not fit and is left out. {reasons[-1]}")
+            label = pretrained_label(whole.name) if whole.is_pretrained else whole.name
+            notes.append(f"{label} does not fit and is left out. {reasons[-1]}")
             continue
         if len(whole.members) > 1:
             notes.append(_how_many(whole, playing, key, value))

@@ -20,7 +20,7 @@ from rsma_eval._scoring.players.player import Player
 from rsma_eval._scoring.players.team import Team
 from rsma_eval._scoring.players.team_player import TeamPlayer
 from rsma_eval._scoring.players.training_env import live_model_notes, other_goal_notes
-from rsma_eval._scoring.players.views import View, misfit, misfit_error, own_view, possible_views
+from rsma_eval._scoring.players.views import View, inherited_view_notes, misfit, misfit_error, own_view, possible_views
 from rsma_eval._scoring.players.wrapped_player import WrappedPlayer
 from rsma_eval._scoring.setting.setting import Setting
 
@@ -89,6 +89,10 @@ class _Entry:
 
     def _views(self, with_reward: bool) -> Any:
         return [self.own_view] if self.own_view else possible_views(self.wrappers, self.setting, with_reward)
+
+    def _note_view(self, view: View) -> None:
+        if not self.own_view:
+            self.notes += inherited_view_notes(self.name, view, self.wrappers, self.setting)
 
     def _note_wrappers(self, played: Wrappers, frozen_layers: list[Any], task: Task) -> None:
         names = played.names
@@ -166,6 +170,7 @@ class _Entry:
                 problems.append(problem)
                 continue
             played = Wrappers(envs)
+            self._note_view(view)
             self._note_wrappers(played, played.frozen, view.task)
             if self.wrap:
                 self._warn_of_replaced(played)
@@ -189,6 +194,7 @@ class _Entry:
 
     def _in_batches(self) -> Player:
         view = self._fitting_view()
+        self._note_view(view)
         task, env_id = view.task, self.setting.env_id
         model = replace(self.member, wrappers=self.wrappers) if self.is_sb3 else None
 

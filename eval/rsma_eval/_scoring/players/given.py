@@ -34,6 +34,10 @@ class Group:
     env_wrappers: Wrappers = field(default_factory=Wrappers)
     env_is_a_models: bool = False
 
+    @property
+    def is_pretrained(self) -> bool:
+        return bool(self.members) and all(isinstance(one, TrainedAgent) and one.is_pretrained for one in self.members)
+
     def wrap_for(self, member: Any) -> Callable[[Any], Any] | None:
         return self.wrap if self.wraps_ours or not isinstance(member, Agent) else None
 

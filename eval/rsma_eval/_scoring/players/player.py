@@ -10,6 +10,7 @@ import numpy as np
 
 from rsma_env import Reference, Slots, Task
 from rsma_env._types import Array
+from rsma_eval._wording import pretrained_label
 
 _TIMINGS = 7
 _TIMING_BUDGET_S = 0.3
@@ -91,6 +92,13 @@ class Policy:
     key: str | None = None  # of a task's reference
     is_bound: bool = False
     runs: list[Any] = field(default_factory=list)
+    is_simple: bool = False  # a rule that each agent is compared with
+    is_pretrained: bool = False
+
+    @property
+    def label(self) -> str:
+        """Its name in a sentence."""
+        return pretrained_label(self.name) if self.is_pretrained else self.name
 
     def limits(self, other: "Policy") -> bool:
         """A bound that acts says nothing of an agent with another kind of action."""

@@ -13,6 +13,7 @@ from rsma_env._types import Array
 from rsma_eval._scoring.players.player import Outcome, Player
 from rsma_eval._scoring.setting.resolve import resolve_env_id
 from rsma_eval._scoring.setting.setting import Setting
+from rsma_eval._wording import opening, the
 
 OPTION = "search_effort"
 _MOST_EFFORT = 1024
@@ -100,14 +101,14 @@ class SearchPlayer(Player):
     def finish(self) -> None:
         check = self._measured()
         self.check = check
-        label = self.reference.label
+        label = opening(the(self.reference.label))
         self.notes.append(
-            f"The {label} was searched for with effort {check.effort}. On {check.slots:,} of the slots, a search with "
+            f"{label} was searched for with effort {check.effort}. On {check.slots:,} of the slots, a search with "
             f"{_HARDER} times that effort gains {check.gain:.2%}. That search is in no table and no saved slot."
         )
         if check.gain > _TOLERATED_GAIN:
             warnings.warn(
-                f"The {label} falls short: more effort gains {check.gain:.2%}, so ratios to it flatter every policy. "
+                f"{label} falls short: more effort gains {check.gain:.2%}, so ratios to it flatter every policy. "
                 f"{self._remedy(check.harder_effort)}",
                 stacklevel=2,
             )

@@ -13,6 +13,7 @@ from rsma_env import Reference, Slots, SolverBaseline, Task, usable_cpus
 from rsma_env import _checks as checks
 from rsma_env._types import Array
 from rsma_eval._scoring.players.player import Outcome, Player, Policy
+from rsma_eval._wording import opening, the
 
 _METHODS = ("fast", "sca", "wmmse", "gpi")
 _SCHEMES = ("sdma", "noma", "multicast")
@@ -184,9 +185,8 @@ def _remark(task: Task) -> str:
     """What holds for all the solvers, so one of them says it."""
     choice = "t on fixed beams" if tuple(task.action_names) == ("t",) else "of the task's actions"
     bounds = [one for one in task.all_references.values() if one.is_bound and one.act]
-    remarks = [
-        f"The {one.label} is the best {choice}, which is why free precoders can be above 100%." for one in bounds
-    ]
+    reason = f"is the best {choice}, which is why free precoders can be above 100%."
+    remarks = [f"{opening(the(one.label))} {reason}" for one in bounds]
     if task.source.has_estimate:
         remarks.append("The solvers trust the estimate.")
     return " ".join(remarks)

@@ -171,9 +171,10 @@ def other_goal_notes(name: str, member: Agent, setting: Setting) -> list[str]:
     scored = _with_defaults(setting.env_id, setting.keywords)
     ruled_out = task.keywords_ruled_out(scored)  # the note on the keyword that rules them out says it all
     verb = "trained" if isinstance(member, TrainedAgent) else "made"
+    subject = "The pretrained agent" if isinstance(member, TrainedAgent) and member.is_pretrained else name
     notes = []
     for key in task.goal_keywords:
         then, now = trained[key], scored[key]
         if key not in ruled_out and not _means_the_same(type(task), key, then, now):
-            notes.append(f"{name} was {verb} for {key}={show(then)}, and is scored with {key}={show(now)}.")
+            notes.append(f"{subject} was {verb} for {key}={show(then)}, and is scored with {key}={show(now)}.")
     return notes

@@ -63,6 +63,21 @@ def possible_views(wrappers: Wrappers, setting: Setting, with_reward: bool) -> I
         yield View(variant, changes)
 
 
+def inherited_view_notes(name: str, view: View, wrappers: Wrappers, setting: Setting) -> list[str]:
+    """For an agent that cannot say how it sees and acts, and so follows the runs beside it."""
+    if any(env_id == setting.env_id for env_id, _ in wrappers.settings):
+        return []
+    usual = interface_of({}, setting)
+    played = interface_of({**setting.keywords, **view.changes}, setting)
+    inherited = {key: value for key, value in setting.keywords.items() if key in usual and key not in setting.given}
+    taken = [key for key, value in inherited.items() if played[key] == value and value != usual[key]]
+    if not taken:
+        return []
+    now = ", ".join(f"{key}={played[key]!r}" for key in taken)
+    defaults = ", ".join(f"{key}={usual[key]!r}" for key in taken)
+    return [f"{name} plays with {now}, as the agents beside it do. If it was made for the default, give {defaults}."]
+
+
 def misfit(agent: Any, observation_space: Any, action_space: Any) -> str:
     """How the agent's spaces, if it has any, differ from these."""
     for kind, ours in {"observation": observation_space, "action": action_space}.items():

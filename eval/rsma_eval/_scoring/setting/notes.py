@@ -36,10 +36,9 @@ def about_dropped_keywords(dropped: Mapping[str, Any]) -> Iterator[str]:
         yield f"The agents' {name}={value} is not applied to these channels."
 
 
-def about_other_channels(runs: list[TrainedAgent], data: Data | None) -> Iterator[str]:
+def about_other_channels(runs: list[TrainedAgent]) -> Iterator[str]:
     """Runs whose channels can be drawn again get a note only if their slots are unfamiliar."""
-    is_own_test_part = data is not None and data.first_row > 0
-    if not is_own_test_part and not all(map(can_be_redrawn, runs)):
+    if not all(map(can_be_redrawn, runs)):
         yield "The agents were trained on other channels. Far from those, they can do much worse."
 
 

@@ -11,7 +11,6 @@ from rsma_env import _checks as checks
 from rsma_env._checks import InputError
 from rsma_eval._scoring.setting import notes
 from rsma_eval._scoring.setting.channels import Channels, Data, describe_all, open_channels, split_data
-from rsma_eval._scoring.setting.familiarity import unfamiliar_slots
 from rsma_eval._scoring.setting.keywords import inherited_keywords, keywords_in_place, leading_agents, superseded_by
 from rsma_eval._scoring.setting.setting import MAX_EPISODES, Setting, Wishes
 
@@ -122,6 +121,7 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     data = split_data(channels, runs, wishes.all_samples)
     is_replaced = bool(leaders and ("channel" in given or new_data))
     is_elsewhere = is_replaced and describe_all(env_id, leaders[0].env_keywords) != channels.descriptions
+    is_own_test_part = data is not None and data.first_row > 0
     dropped = _dropped_keywords(env_id, leaders, inherited, given, channels)
     chosen = {name: value for name, value in inherited.items() if name not in dropped} | given
     chosen |= keywords_in_place(env_id, leaders, chosen)
@@ -137,11 +137,8 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         *channels.reading_notes,
         *notes.about_training_data(data),
         *notes.about_dropped_keywords(dropped),
-        *(notes.about_other_channels(runs, data) if is_elsewhere else ()),
         *notes.about_mixed_data(data, inherited, given),
         *notes.about_episodes(data, task.has_state, is_shortened="episode_length" in changes),
-        *notes.about_unfinished(runs),
-        *unfamiliar_slots(runs, task, points),
         *notes.about_samples(data, task.has_state, episodes),
     ]
     return Setting(
@@ -152,6 +149,7 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
         seed=wishes.seed,
         outage_rate=float(wishes.outage_rate),
         notes=sentences,
+        has_other_channels=is_elsewhere and not is_own_test_part,
         given=given,
         keywords=keywords | changes,
         _record=_record(chosen, channels, data),

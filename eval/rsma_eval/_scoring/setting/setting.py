@@ -40,6 +40,7 @@ class Setting:
     seed: int
     outage_rate: float
     notes: Sequence[str]
+    has_other_channels: bool  # than the runs were trained on
     given: Mapping[str, Any]  # the keywords that the caller chose
     keywords: Mapping[str, Any]  # all of them, with "channel" opened, so that a file is read once
     _record: Mapping[str, Any]

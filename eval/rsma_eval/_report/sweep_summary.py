@@ -1,0 +1,104 @@
+"""The sentence for each agent with which a sweep's report opens."""
+
+from typing import NamedTuple
+
+from rsma_eval._report.columns import PERCENT_DECIMALS, figure_of
+from rsma_eval._report.labels import agents_of
+from rsma_eval._report.summary import below_verb, is_bound_for, share_phrase, snrs_below, subject, with_ends
+from rsma_eval._report.verdicts import Standing, Verdict, more_frequent, verdict
+from rsma_eval._result import PolicyEntry, ResultData, Row, SweepData, value_label
+from rsma_eval._wording import bound_name, listed, the
+
+
+class _Point(NamedTuple):
+    """One at which the agent played."""
+
+    label: str
+    result: ResultData
+    agent: PolicyEntry
+    row: Row
+
+
+def _points_of(sweep: SweepData, name: str) -> list[_Point]:
+    return [
+        _Point(value_label(value), result, agent, result.row(name))
+        for value, result in sweep.points
+        for agent in agents_of(result)
+        if agent["name"] == name
+    ]
+
+
+def _at(sweep: SweepData, points: list[_Point]) -> str:
+    if len(points) == len(sweep.values) > 1:
+        return "at every point"
+    return f"at {sweep.key} = {listed([point.label for point in points])}"
+
+
+def _yardstick(sweep: SweepData, points: list[_Point]) -> str:
+    """The swept keyword may change it."""
+    names = " or ".join(dict.fromkeys(the(point.result.policies[0]["name"]) for point in points))
+    bound = bound_name(points[0].result.measure["more_is_better"])
+    bounded = [point for point in points if is_bound_for(point.result, point.agent)]
+    if not bounded:
+        return f"{names}, which is not {bound}"
+    where = "" if len(bounded) == len(points) else f" only {_at(sweep, bounded)}"
+    return f"{names}, which is {bound}{where}"
+
+
+def _percent(sweep: SweepData, point: _Point, remark: str = "") -> str:
+    percent = figure_of(point.row, "ratio", 100.0, PERCENT_DECIMALS)
+    return f"{with_ends(percent, '%', remark)} {_at(sweep, [point])}"
+
+
+def _share(sweep: SweepData, points: list[_Point]) -> str:
+    yardstick = _yardstick(sweep, points)
+    known = sorted((point for point in points if point.row["ratio"] is not None), key=lambda point: point.row["ratio"])
+    if not known:
+        return f"has no share of {yardstick} and whose mean is not above 0"
+    share = _percent(sweep, known[0], "95% interval: ")
+    if len(known) > 1:
+        share = f"between {share} and {_percent(sweep, known[-1])}"
+    return share_phrase(points[0].result, share, yardstick)
+
+
+def _phrase(point: _Point, found: Verdict) -> str:
+    """Points with the same phrase are named together."""
+    result = point.result
+    rule = found.lead.rule
+    which = "the best" if found.is_best_rule else "a"
+    if found.standing is Standing.BELOW:
+        fewer = [f"fewer slots {event.label}" for event in more_frequent(result, rule, point.row)]
+        excuse = f", though with {listed(fewer)}," if fewer else ""
+        return f"{below_verb(result)} {which} simple rule ({rule['policy']}){excuse}"
+    if found.standing is Standing.AHEAD_WITH_EVENTS:
+        more = [f"more slots {event.label}" for event in more_frequent(result, point.row, rule)]
+        return f"is ahead of the simple rules in the mean, but with {listed(more)},"
+    if found.standing is Standing.BEATS:
+        return "beats the best simple rule"
+    if found.standing is Standing.UNDECIDED:
+        return f"cannot be told from {which} simple rule"
+    side = "behind" if found.lead.value < 0.0 else "not behind"
+    return f"is {side} the best simple rule, on too few episodes to tell them apart,"
+
+
+def _sentence(sweep: SweepData, agent: PolicyEntry) -> str:
+    points = _points_of(sweep, agent["name"])
+    start = f"{subject(agent)} {_share(sweep, points)}"
+    places: dict[str, list[_Point]] = {}
+    by_snr = []
+    for point in points:
+        found = verdict(point.result, point.row)
+        if found is None:
+            return f"{start}. This saved sweep cannot say whether it beats the best simple rule: sweep again for that."
+        places.setdefault(_phrase(point, found), []).append(point)
+        levels = snrs_below(point.result, agent["name"])
+        if levels and found.standing is not Standing.BELOW:
+            by_snr.append(f" With {sweep.key} = {point.label}, it {below_verb(point.result)} a simple rule {levels}.")
+
+    clauses = [f"{phrase} {_at(sweep, where)}" for phrase, where in places.items()]
+    return f"{start}; it {'; it '.join(clauses)}.{''.join(by_snr)}"
+
+
+def sweep_summary(sweep: SweepData) -> list[str]:
+    """For each agent: the range of its share of the yardstick, and where it beats or is below the simple rules."""
+    return [_sentence(sweep, agent) for agent in agents_of(sweep)]
