@@ -15,7 +15,13 @@ def _sequence(seed: int, purpose: str, index: int) -> np.random.SeedSequence:
 
 
 def random_stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
-    """A generator for "train", "validation", "test", "fit" or "policy" that shares nothing with any other."""
+    """A NumPy generator that shares nothing with that of any other seed, purpose or index.
+
+    Args:
+        seed: 0 or more.
+        purpose: "train", "validation", "test", "fit" or "policy".
+        index: tells several streams of one purpose apart.
+    """
     return np.random.default_rng(_sequence(seed, purpose, index))
 
 

@@ -134,7 +134,7 @@ class RsmaVectorEnv(Shell, VectorEnv):
         return self._slot_options()
 
     def allocation(self, actions: ArrayLike) -> Allocation:
-        """What `actions` would send in the slots that wait, with their rates on the true channels. Nothing is played."""
+        """What `actions` would send in the slots that wait, with their rates on the true channels."""
         return self._task.allocation(self.waiting, self._task.from_agent(actions, self.num_envs))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:

@@ -12,12 +12,12 @@ from rsma_env._types import Array
 
 
 class Agent(ABC):
-    """Maps observations to actions, with the `predict` of Stable-Baselines3.
+    """Maps observations to actions, with the `predict` of Stable-Baselines3. `load` and `baseline` give one.
 
     Attributes:
         env_id: the environment that the agent is for.
         env_keywords: the keywords of that environment. `gym.make(env_id, **env_keywords)` fits the agent.
-        observation_size: of its observations, or None if it plays any number of users.
+        observation_size: of its observations, or None if it plays any number of users or elements.
         reference: the task's reference that it plays, if it is a baseline.
     """
 
@@ -31,7 +31,20 @@ class Agent(ABC):
     def predict(
         self, observation: ArrayLike, state: object = None, episode_start: object = None, deterministic: bool = True
     ) -> tuple[Array, None]:
-        """The float32 action for one observation, or the actions for a batch. Agents keep no state."""
+        """The action for one observation, or the actions for a batch.
+
+        Args:
+            observation: (size,), or (count, size).
+            state: ignored, since these agents keep none.
+            episode_start: ignored likewise.
+            deterministic: False adds the exploration noise that a trained policy may have.
+
+        Returns:
+            The float32 action in the env's space, (action size,) or (count, action size), and None for the state.
+
+        Raises:
+            InputError: for an observation of another size, NaN or infinity.
+        """
         given = checks.numeric_array("The observation", observation)
         if given.ndim not in (1, 2) or self.observation_size not in (None, given.shape[-1]):
             raise checks.InputError(

@@ -129,7 +129,7 @@ def _require_playable(name: str, task: Task, env_id: str, has_env: bool) -> None
 
 
 def baseline(name: str, env_id: str | AnyEnv = DEFAULT_ENV_ID, *, seed: int = 0, **env_keywords: Any) -> Agent:
-    """A baseline for an env, whose settings it takes.
+    """An `Agent` that needs no training, for an env whose settings it takes.
 
     Args:
         name: "constant" (the best constant action, fitted on a stream of its own), "random", or the key of one of
@@ -137,6 +137,18 @@ def baseline(name: str, env_id: str | AnyEnv = DEFAULT_ENV_ID, *, seed: int = 0,
         env_id: the env that it will play: single, vector or SB3's. Or an id, for the env that
             `gym.make(env_id, **env_keywords)` gives. A reference that knows more than the observation needs the env.
         seed: for "constant" and "random".
+        env_keywords: the env's, if it is given by its id.
+
+    Raises:
+        InputError: if the task has no such reference, or it lies outside the action space.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import rsma_agents
+        >>> env = gym.make("RSMA-PowerSplit-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> rsma_agents.baseline("sdma", env).predict(observation)
+        (array([1.], dtype=float32), None)
     """
     env_id = env_keywords.pop("env", env_id)
     envs: list[OurEnv] = []

@@ -46,12 +46,14 @@ def _works_without_stepping(layer: AnyEnv) -> bool:
 
 @dataclass(frozen=True)
 class Sb3Model:
-    """What `from_sb3` returns.
+    """A Stable-Baselines3 model as an agent for the plain env. `from_sb3` makes it.
 
     Attributes:
+        model: SB3's own.
         wrappers: those of the model's own env, if it has one.
-        statistics: a `VecNormalize` that takes the place of its own, and `origin` says where that came from.
-        file: the zip that it was loaded from.
+        statistics: a `VecNormalize` that takes the place of its own, or None.
+        origin: where `statistics` came from.
+        file: the zip that it was loaded from, or None.
     """
 
     model: "BaseAlgorithm"
@@ -69,14 +71,16 @@ class Sb3Model:
 
     @property
     def observation_space(self) -> gymnasium.Space:
+        """That of the plain env inside its wrappers, or the model's if it has no env."""
         return self._spaces.observation
 
     @property
     def action_space(self) -> gymnasium.Space:
+        """That of the plain env inside its wrappers, or the model's if it has no env."""
         return self._spaces.action
 
     def normalised(self, observations: Array) -> Array:
-        """As SB3's `VecNormalize` shows them. This does not move its statistics."""
+        """`observations`, (count, size), as SB3's `VecNormalize` shows them. This does not move its statistics."""
         if self.statistics is None:
             for normaliser in self.wrappers.normalisers:
                 observations = cast(Array, normaliser.normalize_obs(observations))
@@ -89,14 +93,20 @@ class Sb3Model:
         return cast(Array, self.statistics.normalize_obs(observations))
 
     def warn_of_lost_wrappers(self) -> None:
-        """For a model whose wrappers cannot be seen: what hints that it had some."""
+        """Warn if RL Zoo's files beside the zip say that it was trained through wrappers."""
         if self.file is None:
             return
         for sentence in sb3_files.zoo_wrapper_warnings(self.file):
             warnings.warn(sentence, stacklevel=2)
 
     def warn_of_lost_statistics(self, name: str, task: Task, played: Wrappers) -> None:
-        """`played`: the wrappers that it is scored through."""
+        """Warn if it seems to have been trained on normalised observations, and has no statistics.
+
+        Args:
+            name: the model's, for the message.
+            task: the one that it is scored on.
+            played: the wrappers that it is scored through.
+        """
         if self.statistics is not None or self.wrappers.normalisers or played.normalisers:
             return
         remedy = "Give its VecNormalize statistics with vecnormalize= (--vecnormalize FILE)"
@@ -142,7 +152,14 @@ class Sb3Model:
     def predict(
         self, observation: ArrayLike, state: Any = None, episode_start: Array | None = None, deterministic: bool = True
     ) -> tuple[Array, Any]:
-        """The plain env's action for its observation, or for a batch. `state` and `episode_start` are as in SB3."""
+        """The plain env's action for its observation, and the policy's next state.
+
+        Args:
+            observation: the plain env's, (size,) or (count, size).
+            state: a recurrent policy's, as in SB3.
+            episode_start: which rows start an episode, as in SB3.
+            deterministic: False samples from the policy.
+        """
         observations = np.atleast_2d(observation)
         for wrapper in reversed(self._maps):
             if isinstance(wrapper, gymnasium.ObservationWrapper):
@@ -183,8 +200,12 @@ def from_sb3(
     `rsma_eval.evaluate` runs all its wrappers, whatever they do.
 
     Args:
+        model: an SB3 model, or the path of its zip.
         vecnormalize: a `VecNormalize` or its file. By default the model's own, or the one that RL Zoo keeps.
         allow_pickle: load zips and files of statistics, which can run any code.
+
+    Raises:
+        InputError: for a file without `allow_pickle`.
     """
     file = None
     if isinstance(model, str | os.PathLike):

@@ -168,6 +168,17 @@ def make_vec_env(env_id: str = DEFAULT_ENV_ID, n_envs: int = 256, seed: int | No
 
     Different seeds share no channels with each other, nor with validation or evaluation. Equal seeds, as in two
     calls with the default, play the same channels; `seed=None` gives fresh ones.
+
+    Args:
+        env_id: a registered id, or "module:Id".
+        n_envs: how many. Observations are (n_envs, size), and actions (n_envs, action size).
+        seed: chooses the stream of channels.
+        env_keywords: the env's.
+
+    Example:
+        >>> import rsma_agents
+        >>> rsma_agents.make_vec_env("RSMA-PowerSplit-v0", n_envs=64, snr_db=20).reset().shape
+        (64, 5)
     """
     if "num_envs" in env_keywords:
         raise checks.InputError("As in SB3, the number of envs is n_envs here. num_envs is for gymnasium.make_vec.")

@@ -25,22 +25,36 @@ def is_built_in_model(channel: object) -> bool:
 
 @dataclass(frozen=True)
 class RunConfig:
-    """A run's config.json. It is written once, before training."""
+    """A run's config.json: all that the run depends on. It is written once, before training.
+
+    Attributes:
+        env_id: the env that it trains on.
+        env_keywords: that env's keywords, as plain data.
+        algorithm: as in `train`.
+        seed: as in `train`.
+        recipe: the hyperparameters, with all changes.
+        data: a channel file's hashes and its split, or None. "links" has each of several files'.
+        versions: of the libraries, by name.
+        command: the command line that started it, if one did.
+        task_module: the module that registers a user's task. It is named in messages, and never imported.
+        parent: the run that this one went on from, or None: its "source", "kind" ("extend" or "start_from"),
+            "weights_sha256", the "steps" and "checkpoints" that are carried over, and the "data" of it and of its own
+            ancestors.
+    """
 
     env_id: str
     env_keywords: dict[str, Any]
     algorithm: str
     seed: int
     recipe: dict[str, Any]
-    data: dict[str, Any] | None  # a channel file's hashes and its split; "links" has each of several files'.
+    data: dict[str, Any] | None
     versions: dict[str, str]
     command: str | None
-    task_module: str | None = None  # that registers a user's task. It is named in messages, and never imported
-    # The run that this one went on from: its "source", "kind" ("extend" or "start_from"), "weights_sha256", the "steps"
-    # and "checkpoints" that are carried over, and the "data" of it and of its own ancestors.
+    task_module: str | None = None
     parent: dict[str, Any] | None = None
 
     def to_json(self) -> str:
+        """The text of config.json, with its format's version."""
         return to_json({"format": RUN_FORMAT, "format_version": RUN_VERSION, **asdict(self)})
 
     @property
@@ -61,14 +75,19 @@ class RunConfig:
             )
 
     def reopen(self, notes: list[str]) -> tuple[ChannelSet, dict[str, Any]]:
-        """The samples of the run's file, and the options that read them. If those are not the saved ones, a
-        sentence is added to `notes`. A file that has changed is refused.
+        """The samples of the run's channel file, and the options that read them.
+
+        Args:
+            notes: gets a sentence if those options are not the saved ones.
+
+        Raises:
+            InputError: if the file has changed.
         """
         samples, readings = self.reopen_by_keyword(notes)
         return samples, readings.get("channel", {})
 
     def reopen_by_keyword(self, notes: list[str]) -> tuple[ChannelSet, dict[str, dict[str, Any]]]:
-        """As `reopen`, with the options of each keyword that names a file."""
+        """As `reopen`, with the same `notes`, and with the options of each keyword that names a file."""
         data = self.data or {}
         if "links" not in data:
             samples, reading = reopen_as_trained(self.env_keywords["channel"], data, notes)

@@ -43,7 +43,7 @@ def is_run(folder: Path) -> bool:
 
 
 def read_config(folder: PathLike) -> RunConfig:
-    """The config of the run in `folder`, which need not have weights yet."""
+    """The `RunConfig` of the run in `folder`, which need not have weights yet."""
     return config_from(Path(folder) / CONFIG)
 
 

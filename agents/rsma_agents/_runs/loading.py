@@ -21,7 +21,12 @@ PRETRAINED = Path(__file__).parents[1] / "pretrained"
 
 
 class TrainedAgent(Agent):
-    """The checkpoint of a run that did best on validation.
+    """The checkpoint of a run that did best on validation. `load` and `train` give one. It plays without torch.
+
+    Args:
+        folder: the run's.
+        config: the run's.
+        network: as read from its weights.npz.
 
     Attributes:
         folder: where the run is.
@@ -41,11 +46,15 @@ class TrainedAgent(Agent):
         self._rng = random_stream(config.seed, "policy")
 
     def curve(self) -> dict[str, list[float]]:
-        """The learning curve, by the columns of curve.csv."""
+        """The learning curve, by the columns of curve.csv, with a number for each checkpoint.
+
+        They are "steps", "validation_rate" (the task's mean `worth`), "validation_ratio" (to the yardstick's) and
+        "seconds".
+        """
         return learning_curve(self.folder)
 
     def action_misfit(self, task: Task) -> str:
-        """How its actions differ in size from those of a task whose observations it takes, or nothing."""
+        """How its actions differ in size from those of `task`, whose observations it takes, or "" if they fit."""
         observations = task.observe(task.begin(np.random.default_rng(0), 1))
         size = self._network(observations, None).shape[1]
         if size == task.action_size:
@@ -99,7 +108,23 @@ def _find_runs(source: PathLike) -> list[Path]:
 
 
 def load(source: PathLike) -> TrainedAgent:
-    """The agent in a run folder, or the pretrained one for an env id. Nothing is unpickled."""
+    """The `TrainedAgent` in a run folder, or the pretrained one for an env id. Nothing is unpickled.
+
+    Args:
+        source: the folder, or the id.
+
+    Raises:
+        InputError: if it is neither, holds several seeds, or has no weights yet.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import rsma_agents
+        >>> agent = rsma_agents.load("RSMA-PowerSplit-v0")
+        >>> env = gym.make(agent.env_id, **agent.env_keywords)
+        >>> observation, info = env.reset(seed=0)
+        >>> action, _ = agent.predict(observation)
+        >>> observation, reward, terminated, truncated, info = env.step(action)
+    """
     folder, *others = _find_runs(source)
     if others:
         raise InputError(f"{source} holds {len(others) + 1} runs. Load one of them, such as {folder}.")
@@ -110,11 +135,11 @@ def load(source: PathLike) -> TrainedAgent:
 
 
 def load_all(source: PathLike) -> list[TrainedAgent]:
-    """Like `load`, for a folder of seeds too."""
+    """A list of the agents at `source`: as `load`, or one for each seed of a folder of seeds, in their order."""
     return [load(folder) for folder in _find_runs(source)]
 
 
 def list_runs(folder: PathLike) -> list[Path]:
-    """The folder itself if it is a run, else the runs of its seeds, of which there may be none."""
+    """The runs in `folder`: itself if it is a run, else its seed-N folders, of which there may be none."""
     path = Path(folder).expanduser()
     return [path] if is_run(path) else list(seed_folders(path).values())

@@ -188,15 +188,24 @@ def train_seeds(
     then: Callable[[Outcomes], object] | None = None,
     **env_keywords: Any,
 ) -> Outcomes:
-    """`train` for each seed, into `out`/seed-N. Returns each seed's agent, or the exception that ended it.
+    """`train` for each seed, in parallel. A seed that fails leaves the others alone.
+
+    `env_id`, `algorithm`, `steps`, `recipe`, `holdout`, `overwrite`, `tensorboard`, `command` and `env_keywords` are
+    as in `train`.
 
     Args:
+        out: the folder, which gets a run seed-N for each seed.
+        seeds: such as `range(5)`, at most 1,000.
         jobs: how many processes train at once. By default one for each CPU that this process may use.
         ray: the address of a Ray cluster to train on instead, or "local". Every checkpoint comes back here.
         resume: continue the seeds that are at `out`, and start the others.
-        start_from, extend: of a folder of seeds, each seed goes on from its own.
+        start_from: as in `train`. Of a folder of seeds, each seed goes on from its own.
+        extend: likewise.
         progress: as for `train`, with the seed first.
         then: called with the result while the folders are still locked.
+
+    Returns:
+        For each seed its `TrainedAgent`, or the exception that ended it.
     """
     if tensorboard:
         require_tensorboard()

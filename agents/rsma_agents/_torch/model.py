@@ -38,13 +38,19 @@ class TorchModel:
         """The measure, (count,). With constraints, a pair of it and the shortfall, which is 0 where they are met.
 
         Args:
+            slots: the task's, as tensors with a row for each slot.
             actions: float64, (count, action size), within the task's `action_bounds`.
             temperature: how much to smooth minima, if there are any. At 0 the measure must be the task's own.
         """
         raise InputError(f"{type(self).__name__} needs a method value(slots, actions, temperature).")
 
     def network(self, width: int, depth: int) -> TrainableNetwork:
-        """What the algorithm "gradient" trains. By default a perceptron."""
+        """What the algorithm "gradient" trains. By default a perceptron.
+
+        Args:
+            width: the numbers in a layer.
+            depth: how many square layers follow the first.
+        """
         return PlainNetwork(self.task, width, depth)
 
     def refining_network(self, width: int, depth: int, tasks: Sequence[Task]) -> TrainableNetwork:
@@ -68,7 +74,7 @@ def _has_other_value(task: Task) -> bool:
 
 
 def has_model(task: object) -> bool:
-    """Whether the task declares a `gradient_model`. A subclass with a `value` of its own does not inherit one."""
+    """Whether `task` declares a `gradient_model`. A subclass with a `value` of its own does not inherit one."""
     return isinstance(task, Task) and task.gradient_model is not None and not _has_other_value(task)
 
 
@@ -116,5 +122,15 @@ def value_and_shortfall(
 def task_value(
     task: Task, slots: Mapping[str, Tensor | ArrayLike], actions: Tensor, temperature: float = 0.0
 ) -> tuple[Tensor, Tensor]:
-    """`task.value(slots, actions)` and the shortfall, each (count,), for a task that declares a `gradient_model`."""
+    """A task's measure in torch, with its gradient in the actions.
+
+    Args:
+        task: one that declares a `gradient_model`, as `rsma_env.make_task` gives it.
+        slots: from `task.begin`, as arrays or tensors.
+        actions: (count, action size), within the task's `action_bounds`.
+        temperature: how much to smooth minima. At 0 the measure is `task.value(slots, actions)`.
+
+    Returns:
+        The measure and the shortfall, each (count,). The shortfall is 0 where the constraints are met.
+    """
     return value_and_shortfall(model_of(task), slots, actions, temperature)

@@ -100,12 +100,18 @@ def structured_precoders(
 ) -> Tensor:
     """The precoders of `action="structured"`, or of `action="split"` if the action is t alone.
 
+    docs/multi-user.md has the equations.
+
     Args:
-        channels: those that the transmitter knows.
+        channels: complex, (..., users, antennas): those that the transmitter knows.
         actions: (..., 1 + 4·users) or (..., 1), in [0, 1].
+        snr_db: (...), the power budget over the noise power, in dB.
         objective: it decides the design at the centre of the box. "energy_efficiency" adds a last number to the
             action, the share of the budget that is sent.
         error_gains: (..., users), P·εσ² of an estimate.
+
+    Returns:
+        Complex, (..., users + 1, antennas), common stream last.
     """
     users = channels.shape[-2]
     actions, spent = _split_off_spending(actions, objective, (1, 1 + 4 * users))
@@ -141,7 +147,13 @@ def scaled_precoders(
     """The precoders of `action="precoders"`: all real parts, then all imaginary parts, scaled to the budget.
 
     Args:
+        actions: (..., 2·(users + 1)·antennas), stream by stream.
+        num_users: with the action's size, it tells the antennas.
+        snr_db: (...), the power budget over the noise power, in dB.
         objective: "energy_efficiency" adds a last number to the action, the share of the budget that is sent.
+
+    Returns:
+        Complex, (..., users + 1, antennas), common stream last.
     """
     parts, spent = _split_off_spending(actions, objective)
     if parts.shape[-1] % (2 * (num_users + 1)):
@@ -157,9 +169,9 @@ def ris_channels(direct: Tensor, incident: Tensor, reflected: Tensor, phases: Te
     """The users' channels with a surface, (..., users, antennas), as in `rsma_env.ris_channels`.
 
     Args:
-        direct: (..., users, antennas).
-        incident: (..., elements, antennas), from the base station to the surface.
-        reflected: (..., users, elements), from the surface to the users.
+        direct: complex, (..., users, antennas).
+        incident: complex, (..., elements, antennas), from the base station to the surface.
+        reflected: complex, (..., users, elements), from the surface to the users.
         phases: (..., elements), in radians.
     """
     shapes = [tuple(one.shape) for one in (direct, incident, reflected, phases)]
@@ -184,9 +196,11 @@ def _lowest(values: Tensor, temperature: float) -> Tensor:
 def stream_rates(
     channels: Tensor, precoders: Tensor, temperature: float = 0.0, *, link: Link | None = None
 ) -> tuple[Tensor, Tensor]:
-    """The private rates (..., users) and the common rate (...), in bit/s/Hz.
+    """The private rates (..., users) and the common rate (...), in bit/s/Hz, as in `rsma_env.score`.
 
     Args:
+        channels: complex, (..., users, antennas).
+        precoders: complex, (..., users + 1, antennas), common stream last. They carry the transmit power.
         temperature: above 0, minima are smoothed by LogSumExp, which lowers them a little. A short stream then
             has a gradient below its threshold too, and still earns nothing if it is not sent.
         link: imperfect cancellation and short packets. The default is the ideal link.
@@ -236,8 +250,28 @@ def objective_value(
     """The value and the shortfall, with the common rate shared in the best way, as in `rsma_env.score`.
 
     Args:
+        private: (..., users) in bit/s/Hz, from `stream_rates`.
+        common: (...), likewise.
+        objective: "max_min", "sum_rate" or "energy_efficiency".
+        weights: (..., users), 1 by default. "max_min" ignores them.
+        min_rates: (..., users) in bit/s/Hz, 0 by default. "max_min" ignores them.
+        temperature: above 0, the minimum of "max_min" is smoothed by LogSumExp.
         link: it tells "energy_efficiency" the power that is drawn. Its losses belong in `stream_rates`.
         spent: (...), the share of the budget that is sent, which "energy_efficiency" needs.
+
+    Returns:
+        The value in bit/s/Hz, or bit/s/Hz/W, and what the users lack of their minimum rates in all. Each is (...).
+
+    Example:
+        >>> import torch
+        >>> from rsma_agents.differentiable import objective_value, stream_rates, structured_precoders
+        >>> channels = torch.tensor([[1.0, 0.0], [0.6, 0.4j]])
+        >>> actions = torch.full((9,), 0.5, requires_grad=True)
+        >>> precoders = structured_precoders(channels, actions, snr_db=20)
+        >>> value, shortfall = objective_value(*stream_rates(channels, precoders))
+        >>> value.backward()
+        >>> actions.grad.shape
+        torch.Size([9])
     """
     link = _checked_link(link)
     if checks.choice("objective", objective, _OBJECTIVES) == "max_min":

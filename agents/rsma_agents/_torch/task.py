@@ -40,7 +40,8 @@ class _OwnModel(TorchModel):
 class DifferentiableTask(Task):
     """A `Task` with `torch_value` in place of `value`, and perhaps `torch_margins`. See docs/own-model.md.
 
-    From those it has its `value`, a yardstick by gradient ascent, and the algorithm "gradient".
+    From those it has its `value`, a yardstick by gradient ascent, and the algorithm "gradient". Its keywords
+    and other declarations are those of `Task`.
 
     Attributes:
         shortfall_scale: about the most of the measure that missing a margin by 1 could buy. Training and `worth`
@@ -67,6 +68,7 @@ class DifferentiableTask(Task):
         return {}
 
     def value(self, slots: Slots, actions: Array) -> Array:
+        """`torch_value` in NumPy, (count,). You need not write it."""
         with torch.no_grad():
             return self._checked_value(as_tensors(slots), _as_actions(actions)).detach().numpy()
 

@@ -64,6 +64,8 @@ def shipped_recipe(
     """The hyperparameters that training starts from, with the env's keywords under "env".
 
     Args:
+        env_id: a task without a recipe of its own gets a general one.
+        algorithm: "ppo", "sac", "td3", "ddpg" or "gradient".
         has_state: for a task that has no recipe of its own, whether its actions change the next slot.
         observation: the env's keyword. "csi" may have a recipe of its own.
         interface: the values of further keywords that change how an agent sees and acts, which may have one too.

@@ -119,9 +119,10 @@ def train(
     then: Callable[[TrainedAgent], object] | None = None,
     **env_keywords: Any,
 ) -> TrainedAgent:
-    """Train an agent into the run folder `out`, and return its best checkpoint.
+    """Train an agent, and save it as a run.
 
     Args:
+        out: the run's folder. See docs/training.md for its files.
         env_id: RSMA-PowerSplit-v0 by default. "module:Id" imports a task of your own.
         algorithm: "ppo" (the default), "sac", "td3", "ddpg", or "gradient" for a task with a `gradient_model`.
         seed: 0 by default.
@@ -137,6 +138,17 @@ def train(
         progress: called with the steps done, the steps in all and the latest validation ratio.
         command: the command line to record in the run.
         then: called with the agent while the folder is still locked, as to write its report.
+        env_keywords: the env's, such as `snr_db` or `channel`.
+
+    Returns:
+        The `TrainedAgent` that did best on validation.
+
+    Raises:
+        InputError: if `out` holds a run, and neither `resume` nor `overwrite` is set.
+
+    Example:
+        >>> import rsma_agents
+        >>> agent = rsma_agents.train("runs/mine", "RSMA-PowerSplit-v0", num_antennas=4)  # doctest: +SKIP
     """
     folder = Path(out).expanduser()
     if tensorboard:
@@ -158,6 +170,14 @@ def resume(out: run.PathLike, *, tensorboard: bool = False, progress: Progress |
     """Continue the run at `out` from its last checkpoint, with the result that an unbroken run would have.
 
     Damaged or missing weights, zip or curve are rebuilt from the checkpoint.
+
+    Args:
+        out: the run's folder.
+        tensorboard: also write the learning curve for TensorBoard.
+        progress: as in `train`.
+
+    Returns:
+        The `TrainedAgent` that did best on validation.
     """
     folder = Path(out).expanduser()
     if not run.is_run(folder):
