@@ -73,6 +73,16 @@ def evaluate(
         search_effort: for a yardstick that is searched for, how many times the usual work to spend, 1 to 1024. If
             the task has a keyword of this name, it is that keyword.
         progress: called with the slots done and the slots in all.
+        env_keywords: the env's, such as `num_antennas` or `channel`.
+
+    Returns:
+        A `Result`, to print, to read by `row`, or to give to `write_report`.
+
+    Example:
+        >>> import rsma_eval
+        >>> result = rsma_eval.evaluate({"half": lambda observation: [0.5]}, episodes=200)
+        >>> result.row("half")["mean_rate"] < result.row("oracle")["mean_rate"]
+        True
     """
     env = given_env(env_id)
     solvers = checked_names(baselines)

@@ -212,11 +212,22 @@ def sweep(
 
     An agent or a baseline that does not fit a point is left out of it, and so is a point that fails, with a note.
 
+    `env_id`, `episodes`, `seed`, `snr_points`, `outage_rate`, `all_samples`, `allow_pickle`, `vecnormalize`, `wrap`,
+    `batched`, `baselines`, `search_effort`, `progress` and `env_keywords` are as in `evaluate`.
+
     Args:
         agents: as in `evaluate`. A name may also hold a model for each value: {"mine": {2: first, 4: second}}. Of a
             list, those play that were trained at a point, or else all that fit it.
         over: an env's keyword, or one of its channel's, with its values: {"num_users": [2, 4, 8]}.
         save_slots: each point gets a file of its own, with KEY=VALUE added to this name.
+
+    Returns:
+        A `Sweep`, with a `Result` for each value.
+
+    Example:
+        >>> import rsma_eval
+        >>> swept = rsma_eval.sweep("RSMA-PowerSplit-v0", {"num_antennas": [2, 4, 8]})  # doctest: +SKIP
+        >>> rsma_eval.write_report(swept, "antennas")  # doctest: +SKIP
     """
     key, values = _checked(over)
     env = given_env(env_id)

@@ -45,7 +45,7 @@ class Team:
             self._shared = _opened(policies)
 
     def policies_for(self, names: Sequence[str]) -> dict[str, Any]:
-        """The policy of each of these agents."""
+        """The policy of each of the agents `names`. Raises `InputError` unless the team has exactly those."""
         if self._shared is not None:
             return dict.fromkeys(names, self._shared)
         known_keys("agent in the team", self._named, names)
