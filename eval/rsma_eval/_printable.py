@@ -37,10 +37,10 @@ class Sweep(SweepData):
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
-    """Read the result.json of a sweep."""
+    """The `Sweep` in `path`, a sweep's result.json. Raises `InputError` for any other file."""
     return Sweep.read(path, Result)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result.json, or what `rsma eval --json` printed."""
+    """The `Result` in `path`: a result.json, or what `rsma eval --json` printed. Raises `InputError` otherwise."""
     return Result.read(path)

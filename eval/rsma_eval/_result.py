@@ -31,7 +31,9 @@ _MMF_RATE = {
 
 @dataclass(frozen=True)
 class ResultData:
-    """Plain data, laid out as in its JSON file. docs/evaluation.md defines every figure.
+    """What `evaluate` gives: plain data, laid out as in its JSON file. Print it to see the table.
+
+    docs/figures.md defines every figure.
 
     Attributes:
         setting: the env id, its keywords, the seed, the counts and the library versions.
@@ -51,11 +53,24 @@ class ResultData:
 
     @property
     def measure(self) -> dict[str, Any]:
-        """Its "name", "unit" and "more_is_better"."""
+        """What the task is judged by: a dict with its "name", "unit" and "more_is_better"."""
         return self.setting.get("measure", _MMF_RATE)
 
     def row(self, policy: str, snr_db: float | None = None, strategy: str | None = None) -> Row:
-        """A policy's figures over all slots, or over those of one SNR or one strategy."""
+        """A policy's figures over all slots, or over those of one SNR or one strategy.
+
+        Args:
+            policy: its name in `policies`.
+            snr_db: that of one of `rows`, in dB.
+            strategy: one of the yardstick's, such as "noma".
+
+        Returns:
+            A dict by the columns of table.csv, such as "mean_value" (in the measure's unit), "ratio" (to the yardstick)
+            and the ends of its 95% interval, "ratio_low" and "ratio_high".
+
+        Raises:
+            InputError: if there is no such row. The message lists those that there are.
+        """
         choice("policy", policy, [entry["name"] for entry in self.policies])
         for row in self.rows:
             if (row["policy"], row["snr_db"], row["strategy"]) == (policy, snr_db, strategy):
@@ -64,9 +79,11 @@ class ResultData:
         raise InputError(f"No row has (snr_db, strategy) = {(snr_db, strategy)}. There are: {list(groups)}.")
 
     def to_json(self) -> str:
+        """The text of result.json."""
         return to_json({"format": RESULT_FORMAT, "format_version": RESULT_VERSION, **vars(self)})
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the JSON file `path`, which `load_result` reads."""
         write_atomically(Path(path), self.to_json())
 
     @property
@@ -76,6 +93,7 @@ class ResultData:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
+        """The result in the JSON file `path`, as `load_result` gives it."""
         return cls(**_entries(cls, read_versioned(Path(path), RESULT_FORMAT, RESULT_VERSION), path))
 
 
@@ -99,10 +117,11 @@ def value_label(value: object) -> str:
 
 @dataclass(frozen=True)
 class SweepData:
-    """Evaluations over the values of one keyword.
+    """What `sweep` gives: evaluations over the values of one keyword. Print it to see the table.
 
     Attributes:
-        key, values: the keyword, and its value at each point.
+        key: the keyword.
+        values: its value at each point.
         results: the result at each point, or None where that failed.
         notes: those that belong to no one result.
     """
@@ -128,22 +147,26 @@ class SweepData:
 
     @property
     def has_failures(self) -> bool:
+        """Whether a point failed, or something is missing at one, as the notes explain."""
         return any(result is None or result.has_failures for result in self.results)
 
     def rows_of(self, policy: str) -> list[Row | None]:
-        """A policy's figures over all slots at each point, or None where it did not play."""
+        """The figures of `policy` over all slots at each point, as `Result.row`, or None where it did not play."""
         choice("policy", policy, [entry["name"] for entry in self.policies])
         return [result.row(policy) if result and policy in result.microseconds else None for result in self.results]
 
     def to_json(self) -> str:
+        """The text of result.json."""
         results = [vars(result) if result else None for result in self.results]
         return to_json({"format": SWEEP_FORMAT, "format_version": SWEEP_VERSION, **vars(self), "results": results})
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the JSON file `path`, which `load_sweep` reads."""
         write_atomically(Path(path), self.to_json())
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], each: type[ResultData] = ResultData) -> Self:
+        """The sweep in the JSON file `path`, with results of the class `each`. Prefer `load_sweep`."""
         entries = _entries(cls, read_versioned(Path(path), SWEEP_FORMAT, SWEEP_VERSION), path)
         if len(entries["results"]) != len(entries["values"]) or not any(entries["results"]):
             raise InputError(f"{path} has no valid entry 'results'.")

@@ -81,7 +81,10 @@ class DifferentiableTask(Task):
         return {name: 0.0 - margin.detach().amin(1).numpy() for name, margin in margins.items()}
 
     def worth(self, outcome: Mapping[str, Array]) -> Array:
-        """A slot that misses a margin loses the size of its measure, and its shortfall times `shortfall_scale`."""
+        """The measure in `outcome` with the penalty for missed margins, (count,).
+
+        A slot that misses one loses the size of its measure, and its shortfall times `shortfall_scale`.
+        """
         values = outcome[self.measure.key]
         shortfalls = sum((np.maximum(outcome[name], 0.0) for name in self._margin_names), np.zeros(len(values)))
         penalties = np.where(shortfalls > 0.0, np.abs(values) + self.shortfall_scale * shortfalls, 0.0)

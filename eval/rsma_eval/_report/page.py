@@ -105,7 +105,19 @@ def _content(result: ResultData | SweepData) -> _Content:
 
 
 def write_report(result: ResultData | SweepData, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-    """Write report.html, result.json, table.csv, table.tex and the figures as PDF. Returns the page's path."""
+    """Write report.html, result.json, table.csv, table.tex and the figures. See docs/reports.md.
+
+    Args:
+        result: a `Result` or a `Sweep`.
+        out: the folder, which is made if need be.
+        overwrite: replace an earlier report there.
+
+    Returns:
+        The path of report.html.
+
+    Raises:
+        InputError: if `out` holds a report, and `overwrite` is not set.
+    """
     folder = Path(out).expanduser()
     claim_report_folder(folder, overwrite)
     with locked(folder, wait_while=lambda: list_runs(folder) != [folder]):  # two reports at once would mix their files
