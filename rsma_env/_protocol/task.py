@@ -26,8 +26,17 @@ from rsma_env._types import Array, Slots
 
 MAX_EPISODE_LENGTH = 10**6
 OBSERVATION_BOUND = 1e6
-_USUAL: Any = object()  # stands for a default that the subclass chooses, in `usual`
 _NOT_PICKLED = ("all_references", "_source_layout", "_layout")
+
+
+class _Usual:
+    """Stands for a default that the subclass chooses, in `usual`."""
+
+    def __repr__(self) -> str:
+        return "..."  # as signatures show it
+
+
+_USUAL: Any = _Usual()
 
 
 class Task(TaskScoring):
