@@ -34,6 +34,8 @@ REPORT_FILES = (
     "cdf.pdf",
     "sweep.png",
     "sweep.pdf",
+    "suite.png",
+    "suite.pdf",
 )
 _LIBRARIES = ("rsma-env", "gymnasium", "numpy", "numba", "scipy", "stable-baselines3", "torch")
 
@@ -118,8 +120,13 @@ def to_json(document: Any) -> str:
 
 
 def read_versioned(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    return parse_versioned(despite_writers(path.read_bytes), path, kind, newest)
+
+
+def parse_versioned(content: str | bytes, path: Path | str, kind: str, newest: int) -> dict[str, Any]:
+    """`path` says in messages where the content comes from."""
     try:
-        document = json.loads(despite_writers(path.read_bytes))
+        document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     found = document.get("format") if isinstance(document, dict) else None

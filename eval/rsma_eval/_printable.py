@@ -2,8 +2,9 @@
 
 import os
 
-from rsma_eval._report.terminal import result_text, sweep_text
+from rsma_eval._report.terminal import result_text, suite_text, sweep_text
 from rsma_eval._result import ResultData, SweepData
+from rsma_eval._suite_result import SuiteData
 
 
 class Result(ResultData):
@@ -34,6 +35,18 @@ class Sweep(SweepData):
 
     def __str__(self) -> str:
         return self.as_text()
+
+
+class Suite(SuiteData):
+    __doc__ = SuiteData.__doc__
+
+    def __str__(self) -> str:
+        return suite_text(self)
+
+
+def load_suite(path: str | os.PathLike[str]) -> Suite:
+    """Read the result.json at `path` that the suite wrote, or what `rsma suite --json` printed."""
+    return Suite.read(path)
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:

@@ -21,6 +21,8 @@ _COMMANDS = {
         options.Inspect,
         options.Train,
         options.Eval,
+        options.Suite,
+        options.Export,
         options.Solve,
         options.Paper,
         options.Bench,
@@ -84,7 +86,7 @@ def _dispatch(name: str, words: list[str]) -> None:
         say(f"rsma: error: unknown command {name!r}. Choose from {', '.join(_COMMANDS)}.")
         sys.exit(2)
     else:
-        if name == "eval":
+        if name in ("eval", "suite"):
             _quieten_blas()
         sys.exit(_run(name, words))
 

@@ -158,7 +158,8 @@ class Eval:
     takes_env = True
 
     agents: Annotated[Positional[Words], arg(metavar="RUN ...")] = ()
-    """Run folders, folders of seeds, env ids (for the pretrained agents) or SB3 zips. With several numbers after
+    """Run folders, folders of seeds, env ids (for the pretrained agents), SB3 zips or ONNX files. Another program's
+    ONNX file may be followed by options, as in: actor.onnx output=0 normalize_action=true. With several numbers after
     --snr-db, they play every channel at each."""
     out: Maybe[Path] = None
     """Write the HTML report, the tables and the figures into this folder."""
@@ -190,6 +191,41 @@ class Eval:
     """Write every slot's channels, actions and values to an .npz or .mat file."""
     overwrite: Flag = False
     """Replace a report at --out, and the file of --save-slots."""
+    env_options: EnvGroup
+    file_options: FileGroup
+
+
+@dataclass(kw_only=True)
+class Suite:
+    """Score the shipped agents, or your runs, on each task's frozen test set."""
+
+    agents: Annotated[Positional[Words], arg(metavar="FOLDER ...")] = ()
+    """Folders with runs at any depth, or env ids for the pretrained agents (default: all of those)."""
+    env: Annotated[Words, arg(aliases=["--env-id"], metavar="ID ...")] = ()
+    """Play only these tasks. module:Id imports one of your own, and "all" stands for every registered one."""
+    episodes: Maybe[int] = None
+    """At most so many for each task, for a quick look. That is not the frozen set."""
+    out: Maybe[Path] = None
+    """Write the table, the figure and an HTML page of both into this folder."""
+    overwrite: Flag = False
+    """Replace a report at --out."""
+    json: Flag = False
+    """Print the result as JSON."""
+
+
+@dataclass(kw_only=True)
+class Export:
+    """Write a trained agent as an ONNX file, for MATLAB, C++ or any other runtime."""
+
+    takes_env = True
+
+    agent: Annotated[Positional[str], arg(metavar="RUN_OR_ID")]
+    """A run folder, or the env id of a pretrained agent. One that plays any size is written for the size that the
+    env's flags give, as in --num-users 6."""
+    out: Path = Path("agent.onnx")
+    """The file."""
+    overwrite: Flag = False
+    """Replace the file at --out."""
     env_options: EnvGroup
     file_options: FileGroup
 

@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 
@@ -21,14 +21,20 @@ from rsma_eval._report.first_counting import as_shown
 from rsma_eval._report.labels import labelled, labelled_sweep
 from rsma_eval._report.latex import latex_table
 from rsma_eval._report.sentences import headline, legend, remarks
+from rsma_eval._report.suite.figure import suite_drawings
+from rsma_eval._report.suite.sentences import fingerprint_lines, suite_headline, suite_remarks
+from rsma_eval._report.suite.table import suite_csv_rows, suite_table
 from rsma_eval._report.summary import summary
 from rsma_eval._report.sweep_summary import sweep_summary
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
 from rsma_eval._report.tables import Detail, Own, Table, all_tables, is_number, number_parts, seeds_of
 from rsma_eval._result import LEAD, ResultData, Row, SweepData, value_label
+from rsma_eval._suite_result import SuiteData
 
 PAGE = "report.html"
 _PIXELS_AN_INCH = 145
+
+_Runs = dict[tuple[str, int], dict[str, Any]]  # each run's config, by its policy's name and its seed
 
 
 def claim_report_folder(folder: Path, overwrite: bool) -> None:
@@ -46,8 +52,9 @@ class _Picture(NamedTuple):
 
 
 class _Content(NamedTuple):
-    """What a report shows, of one result or of a sweep."""
+    """What a report shows, of one result, a sweep or the suite."""
 
+    title: str
     summary: list[str]
     headline: str
     remarks: list[str]
@@ -55,6 +62,7 @@ class _Content(NamedTuple):
     rows: list[Row]
     drawings: Iterator[Drawing]
     results: list[ResultData]
+    runs: _Runs
 
 
 def _csv_rows(result: ResultData) -> list[Row]:
@@ -80,10 +88,37 @@ def _sweep_csv_rows(sweep: SweepData) -> list[Row]:
     return rows
 
 
-def _content(result: ResultData | SweepData) -> _Content:
+def _runs_of(results: list[ResultData]) -> _Runs:
+    """Each once, though it plays at every point of a sweep."""
+    policies = [policy for result in results for policy in result.policies]
+    return {(policy["name"], run["seed"]): run for policy in policies for run in policy["runs"]}
+
+
+def _suite_content(suite: SuiteData) -> _Content:
+    runs: _Runs = {}
+    for task in suite.tasks:
+        for name, configs in task["runs"].items():
+            runs |= {(f"{name} on {task['env_id']}", run["seed"]): run for run in configs}
+    return _Content(
+        title="Suite",
+        summary=[],
+        headline=suite_headline(suite),
+        remarks=[*suite_remarks(suite), *fingerprint_lines(suite)],
+        tables=[suite_table(suite)],
+        rows=suite_csv_rows(suite),
+        drawings=suite_drawings(suite),
+        results=[],
+        runs=runs,
+    )
+
+
+def _content(result: ResultData | SweepData | SuiteData) -> _Content:
+    if isinstance(result, SuiteData):
+        return _suite_content(result)
     if isinstance(result, ResultData):
         shown = labelled(result)
         return _Content(
+            title=shown.setting["env_id"],
             summary=summary(shown),
             headline=headline(shown),
             remarks=[*remarks(shown), legend(shown)],
@@ -91,24 +126,30 @@ def _content(result: ResultData | SweepData) -> _Content:
             rows=_csv_rows(result),
             drawings=drawings(shown),
             results=[shown],
+            runs=_runs_of([shown]),
         )
     swept = labelled_sweep(result)
+    results = [one for _, one in swept.points]
     return _Content(
+        title=results[0].setting["env_id"],
         summary=sweep_summary(swept),
         headline=sweep_headline(swept),
         remarks=sweep_remarks(swept),
         tables=[sweep_table(swept)],
         rows=_sweep_csv_rows(result),
         drawings=sweep_drawings(swept),
-        results=[one for _, one in swept.points],
+        results=results,
+        runs=_runs_of(results),
     )
 
 
-def write_report(result: ResultData | SweepData, out: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+def write_report(
+    result: ResultData | SweepData | SuiteData, out: str | os.PathLike[str], *, overwrite: bool = False
+) -> Path:
     """Write report.html, result.json, table.csv, table.tex and the figures. See docs/reports.md.
 
     Args:
-        result: a `Result` or a `Sweep`.
+        result: a `Result`, a `Sweep` or a `Suite`.
         out: the folder, which is made if need be.
         overwrite: replace an earlier report there.
 
@@ -164,17 +205,10 @@ def _tail_width(table: Table, column: int) -> int:
 
 
 def _page(content: _Content, pictures: list[_Picture]) -> str:
-    runs = {}  # each once, though it plays at every point of a sweep
-    for result in content.results:
-        for policy in result.policies:
-            for run in policy["runs"]:
-                runs[policy["name"], run["seed"]] = run
-
     template = jinja2.Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
     return template.render(
         **content._asdict(),
-        setting=content.results[0].setting,
-        runs=runs,
+        data=content.results[0].setting.get("data") if content.results else None,
         pictures=pictures,
         is_detail=lambda row: isinstance(row, Detail),
         is_own=lambda row: isinstance(row, Own),

@@ -12,13 +12,16 @@ from rich.text import Text
 from rsma_eval._encoding import printable
 from rsma_eval._report.labels import labelled, labelled_sweep
 from rsma_eval._report.sentences import headline, remarks
+from rsma_eval._report.suite.sentences import fingerprint_lines, suite_headline, suite_remarks
+from rsma_eval._report.suite.table import suite_table
 from rsma_eval._report.summary import summary
 from rsma_eval._report.sweep_summary import sweep_summary
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
 from rsma_eval._report.tables import Detail, Table, all_tables, group_table, is_number, main_table, number_parts
 from rsma_eval._result import ResultData, SweepData, value_label
+from rsma_eval._suite_result import SuiteData
 
-_HEADER_WIDTH = 12  # longer headers wrap
+_HEADER_WIDTH = 14  # longer headers wrap
 _LINES = box.Box("    \n    \n ── \n    \n ── \n    \n    \n    \n")  # below the header, and below the agents
 
 
@@ -92,3 +95,8 @@ def sweep_text(sweep: SweepData, with_all_tables: bool = False) -> str:
             tables += [replace(table, title=f"{where}: {table.title}") for table in all_tables(result)]
         hint = ""
     return _report(sweep_summary(shown), sweep_headline(shown), tables, sweep_remarks(shown), hint)
+
+
+def suite_text(suite: SuiteData) -> str:
+    fingerprints = "\n".join(fingerprint_lines(suite))
+    return _report([], suite_headline(suite), [suite_table(suite)], suite_remarks(suite), fingerprints)

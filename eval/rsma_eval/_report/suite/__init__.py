@@ -1,0 +1,1 @@
+"""The suite's table, its figure, and what stands around them."""

@@ -1,0 +1,1 @@
+"""Every task's agents on that task's frozen test set."""
