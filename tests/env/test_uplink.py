@@ -56,6 +56,7 @@ def test_the_oracle_attains_the_bound_within_the_budgets(users, antennas):
     assert (np.sort(best.order) == np.arange(2 * users)).all()
     assert (best.mmf_rate <= best.bound).all()
     np.testing.assert_array_equal(best.mmf_rate, best.user_rates.min(1))
+    np.testing.assert_array_equal(best.value, best.user_rates.min(1))
 
 
 @pytest.mark.parametrize("snr_db", [-300, -100, 150, 300])
