@@ -38,8 +38,8 @@ Weights = Mapping[str, ArrayOrTensor]
 
 
 def shapes(width: int, depth: int) -> dict[str, tuple[int, ...]]:
-    """Of one goal's weights. Each round's are stacked. A user sends a quarter of its width along the edges."""
-    sent = width // 4
+    """Of one goal's weights. Each round's are stacked. A user sends an eighth of its width along the edges."""
+    sent = max(width // 8, 1)
     return {
         "embed": (width, FIXED_FEATURES),
         "embed_bias": (width, 1),
