@@ -96,7 +96,10 @@ def _means_and_ratios(saved, policy, inside):
     for name in saved["simple_rules"]:
         (key,) = saved["policy_keys"][saved["policies"] == name]
         value, low, high = ratio_with_interval(totals, sign * (own - seeds_of(name)), slots)
-        lead = (value, low, high) if len(totals) >= 30 else (value, None, None)
+        lead = value, None, None
+        if len(totals) >= 30:
+            upset = 2 * (totals @ (best - seeds_of("random")[0])).sum() / inside.sum() / len(totals)
+            lead = value, value - np.hypot(value - low, upset), value + np.hypot(high - value, upset)
         found[f"lead_over_{key}"] = lead if is_agent else (None, None, None)
 
     figures = {}

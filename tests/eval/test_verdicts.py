@@ -79,7 +79,7 @@ def sentence(agent, **keywords):
     [
         (0.01, {}, "which is an upper bound, and beats the best simple rule (NOMA) by 0.04"),
         (0.08, {}, "and is below the best simple rule (NOMA) by 0.0"),
-        (0.05, {}, "and cannot be told from the best simple rule (NOMA)."),
+        (0.05, {}, "and cannot be told from the best simple rule (NOMA): its lead is 0.0"),
         (0.29, {"slack": 0.25}, "is below the best simple rule (best constant t) by"),
         (0.01, {"is_cost": True}, "of the cost of the oracle, which is a lower bound, and beats the best"),
         (0.08, {"is_cost": True}, "and is worse than the best simple rule (NOMA)"),
@@ -109,8 +109,22 @@ def test_the_interval_is_that_of_the_paired_difference_in_the_saved_slots(tmp_pa
     values = dict(zip(saved["policies"], saved["values"].reshape(-1, 2, 90).mean(1), strict=True))
     student = stats.ttest_rel(values["NOMA"], values["one"]).confidence_interval()
     row = result.row("one")
-    assert (row["lead_over_rule_low"], row["lead_over_rule_high"]) == pytest.approx(student, rel=0.005)
+    upsets = 2 * result.row("random")["regret"] / 90
+    margin = np.hypot((student.high - student.low) / 2, upsets)
+    assert row["lead_over_rule"] == pytest.approx((student.high + student.low) / 2)
+    assert row["lead_over_rule"] - row["lead_over_rule_low"] == pytest.approx(margin, rel=0.01)
     assert row["mean_value_high"] - row["mean_value_low"] > 50 * row["lead_over_rule"]  # unpaired, nothing would show
+
+
+def test_a_rule_that_fails_seldom_is_not_called_better_before_it_has_failed():
+    class Seldom(Aim):
+        def references(self):
+            rule = Reference("rule", lambda slots: slots["aim"] - 0.3 * (slots["luck"] > 2.5))
+            return super().references() | {"rule": rule}
+
+    result = evaluate({"mine": off_by(0.001)}, registered(Seldom), episodes=30, snr_db=10, seed=1)
+    assert result.row("rule")["regret"] == 0  # it has 0.002 in the long run
+    assert verdict(result, result.row("mine")).standing is Standing.UNDECIDED
 
 
 def test_seeds_that_disagree_decide_nothing():

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+import rsma_agents
+import rsma_env
 import rsma_eval
-from rsma_eval._scoring.counting.intervals import Moments, Ratio
+from rsma_eval._scoring.counting.intervals import Moments, Ratio, with_upsets
 from rsma_eval._scoring.counting.tally import Tally
 
 pytestmark = pytest.mark.slow
@@ -58,3 +60,30 @@ def test_the_pretrained_agents_intervals_cover_the_truth(task, monkeypatch):
         assert coverage.min() >= 0.94 - 2 * np.sqrt(0.94 * 0.06 / TRIALS[episodes])  # the trials' own error
         assert width.max() < (3.2 if task == "PowerSplit" else 1.5)
     assert task == "PowerSplit" or measured[100_000][2].max() < 1.2  # it errs less than one unseen failure would add
+
+
+@pytest.mark.parametrize("key", ["paper", "constant"])
+def test_a_tie_with_a_simple_rule_is_seldom_called_a_win_or_a_loss(key):
+    """The pretrained agent against a rule whose values are shifted to the agent's mean."""
+    agent = rsma_agents.load("RSMA-PowerSplit-v0")
+    task = rsma_env.make_task(agent.env_id, **agent.env_keywords)
+    rng = np.random.default_rng(303)  # the allowance was chosen on seed 202
+    slots = task.begin(rng, POOL)
+    rule = rsma_env.best_constant(task, rng) if key == "constant" else task.all_references[key]
+    actions, _ = agent.predict(task.observe(slots), deterministic=True)
+    own = task.value(slots, task.from_agent(actions, POOL))
+    theirs = task.value(slots, rule.act(slots))
+    best = task.value(slots, task.all_references["oracle"].act(slots))
+    random_regrets = best - task.value(slots, task.random_actions(rng, POOL))
+    pool = np.column_stack([own, theirs + (own - theirs).mean(), np.ones(POOL)])
+
+    for episodes in 30, 100, 400, 2000:
+        ends = []
+        for _ in range(2000):
+            rows = rng.integers(POOL, size=episodes)
+            moments = Moments([Ratio(np.array([[1.0, -1.0, 0.0]]), np.array([0.0, 0.0, 1.0]))])
+            moments.add(pool[rows])
+            ends.append(with_upsets(moments.estimate(0), random_regrets[rows].mean(), episodes)[1:])
+        low, high = np.transpose(ends)
+        print(key, episodes, f"beats {np.mean(low > 0):.2%}, below {np.mean(high < 0):.2%}")
+        assert max(np.mean(low > 0), np.mean(high < 0)) < 0.035  # 2.5%, and the trials' own error

@@ -92,7 +92,7 @@ def _comparison(result: ResultData, found: Verdict) -> str:
         Standing.BEATS: f"beats {rule} by {amount}",
         Standing.BELOW: f"{below_verb(result)} {rule} by {amount}",
         Standing.AHEAD_WITH_EVENTS: f"in the mean is ahead of {rule} by {amount}",
-        Standing.UNDECIDED: f"cannot be told from {rule}",
+        Standing.UNDECIDED: f"cannot be told from {rule}: its lead is {_amount(result, lead, is_behind=False)}",
         Standing.TOO_FEW_EPISODES: f"is {amount} {side} {rule}, on too few episodes to tell them apart",
     }
     return phrases[found.standing]
@@ -134,6 +134,8 @@ def snrs_below(result: ResultData, name: str) -> str:
         found = verdict(result, row)
         if found and found.standing is Standing.BELOW:
             places.setdefault(found.lead.rule["policy"], []).append(f"{group_label(row)} dB")
+    if sum(map(len, places.values())) == len(rows):
+        return f"at every SNR ({'; '.join(places)})"
     return listed([f"at {listed(levels)} ({rule})" for rule, levels in places.items()])
 
 

@@ -45,9 +45,8 @@ def _yardstick(sweep: SweepData, points: list[_Point]) -> str:
     return f"{names}, which is {bound}{where}"
 
 
-def _percent(sweep: SweepData, point: _Point, remark: str = "") -> str:
-    percent = figure_of(point.row, "ratio", 100.0, PERCENT_DECIMALS)
-    return f"{with_ends(percent, '%', remark)} {_at(sweep, [point])}"
+def _percent(point: _Point, remark: str = "") -> str:
+    return with_ends(figure_of(point.row, "ratio", 100.0, PERCENT_DECIMALS), "%", remark)
 
 
 def _share(sweep: SweepData, points: list[_Point]) -> str:
@@ -55,10 +54,11 @@ def _share(sweep: SweepData, points: list[_Point]) -> str:
     known = sorted((point for point in points if point.row["ratio"] is not None), key=lambda point: point.row["ratio"])
     if not known:
         return f"has no share of {yardstick} and whose mean is not above 0"
-    share = _percent(sweep, known[0], "95% interval: ")
+    share = _percent(known[0], "95% interval: ")
     if len(known) > 1:
-        share = f"between {share} and {_percent(sweep, known[-1])}"
-    return share_phrase(points[0].result, share, yardstick)
+        share = f"between {share} and {_percent(known[-1])}"
+    phrase = share_phrase(points[0].result, share, yardstick)
+    return phrase if len(known) == len(points) else f"{phrase}, where that has a mean above 0"
 
 
 def _phrase(point: _Point, found: Verdict) -> str:

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from rsma_eval import _plotting as look
 from rsma_eval._report.labels import agents_of
 from rsma_eval._report.tables import is_asked_for
+from rsma_eval._report.verdicts import verdict
 from rsma_eval._result import PolicyEntry, ResultData, SweepData
 
 _ON_TOP = 3  # of other lines, which have 2
@@ -90,6 +91,11 @@ def wrapped(label: str) -> str:
     return textwrap.fill(label, 36)
 
 
+def _is_in_a_verdict(result: ResultData, policy: PolicyEntry) -> bool:
+    verdicts = [verdict(result, result.row(agent["name"])) for agent in agents_of(result)]
+    return any(found and found.lead.rule["policy"] == policy["name"] for found in verdicts)
+
+
 def is_central(result: ResultData, policy: PolicyEntry) -> bool:
     """Whether a figure that has no room for every baseline still shows this policy."""
     floor = result.setting.get("gap_from")
@@ -100,4 +106,5 @@ def is_central(result: ResultData, policy: PolicyEntry) -> bool:
         or policy.get("is_featured", False)
         or policy["name"] == floor
         or (not floor and policy["key"] == "constant")
+        or _is_in_a_verdict(result, policy)
     )

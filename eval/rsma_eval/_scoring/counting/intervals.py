@@ -19,6 +19,7 @@ from rsma_env._types import Array
 _SKEW_FACTOR = 2.0  # times Johnson's term, since a sample that misses the tail also understates its skew
 _UNSEEN_EPISODES = 0.7  # the allowance for failures too rare to be in the sample, in whole episodes
 _UNSEEN_LIMIT = 0.03  # its largest effect on the mean, in standard deviations of one episode
+_UPSET_EPISODES = 2.0  # the same allowance for a lead over a simple rule, which has no limit
 
 
 class Ratio(NamedTuple):
@@ -63,6 +64,18 @@ def _margins(spreads: list[Spread]) -> tuple[float, float]:
     margin = quantile * error
     stretched = margin + _SKEW_FACTOR * abs(skew) * (2 * quantile**2 + 1) / 6 * error
     return (margin, stretched) if skew > 0 else (stretched, margin)
+
+
+def with_upsets(estimate: Estimate, stake: float, episodes: int) -> Estimate:
+    """Widened on both sides for episodes, missing from the sample, in which either policy is off by `stake`.
+
+    A rule that is exact on most slots and fails on a few looks better than it is until the sample holds those.
+    """
+    value, low, high = estimate
+    if value is None or low is None or high is None:
+        return estimate
+    unseen = _UPSET_EPISODES * stake / episodes
+    return Estimate(value, value - math.hypot(value - low, unseen), value + math.hypot(high - value, unseen))
 
 
 class _PowerSums(NamedTuple):

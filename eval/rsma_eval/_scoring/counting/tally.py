@@ -15,7 +15,7 @@ from rsma_env import Measure
 from rsma_env._types import Array
 from rsma_eval._result import LEAD, Row
 from rsma_eval._scoring.counting.cautions import agent_cautions, size_cautions
-from rsma_eval._scoring.counting.intervals import Estimate, Moments, Ratio
+from rsma_eval._scoring.counting.intervals import Estimate, Moments, Ratio, with_upsets
 from rsma_eval._scoring.counting.quantiles import Histogram, bin_of
 from rsma_eval._scoring.players.player import Policy
 from rsma_eval._wording import the
@@ -241,11 +241,17 @@ class Tally:
         leads: Row = {}
         for name in (f"{LEAD}{policy.key}" for policy in self._policies if policy.is_simple):
             number = self._numbers[index].get(name)
-            estimate = Estimate() if number is None else group.moments.estimate(number)
-            if group.moments.episodes < _EPISODES_FOR_A_LEAD:
-                estimate = Estimate(estimate.value)
-            leads |= _entries(name, estimate)
+            leads |= _entries(name, Estimate() if number is None else self._lead(group.moments, number))
         return leads
+
+    def _lead(self, moments: Moments, number: int) -> Estimate:
+        estimate = moments.estimate(number)
+        if moments.episodes < _EPISODES_FOR_A_LEAD:
+            return Estimate(estimate.value)
+        # What the random policy loses tells how much a bad action can cost.
+        random = [policy.key for policy in self._policies].index("random")
+        stake = moments.estimate(self._numbers[random]["regret"]).value or 0.0
+        return with_upsets(estimate, abs(stake), moments.episodes)
 
     # Notes
 
