@@ -105,6 +105,10 @@ class SuiteData:
                 _require(part, shape, f"{path}: {name}[{index}]")
         found = cls(**{name: document[name] for name in _WHOLE})
         _require_matching_rows(found, str(path))
+        try:
+            found.to_json()
+        except ValueError:
+            raise InputError(f"{path} holds NaN or Infinity, which JSON has no place for.") from None
         return found
 
 

@@ -63,8 +63,9 @@ def reasons(scores):
 
 
 def assert_same_figures(row, evaluated):
-    for name in "mean_value", "mean_value_low", "ratio", "ratio_low", "ratio_high", "gap_closed", "slots":
-        assert row[name] == pytest.approx(evaluated[name], rel=1e-9), name
+    figures = {name: value for name, value in evaluated.items() if isinstance(value, float)}
+    assert {"mean_value", "ratio", "ratio_low", "gap_closed"} <= figures.keys()
+    assert {name: row[name] for name in figures} == pytest.approx(figures, rel=1e-9)
 
 
 # The frozen sets
@@ -304,6 +305,7 @@ def test_a_suite_of_format_1_opens():
         (lambda saved: saved["tasks"][0].update(is_frozen="false"), r"tasks\[0\] has no valid entry 'is_frozen'"),
         (lambda saved: saved["rows"][1].update(ratio="0,9"), r"rows\[1\] has no valid entry 'ratio'"),
         (lambda saved: saved["rows"][1].update(ratio=np.nan), "no valid entry 'ratio'"),
+        (lambda saved: saved["rows"][0].update(regret=np.inf), "NaN or Infinity"),
         (lambda saved: saved["rows"][0].update(ratio_low=None), "only one end"),
         (lambda saved: saved["tasks"].pop(), "rows for each of its tasks"),
     ],

@@ -62,7 +62,10 @@ def _leave_out(group: Group, setting: Setting, error: Exception, left_out: list[
     reason = reason_of(error)
     other = _other_keywords(group, setting)
     if other:
-        reason = f"It was trained with {other}, and cannot play the frozen set. {reason}"
+        reason = (
+            f"It was trained with {other}, and cannot play the frozen set ({reason.removesuffix('.')}). "
+            "rsma eval scores it in its own setting."
+        )
     left_out.append({"name": f"{group.name} on {setting.env_id}", "reason": reason})
 
 
@@ -82,7 +85,8 @@ def _play(groups: list[Group], setting: Setting, progress: Progress | None) -> R
     warned: list[str] = []
     with noting_warnings(warned):
         policies = line_up(groups, setting)
-    needed = [one for one in policies if one.kind != "baseline" or one.is_simple or one.key in setting.task.gap_from]
+    counted_from = {"random", *setting.task.gap_from}  # figures of the other rows depend on these
+    needed = [one for one in policies if one.kind != "baseline" or one.is_simple or one.key in counted_from]
     return score_policies(setting, needed, warned, progress, None)
 
 
