@@ -3,6 +3,7 @@ import os
 
 # Before NumPy and torch load: the tests run in parallel, and idle BLAS threads would spin.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # before ONNX Runtime loads, which by default reports to its makers
 
 import pytest
 

@@ -33,6 +33,13 @@ def test_a_result_of_format_1_gives_its_report(tmp_path):
     assert repr(result.row("PPO")["mean_rate"]) in (tmp_path / "table.csv").read_text(encoding="utf-8")
 
 
+def test_an_onnx_file_of_format_1_predicts_and_evaluates():
+    agent = rsma_agents.load(FIXTURES / "onnx-1" / "agent.onnx")
+    assert agent.predict([0.5, -1, 0, 1, 0.25])[0] == pytest.approx([0.48373049], abs=1e-6)
+    result = rsma_eval.evaluate(agent, episodes=40, snr_points=[10])
+    assert result.row("PPO")["mean_rate"] == pytest.approx(1.49119214, abs=1e-6)
+
+
 def test_a_run_with_weights_of_format_2_predicts_and_resumes(tmp_path):
     folder = shutil.copytree(FIXTURES / "weights-2" / "run", tmp_path / "run")
     action = rsma_agents.load(folder).predict(np.linspace(-0.5, 0, 11))[0]

@@ -35,6 +35,12 @@ class Actor(Protocol):
     def to_bytes(self) -> bytes:
         """The content of its weights file."""
 
+    def for_export(self, sample: Array) -> Callable[[Array], Array]:
+        """The action for one observation like those in `sample`, in NumPy lines that `_onnx/tracing` can follow.
+
+        A network that cannot be exported raises an `InputError` that says why.
+        """
+
 
 class Layer(NamedTuple):
     weights: Array  # (outputs, inputs)
@@ -72,6 +78,9 @@ class Network:
         if self.squashed:
             output = self.action_low + 0.5 * (np.tanh(output) + 1.0) * (1.0 - self.action_low)
         return np.clip(output, self.action_low, 1.0)
+
+    def for_export(self, sample: Array) -> Callable[[Array], Array]:
+        return self
 
     def to_bytes(self) -> bytes:
         header = {

@@ -9,7 +9,7 @@ from typing import Any, get_args, get_origin
 from rsma_agents._runs.as_trained import reopen_as_trained, reopen_links
 from rsma_agents._runs.data import Overlap, data_keywords_of, find_overlap, telling_records
 from rsma_agents._runs.fingerprints import holds_seen_samples
-from rsma_agents._storage import read_versioned, to_json
+from rsma_agents._storage import despite_writers, parse_versioned, to_json
 from rsma_env import ChannelSet, describe_channel, registered_tasks
 from rsma_env._checks import InputError
 
@@ -132,7 +132,12 @@ def _is_of_type(value: object, annotation: Any) -> bool:
 
 
 def config_from(path: Path) -> RunConfig:
-    document = read_versioned(path, RUN_FORMAT, RUN_VERSION)
+    return config_from_text(despite_writers(path.read_bytes), path)
+
+
+def config_from_text(content: str | bytes, path: Path | str) -> RunConfig:
+    """`path` says in messages where the content comes from."""
+    document = parse_versioned(content, path, RUN_FORMAT, RUN_VERSION)
     values = {}
     for field in fields(RunConfig):
         value = document.get(field.name, field.default)

@@ -4,17 +4,23 @@ import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from rsma_agents._onnx.foreign import OnnxModel
+from rsma_agents._onnx.reading import is_onnx_path, read_model, self_contained
+from rsma_agents._onnx.session import Session
 from rsma_agents._playing.agent import Agent
 from rsma_agents._playing.network import Actor
 from rsma_agents._runs.config import RunConfig
+from rsma_agents._runs.export_record import record_from
+from rsma_agents._runs.exported_network import ExportedNetwork
 from rsma_agents._runs.folder import CONFIG, WEIGHTS, PathLike, is_run, learning_curve, read_config, seed_folders
 from rsma_agents._runs.weights import read_network
 from rsma_agents._streams import random_stream
 from rsma_env import Task, registered_tasks, task_keywords, task_type
-from rsma_env._checks import InputError, suggestion
+from rsma_env._checks import InputError, flag, integer, suggestion
 from rsma_env._types import Array
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
@@ -29,7 +35,7 @@ class TrainedAgent(Agent):
         network: as read from its weights.npz.
 
     Attributes:
-        folder: where the run is.
+        folder: where the run is, or the ONNX file that it was loaded from.
         is_pretrained: whether it ships with the package.
         config: its env, recipe, seed and versions. A pretrained agent plays the env's default channels, so the ones
             that it was trained on are in `config.env_keywords` alone.
@@ -53,6 +59,13 @@ class TrainedAgent(Agent):
         """
         return learning_curve(self.folder)
 
+    @property
+    def unopened_keywords(self) -> set[str]:
+        """For an ONNX file, the keywords by which its metadata names other files or modules. Evaluation opens none of
+        those, so the caller has to give them. Empty for a run.
+        """
+        return set()
+
     def action_misfit(self, task: Task) -> str:
         """How its actions differ in size from those of `task`, whose observations it takes, or "" if they fit."""
         observations = task.observe(task.begin(np.random.default_rng(0), 1))
@@ -75,11 +88,66 @@ class TrainedAgent(Agent):
         if self.env_id not in registered_tasks():
             return partial(Task.observation_warning, self.env_keywords)
         defaults = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()}
-        return partial(task_type(self.env_id).observation_warning, defaults | self.env_keywords)
+        return partial(task_type(self.env_id).observation_warning, defaults | self.config.env_keywords)
 
     def __getstate__(self) -> dict[str, object]:
         """Without the task's class, which may not pickle."""
         return {name: value for name, value in vars(self).items() if name != "_warning_for"}
+
+
+class ExportedAgent(TrainedAgent):
+    """The agent in a file that `export` wrote. Its `folder` is that file."""
+
+    def __init__(self, network: ExportedNetwork) -> None:
+        self._record = network.record
+        super().__init__(network.session.path, self._record.config, network)
+        self.env_keywords = dict(self._record.env_keywords)
+        self.is_pretrained = self._record.is_pretrained
+
+    def curve(self) -> dict[str, list[float]]:
+        return {name: list(column) for name, column in self._record.curve.items()}
+
+    @property
+    def unopened_keywords(self) -> set[str]:
+        return self._record.outside_keywords()
+
+
+def from_onnx(
+    path: PathLike, /, *, output: str | int | None = None, external_data: bool = False, **keywords: Any
+) -> TrainedAgent | OnnxModel:
+    """The agent in an ONNX file, from any framework. This needs the extra `onnx`.
+
+    Args:
+        path: the file. Its graph has one input, observations of shape (batch, size) or (size,).
+        output: the name or position of the output that is the action. It may be left out if there is only one, or
+            one that is called "action" or "actions".
+        external_data: read the weights that the model keeps in other files of its own folder.
+        **keywords: of the env, by which it sees and acts, such as `observation` and `normalize_action`. Those left
+            out are as given to the evaluation, or else the defaults.
+
+    Returns:
+        A `TrainedAgent` if `export` wrote the file, and otherwise an `OnnxModel`.
+    """
+    file = Path(path).expanduser()
+    if output is not None and not isinstance(output, str):
+        integer("output", output, 0, 2**31)
+    model = read_model(file)
+    record = record_from(file, {entry.key: entry.value for entry in model.metadata_props})
+    session = Session(file, self_contained(file, model, flag("external_data", external_data)), output)
+    if record is None:
+        return OnnxModel(session, keywords)
+    if keywords:
+        raise InputError(f"{file} has its keywords in its metadata, so leave out {', '.join(keywords)}.")
+    network = ExportedNetwork(session, record)
+    network.warn_if_changed()
+    return ExportedAgent(network)
+
+
+def _load_exported(path: Path) -> TrainedAgent:
+    agent = from_onnx(path)
+    if not isinstance(agent, TrainedAgent):
+        raise InputError(f"{path} was not written by rsma export, so it names no env. Use rsma_agents.from_onnx.")
+    return agent
 
 
 def list_pretrained() -> dict[str, Path]:
@@ -96,7 +164,7 @@ def _find_runs(source: PathLike) -> list[Path]:
         if is_run(folder):
             raise InputError(f"{source} is both a pretrained agent and a folder here. Write ./{source} for the folder.")
         return [pretrained[env_id]]
-    if is_run(folder):
+    if is_run(folder) or is_onnx_path(folder):
         return [folder]
     seeds = list(seed_folders(folder).values())
     if not seeds:
@@ -111,7 +179,7 @@ def load(source: PathLike) -> TrainedAgent:
     """The `TrainedAgent` in a run folder, or the pretrained one for an env id. Nothing is unpickled.
 
     Args:
-        source: the folder, or the id.
+        source: the folder, the id, or an .onnx file that `export` wrote.
 
     Raises:
         InputError: if it is neither, holds several seeds, or has no weights yet.
@@ -128,6 +196,8 @@ def load(source: PathLike) -> TrainedAgent:
     folder, *others = _find_runs(source)
     if others:
         raise InputError(f"{source} holds {len(others) + 1} runs. Load one of them, such as {folder}.")
+    if is_onnx_path(folder):
+        return _load_exported(folder)
     config = read_config(folder)
     if not (folder / WEIGHTS).is_file():
         raise InputError(f"{folder} has no {WEIGHTS} yet. Continue it with: rsma train --resume --out {folder}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rsma_agents._onnx.reading import is_onnx_path
 from rsma_agents._runs import folder as run
 from rsma_agents._runs.config import RunConfig
 from rsma_agents._runs.loading import TrainedAgent, load
@@ -34,6 +35,8 @@ class Source:
         """Of a folder of seeds, the one with this seed."""
         if Path(self.name).suffix == ".zip":
             raise InputError(f"{self.flag} takes a run folder or an env id. Train an SB3 zip on with SB3 itself.")
+        if is_onnx_path(Path(self.name)):
+            raise InputError(f"{self.flag} takes a run folder or an env id. An ONNX file can only be played.")
         seeds = run.seed_folders(Path(self.name).expanduser())
         if not seeds or seed is None:
             return load(self.name)

@@ -9,6 +9,7 @@ from typing import Any
 
 from rsma_env._checks import InputError
 from rsma_eval._cli import values
+from rsma_eval._cli.agent_words import agents_of
 from rsma_eval._cli.console import progress_bars, say
 from rsma_eval._cli.options import EnvOptions, Eval
 from rsma_eval._cli.ranges import range_flags
@@ -88,7 +89,7 @@ def run(options: Eval, words: list[str]) -> int:
         _claim_slots(options.save_slots, over)
     yielding = {"wrap": _imported_wrap(options.wrap), "search_effort": options.search_effort}  # to a task's keywords
     return score(
-        list(options.agents),
+        agents_of(options.agents),
         options.out,
         options.overwrite,
         options.json,

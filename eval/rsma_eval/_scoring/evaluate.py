@@ -49,9 +49,9 @@ def evaluate(
     """Score agents, references and baselines on the same unseen channels, in batches.
 
     Args:
-        agents: a run folder, a folder of seeds, a pretrained env id, an `Agent`, an SB3 model or zip, a torch
-            module, an object with `predict`, a function from observations to actions, or a `Team`; or a list of
-            them; or a dict from names to them, in which a list is the seeds of one policy. Runs that differ only in
+        agents: a run folder, a folder of seeds, a pretrained env id, an .onnx file, an `Agent`, an SB3 model or zip,
+            a torch module, an object with `predict`, a function from observations to actions, or a `Team`; or a list
+            of them; or a dict from names to them, in which a list is the seeds of one policy. Runs that differ only in
             their seed are grouped anyway.
         env_id: by default that of the runs, or else the power split; "module:Id" imports a task. An env, such as
             `model.get_env()`, stands for its id, its keywords and its wrappers. `env_keywords` change the keywords.

@@ -17,6 +17,7 @@ from rsma_agents._tasks.multi_user import shared_network
 from rsma_agents._tasks.multi_user.shared_network import ArrayOrTensor
 from rsma_agents._tasks.surface.seen import read, sizes_of, users_graph
 from rsma_agents._tasks.surface.steering import ROUNDS, STEPS_IN_A_ROUND, SURFACE_FEATURES, Ascent, as_array
+from rsma_env._checks import InputError
 from rsma_env._types import Array
 
 KIND = "steered_surface"
@@ -96,6 +97,13 @@ class SurfaceNetwork:
         step = max(_ENTRIES_AT_ONCE // sizes_of(observations).link_entries, 1)
         starts = range(0, len(observations), step)
         return np.concatenate([self._actions(observations[start : start + step]) for start in starts])
+
+    def for_export(self, sample: Array) -> Callable[[Array], Array]:
+        raise InputError(
+            "It sets the phases by an ascent that magnifies rounding errors, so no other runtime can repeat its "
+            "actions: a change in the last bit of an observation can lead it to other phases. An agent that was "
+            "trained on this task by PPO, SAC, TD3 or DDPG is a plain network, and can be exported."
+        )
 
     def to_bytes(self) -> bytes:
         header = {

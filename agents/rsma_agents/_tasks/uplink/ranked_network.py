@@ -6,7 +6,7 @@ likewise. Splits of 0 and 1 still move a whole user between the two rounds.
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -64,6 +64,9 @@ class RankedNetwork:
         choices = np.take_along_axis(by_rank, ranks[..., None], axis=1)
         actions = np.concatenate([choices, priorities(ranks)], axis=2).reshape(count, 2 * CHOICES * users)
         return self.action_low + (1.0 - self.action_low) * actions
+
+    def for_export(self, sample: Array) -> Callable[[Array], Array]:
+        return lambda observation: self(observation[None])[0]
 
     def to_bytes(self) -> bytes:
         with np.load(io.BytesIO(self.perceptron.to_bytes())) as saved:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rsma_agents import Agent, Sb3Model
+from rsma_agents import Agent, OnnxModel, Sb3Model
 from rsma_env._checks import InputError
 from rsma_env._types import Array
 
@@ -78,7 +78,7 @@ class Predictor:
         else:
             self._function = agent
             self._options, self._takes_any = _options_of(agent)
-        keeps_nothing = is_sb3 or getattr(type(agent), "predict", None) is Agent.predict
+        keeps_nothing = is_sb3 or getattr(type(agent), "predict", None) in (Agent.predict, OnnxModel.predict)
         self.watches_episodes = "episode_start" in self._options and not keeps_nothing
         self.takes_masks = "action_masks" in self._options
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rsma_agents import Agent, Sb3Model, TrainedAgent, random_stream
+from rsma_agents import Agent, OnnxModel, Sb3Model, TrainedAgent, random_stream
 from rsma_agents._internal import SpacesDifferError, Wrappers, rewrap
 from rsma_env import Slots, Task
 from rsma_env._checks import InputError
@@ -16,6 +16,7 @@ from rsma_eval._scoring.players.agent_players import MemorylessPlayer, Recurrent
 from rsma_eval._scoring.players.batching import FIRST_CHECK, Batcher
 from rsma_eval._scoring.players.calling import Predictor
 from rsma_eval._scoring.players.given import Group
+from rsma_eval._scoring.players.onnx_models import assumptions, check_fit, stated_view
 from rsma_eval._scoring.players.player import Player
 from rsma_eval._scoring.players.team import Team
 from rsma_eval._scoring.players.team_player import TeamPlayer
@@ -88,10 +89,14 @@ class _Entry:
         return bool(self.wrap) or has_other_normaliser or self.wrappers.must_run(self.setting.task.episode_length)
 
     def _views(self, with_reward: bool) -> Any:
+        if isinstance(self.member, OnnxModel):
+            return [stated_view(self.name, self.member, self.setting)]
         return [self.own_view] if self.own_view else possible_views(self.wrappers, self.setting, with_reward)
 
     def _note_view(self, view: View) -> None:
-        if not self.own_view:
+        if isinstance(self.member, OnnxModel):
+            self.notes.append(assumptions(self.name, self.member, view))
+        elif not self.own_view:
             self.notes += inherited_view_notes(self.name, view, self.wrappers, self.setting)
 
     def _note_wrappers(self, played: Wrappers, frozen_layers: list[Any], task: Task) -> None:
@@ -194,6 +199,8 @@ class _Entry:
 
     def _in_batches(self) -> Player:
         view = self._fitting_view()
+        if isinstance(self.member, OnnxModel):
+            check_fit(self.name, self.member, view, self.setting)
         self._note_view(view)
         task, env_id = view.task, self.setting.env_id
         model = replace(self.member, wrappers=self.wrappers) if self.is_sb3 else None

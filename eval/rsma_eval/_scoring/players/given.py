@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from rsma_agents import Agent, Sb3Model, TrainedAgent, from_sb3, load_all
+from rsma_agents import Agent, OnnxModel, Sb3Model, TrainedAgent, from_onnx, from_sb3, load_all
 from rsma_agents._internal import Wrappers
 from rsma_env import task_keywords
 from rsma_env._checks import InputError, flag, known_keys, show
@@ -52,28 +52,37 @@ class Handling:
     env_wrappers: Wrappers
 
 
+def _open_path(source: str | os.PathLike[str]) -> list[Any]:
+    """A zip is opened later, with its statistics."""
+    path = Path(source).expanduser()
+    if path.suffix == ".zip" and path.is_file():
+        return [path]
+    if path.suffix.lower() == ".onnx" and not path.is_dir():
+        return [from_onnx(path)]
+    return list(load_all(source))
+
+
 def _open(source: Any) -> list[tuple[str, Any]]:
     """The agents behind one argument, each with a name that it could go by."""
     if isinstance(source, list | tuple):
         return [agent for part in source for agent in _open(part)]
     if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        if path.suffix == ".zip" and path.is_file():
-            return [(str(source), path)]
-        return [(str(source), agent) for agent in load_all(source)]
+        return [(str(source), agent) for agent in _open_path(source)]
     if isinstance(source, Team):
         return [("team", source)]
     owner = getattr(source, "__self__", None)
     is_predict = getattr(source, "__name__", None) == "predict"
-    if is_predict and (is_sb3_model(owner) or isinstance(owner, Agent | Sb3Model)):
+    if is_predict and (is_sb3_model(owner) or isinstance(owner, Agent | Sb3Model | OnnxModel)):
         source = owner  # it knows its spaces and its wrappers
     if isinstance(source, TrainedAgent):
         return [(str(source.folder), source)]
+    if isinstance(source, OnnxModel):
+        return [(str(source.path), source)]
     if isinstance(source, Sb3Model):
         return [(type(source.model).__name__, source)]
     if not callable(source) and not hasattr(source, "predict"):
         raise InputError(
-            f"An agent is a run folder, an env id, an SB3 zip or model, or a callable, got {show(source)}."
+            f"An agent is a run folder, an env id, an SB3 zip or model, a callable or an ONNX file, got {show(source)}."
         )
     return [(getattr(source, "__name__", type(source).__name__), source)]
 

@@ -121,7 +121,7 @@ class KnownEnv:
 def training_envs(member: Any) -> list[KnownEnv]:
     """One for each distinct sub-env. Empty if that cannot be known, as for a zip or a function."""
     if isinstance(member, TrainedAgent):
-        return [KnownEnv(member.env_id, member.config.env_keywords)]
+        return [] if member.unopened_keywords else [KnownEnv(member.env_id, member.config.env_keywords)]
     if isinstance(member, Agent):
         return [KnownEnv(member.env_id, member.env_keywords)]
     if not isinstance(member, Sb3Model):
@@ -165,9 +165,10 @@ def live_model_notes(name: str, member: Sb3Model, setting: Setting) -> list[str]
 def other_goal_notes(name: str, member: Agent, setting: Setting) -> list[str]:
     """Our agents bring their other keywords with them, and get notes on unfamiliar channels."""
     task = setting.task
-    kept = {key: value for key, value in member.env_keywords.items() if key in setting.keywords}
-    dropped = {key: value for key, value in member.env_keywords.items() if key not in kept}
-    trained = _with_defaults(setting.env_id, {**member.env_keywords, **task.keywords_in_place_of(dropped, kept)})
+    own = member.config.env_keywords if isinstance(member, TrainedAgent) else member.env_keywords
+    kept = {key: value for key, value in own.items() if key in setting.keywords}
+    dropped = {key: value for key, value in own.items() if key not in kept}
+    trained = _with_defaults(setting.env_id, {**own, **task.keywords_in_place_of(dropped, kept)})
     scored = _with_defaults(setting.env_id, setting.keywords)
     ruled_out = task.keywords_ruled_out(scored)  # the note on the keyword that rules them out says it all
     verb = "trained" if isinstance(member, TrainedAgent) else "made"

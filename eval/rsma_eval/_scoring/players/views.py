@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
-from rsma_agents import Agent
+from rsma_agents import Agent, TrainedAgent
 from rsma_agents._internal import Wrappers
 from rsma_env import Task, task_keywords
 from rsma_env._checks import InputError
@@ -22,6 +22,12 @@ def interface_of(keywords: Mapping[str, Any], setting: Setting) -> dict[str, Any
     return {name: keywords.get(name, one.default) for name, one in known.items() if one.is_interface}
 
 
+def _size_remedy(agent: Agent) -> str:
+    if isinstance(agent, TrainedAgent) and agent.folder.is_file():
+        return "An ONNX file plays only the size that it was exported for."
+    return "An agent with observation='features' plays any number of antennas."
+
+
 def own_view(name: str, agent: Agent, setting: Setting, is_alone: bool) -> View:
     """`is_alone`: there is no other agent that the caller's observation or action keywords could be meant for."""
     interface = interface_of(agent.env_keywords, setting)
@@ -34,7 +40,7 @@ def own_view(name: str, agent: Agent, setting: Setting, is_alone: bool) -> View:
         users = f"{task.source.num_users} users and " if task.any_users else ""
         raise InputError(
             f"{name} sees {agent.observation_size} numbers, so it cannot play {users}{task.source.num_antennas} "
-            f"antennas, which give {size}. An agent with observation='features' plays any number of antennas."
+            f"antennas, which give {size}. {_size_remedy(agent)}"
         )
     return View(task, interface)
 

@@ -92,7 +92,8 @@ def open_channels(
     """A run's own file is read as in training, unless the caller chooses otherwise."""
     run = next((agent for agent in leaders if isinstance(agent, TrainedAgent)), None)
     keywords = {**inherited, **given}
-    if run and run.config.data and not given.keys() & {"channel", "num_users", *task_type(env_id).data_keywords}:
+    is_chosen = bool(given.keys() & {"channel", "num_users", *task_type(env_id).data_keywords})
+    if run and run.config.data and not run.unopened_keywords and not is_chosen:
         notes: list[str] = []
         samples, readings = run.config.reopen_by_keyword(notes)
         if "links" not in run.config.data:

@@ -20,6 +20,8 @@ _FLOOR = 1e-30
 
 def can_be_redrawn(run: TrainedAgent) -> bool:
     """Without opening a file, or importing a model that the run names."""
+    if run.unopened_keywords:
+        return False
     channel = describe_channel(run.config.env_keywords.get("channel")) or {}
     has_files = any(name in run.config.env_keywords for name in task_type(run.env_id).data_keywords)
     return not has_files and "model" in channel and ":" not in channel["model"]

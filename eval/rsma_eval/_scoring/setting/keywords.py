@@ -1,6 +1,6 @@
 """The env's keywords that the agents hand down."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from rsma_agents import Agent, TrainedAgent
@@ -14,6 +14,21 @@ def leading_agents(members: list[Any]) -> list[Agent]:
     """The agents whose keywords are inherited. A pretrained one plays anywhere, so it follows the others."""
     agents = [member for member in members if isinstance(member, Agent)]
     return [one for one in agents if not (isinstance(one, TrainedAgent) and one.is_pretrained)] or agents
+
+
+def refuse_unopened(agents: list[Agent], names: Collection[str]) -> None:
+    """`names` are the keywords that are about to be taken from the agents."""
+    for agent in agents:
+        if not isinstance(agent, TrainedAgent):
+            continue
+        unopened = sorted(agent.unopened_keywords & agent.env_keywords.keys() & set(names))
+        if unopened:
+            named = ", ".join(f"{name}={agent.env_keywords[name]!r:.500}" for name in unopened)
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in unopened)
+            raise InputError(
+                f"{agent.folder} was exported with {named}. An ONNX file's metadata opens no other file and imports "
+                f"nothing, so give that yourself if you trust it, or something else in its place ({flags})."
+            )
 
 
 def _not_inherited(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -> set[str]:
@@ -36,6 +51,7 @@ def inherited_keywords(env_id: str, agents: list[Agent], given: Mapping[str, Any
     """Those that the caller leaves open. The agents must agree on them."""
     ignored = _not_inherited(env_id, agents, given)
     keywords = {name: value for agent in agents for name, value in agent.env_keywords.items() if name not in ignored}
+    refuse_unopened(agents, keywords)
     for name, value in keywords.items():
         for other in (agent.env_keywords.get(name) for agent in agents):
             if other is not value and repr(other) != repr(value):

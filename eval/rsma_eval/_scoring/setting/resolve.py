@@ -11,7 +11,13 @@ from rsma_env import _checks as checks
 from rsma_env._checks import InputError
 from rsma_eval._scoring.setting import notes
 from rsma_eval._scoring.setting.channels import Channels, Data, describe_all, open_channels, split_data
-from rsma_eval._scoring.setting.keywords import inherited_keywords, keywords_in_place, leading_agents, superseded_by
+from rsma_eval._scoring.setting.keywords import (
+    inherited_keywords,
+    keywords_in_place,
+    leading_agents,
+    refuse_unopened,
+    superseded_by,
+)
 from rsma_eval._scoring.setting.setting import MAX_EPISODES, Setting, Wishes
 
 MAX_SNR_POINTS = 100
@@ -34,6 +40,7 @@ def resolve_env_id(members: list[Any], asked: str | None) -> str:
 
 
 def inherited_channel(members: list[Any]) -> Any:
+    refuse_unopened(leading_agents(members), ["channel"])
     return next((agent.env_keywords.get("channel") for agent in leading_agents(members)), None)
 
 

@@ -72,9 +72,10 @@ def _open(source: object, left_out: list[LeftOut]) -> list[Agent]:
         return _agents_in(path, left_out)
     if not path.exists():
         raise InputError(f"{source} is neither a folder nor a pretrained agent ({', '.join(list_pretrained())}).")
-    if path.suffix == ".zip":
+    agents = [] if path.suffix == ".zip" else members_of(gather(path, _AS_THEY_ARE))
+    if not any(isinstance(agent, Agent) for agent in agents):
         raise InputError(f"{source} does not name its task. {_ONLY_OURS}")
-    return members_of(gather(path, _AS_THEY_ARE))
+    return agents
 
 
 def open_agents(sources: Sequence[object], left_out: list[LeftOut]) -> list[Agent]:

@@ -1,0 +1,1 @@
+"""ONNX files: writing one from a network's NumPy lines, and running one. The libraries load on first use."""
