@@ -21,7 +21,8 @@ def pair_channels(gamma_db: Array, theta_deg: Array, num_antennas: int = 2) -> A
 class Pair(Process):
     """Two users at a given gap and angle, as in Figs. 2 and 3 of Luo and Mao (2023).
 
-    h₁ = [1, 1]ᴴ/√2 and h₂ = γ·[1, exp(jθ)]ᴴ/√2, so that ρ = sin²(θ/2). More antennas continue the phases.
+    h₁ = [1, 1]ᴴ/√2 and h₂ = γ·[1, exp(jθ)]ᴴ/√2, so that ρ = sin²(θ/2). More antennas continue the phases,
+    and each further user draws its own γ and θ.
 
     Args:
         gamma_db: 20·log₁₀ γ: a number, or a (low, high) range drawn uniformly for each slot.

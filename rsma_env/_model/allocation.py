@@ -57,7 +57,8 @@ class Allocation:
         powers: (..., users + 1) the squared norms of `precoders`.
         precoders: (..., users + 1, antennas), common stream last. User k receives `h[k].conj() @ x`.
         phases: (..., elements) a surface's phases, in radians from 0 to below 2π. Without a surface there are none.
-        strategy: (...) "multicast", "sdma", "noma" or "rsma", after what is sent.
+        strategy: (...) "multicast" with no private power, "sdma" with no common power, "noma" if the weak user has
+            only the common stream and has all of it, and otherwise "rsma".
         status: (...) "converged", or what kept a solver from converging or from meeting the minimum rates.
         converged: (...) `status == "converged"`.
     """

@@ -83,15 +83,21 @@ class TaskProtocol:
     goal_keywords: ClassVar[tuple[str, ...]] = ()
     """Keywords that set the goal. A report says if a run was trained with other values of these."""
     reward_keywords: ClassVar[tuple[str, ...]] = ("reward", "report_best")
-    """Keywords that change a step's reward or info, but no score."""
+    """Keywords that change a step's reward or info, but no score. An evaluation neither inherits nor sweeps them."""
     range_keywords: ClassVar[tuple[str, ...]] = ("snr_db", "weak_user_db", "csit_error")
-    """Keywords that take a number, or a range (low, high)."""
+    """Keywords that take a number, or a range (low, high).
+
+    For `--flag 1 2`, `rsma train` says that it reads a range, and `rsma eval` asks for `1:2`.
+    """
     implied_values: ClassVar[Mapping[str, Any]] = {}
-    """What a keyword's default of None stands for."""
+    """What a keyword's default of None stands for, so that spelling it out counts as no change."""
     none_keywords: ClassVar[tuple[str, ...]] = ()
     """Keywords for which None is a choice: an evaluation that is given None does not take the run's value."""
     data_keywords: ClassVar[tuple[str, ...]] = ()
-    """Keywords that take an array or a file, as `channel` does. See `open_data_keywords`."""
+    """Keywords that take an array or a file, as `channel` does. See `open_data_keywords`.
+
+    A run saves their files, and their flags take `FILE KEY=VALUE ...`.
+    """
     keyword_labels: ClassVar[Mapping[str, str]] = {"csit_error": "CSIT error ε"}
     """A label for each keyword, for the axis of a sweep."""
     refused_keywords: ClassVar[Mapping[str, str]] = {}
@@ -109,7 +115,7 @@ class TaskProtocol:
     solver_arguments: Mapping[str, Any] | None = None
     """If the measure is the value of `rsma_env.solve`: its `objective`, `weights`, `min_rates` and `link`, or `{}`.
 
-    Solvers can then play as baselines.
+    Solvers can then play as baselines, but for the schemes that `references` has as "best_found" and "optimised_sdma".
     """
     test_slots = 100_000
     """How many slots an evaluation plays by default. Fewer suit a slow yardstick."""
@@ -217,7 +223,10 @@ class TaskProtocol:
 
     @classmethod
     def keywords_in_place_of(cls, dropped: Mapping[str, Any], keywords: Mapping[str, Any]) -> Mapping[str, Any]:
-        """What `keywords` need added to keep a second effect of the `dropped` ones, which others have replaced."""
+        """What `keywords` need added to keep a second effect of the `dropped` ones, which others have replaced.
+
+        For example, the budget in watts stays when `snr_db` replaces `tx_power_dbm`.
+        """
         return {}
 
     @classmethod
@@ -231,7 +240,10 @@ class TaskProtocol:
 
     @classmethod
     def keywords_superseded(cls, inherited: Mapping[str, Any], keywords: Mapping[str, Any]) -> Collection[str]:
-        """Those of a run's `inherited` keywords that lose their sense with the `data_keywords` in `keywords`."""
+        """Those of a run's `inherited` keywords that lose their sense with the `data_keywords` in `keywords`.
+
+        An evaluation drops them, with a note.
+        """
         return ()
 
     @classmethod
