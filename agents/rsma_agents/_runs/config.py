@@ -65,6 +65,12 @@ class RunConfig:
             for size in self.recipe.get("sizes", ())
         ]
 
+    @property
+    def settings(self) -> list[dict[str, Any]]:
+        """Each distinct set of env keywords that training played: the run's, with one of `size_keywords` on top."""
+        distinct = {repr(changes): changes for changes in self.size_keywords or [{}]}
+        return [self.env_keywords | changes for changes in distinct.values()]
+
     def require_task(self) -> None:
         """Refuse to go on unless the user has imported the run's task."""
         if self.env_id not in registered_tasks():

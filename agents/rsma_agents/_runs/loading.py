@@ -82,17 +82,28 @@ class TrainedAgent(Agent):
             warnings.warn(warning, stacklevel=3)
         return actions
 
+    def _warning_for(self, observations: Array) -> str:
+        """The task's `observation_warning`, unless some part of the training was like these observations."""
+        warning = ""
+        for warn in self._warners:
+            said = warn(observations)
+            if not said:
+                return ""
+            warning = warning or said
+        return warning
+
     @cached_property
-    def _warning_for(self) -> Callable[[Array], str]:
-        """The task's `observation_warning`. An agent also plays if its task has not been imported."""
+    def _warners(self) -> list[Callable[[Array], str]]:
+        """One for each setting of the training. An agent also plays if its task has not been imported."""
         if self.env_id not in registered_tasks():
-            return partial(Task.observation_warning, self.env_keywords)
+            return []
         defaults = {name: keyword.default for name, keyword in task_keywords(self.env_id).items()}
-        return partial(task_type(self.env_id).observation_warning, defaults | self.config.env_keywords)
+        warn = task_type(self.env_id).observation_warning
+        return [partial(warn, defaults | setting) for setting in self.config.settings]
 
     def __getstate__(self) -> dict[str, object]:
         """Without the task's class, which may not pickle."""
-        return {name: value for name, value in vars(self).items() if name != "_warning_for"}
+        return {name: value for name, value in vars(self).items() if name != "_warners"}
 
 
 class ExportedAgent(TrainedAgent):

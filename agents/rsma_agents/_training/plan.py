@@ -1,6 +1,7 @@
 """From what a user asks for to a checked run config."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -84,6 +85,9 @@ def _config_and_task(request: Request) -> tuple[RunConfig, Task]:
     wide = wide_changes(env_id, algorithm) if is_wide else {}
     base, task = _base_recipe_and_task(request, env_id, algorithm, wide)
     keywords = _env_keywords(env_id, base, request)
+    if "sizes" in wide:
+        own = {name for name, value in keywords.items() if value != wide.get("env", {}).get(name)}
+        base["sizes"] = [size for size in wide["sizes"] if _suits(size, env_id, keywords, own)]
     recipe = changed_recipe(base, algorithm, changes)
     del recipe["env"]
     if _needs_unit_actions(task, algorithm) and not _has_unit_actions(task):
@@ -109,6 +113,20 @@ def _config_and_task(request: Request) -> tuple[RunConfig, Task]:
         task_module=None if module == "rsma_env" else module,
     )
     return config, task
+
+
+def _suits(size: object, env_id: str, keywords: Mapping[str, Any], own: set[str]) -> bool:
+    """A table in a shipped recipe's `sizes` gives way to the keywords that are the user's `own`."""
+    if not own or not isinstance(size, Mapping):
+        return True
+    if own & size.keys():
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they are shown when training makes it
+            make_task(env_id, **{**keywords, **size})
+    except checks.InputError:
+        return False
+    return True
 
 
 def _base_recipe_and_task(request: Request, env_id: str, algorithm: str, wide: Recipe) -> tuple[Recipe, Task]:

@@ -162,20 +162,49 @@ def live_model_notes(name: str, member: Sb3Model, setting: Setting) -> list[str]
     return notes
 
 
+def _span(values: list[Any]) -> tuple[float, float] | None:
+    """The lowest and the highest number in them. None unless all are numbers, or lists of them."""
+    try:
+        numbers = np.concatenate([np.asarray(value, float).ravel() for value in values])
+    except (TypeError, ValueError):
+        return None
+    return None if np.isnan(numbers).any() else (float(numbers.min()), float(numbers.max()))
+
+
+def _unmet_goal(kind: type[Task], name: str, trained: list[Any], scored: Any) -> str:
+    """What training met in place of `scored`, if it never met that. Among several numbers, it met those between."""
+    if any(_means_the_same(kind, name, value, scored) for value in trained):
+        return ""
+    if all(_means_the_same(kind, name, value, trained[0]) for value in trained):
+        return f"{name}={show(trained[0])}"
+    implied = kind.implied_values.get(name)
+    met = _span([implied if value is None else value for value in trained])
+    if met is None:
+        return f"{name}={' or '.join(dict.fromkeys(map(show, trained)))}"
+    asked = _span([implied if scored is None else scored])
+    if asked and met[0] <= asked[0] and asked[1] <= met[1]:
+        return ""
+    return f"{name} from {met[0]:g} to {met[1]:g}"
+
+
+def _trained_keywords(own: Mapping[str, Any], setting: Setting) -> dict[str, Any]:
+    kept = {key: value for key, value in own.items() if key in setting.keywords}
+    dropped = {key: value for key, value in own.items() if key not in kept}
+    return _with_defaults(setting.env_id, {**own, **setting.task.keywords_in_place_of(dropped, kept)})
+
+
 def other_goal_notes(name: str, member: Agent, setting: Setting) -> list[str]:
     """Our agents bring their other keywords with them, and get notes on unfamiliar channels."""
     task = setting.task
-    own = member.config.env_keywords if isinstance(member, TrainedAgent) else member.env_keywords
-    kept = {key: value for key, value in own.items() if key in setting.keywords}
-    dropped = {key: value for key, value in own.items() if key not in kept}
-    trained = _with_defaults(setting.env_id, {**own, **task.keywords_in_place_of(dropped, kept)})
+    own = member.config.settings if isinstance(member, TrainedAgent) else [member.env_keywords]
+    trained = [_trained_keywords(keywords, setting) for keywords in own]
     scored = _with_defaults(setting.env_id, setting.keywords)
     ruled_out = task.keywords_ruled_out(scored)  # the note on the keyword that rules them out says it all
     verb = "trained" if isinstance(member, TrainedAgent) else "made"
     subject = "The pretrained agent" if isinstance(member, TrainedAgent) and member.is_pretrained else name
     notes = []
     for key in task.goal_keywords:
-        then, now = trained[key], scored[key]
-        if key not in ruled_out and not _means_the_same(type(task), key, then, now):
-            notes.append(f"{subject} was {verb} for {key}={show(then)}, and is scored with {key}={show(now)}.")
+        instead = _unmet_goal(type(task), key, [keywords[key] for keywords in trained], scored[key])
+        if instead and key not in ruled_out:
+            notes.append(f"{subject} was {verb} for {instead}, and is scored with {key}={show(scored[key])}.")
     return notes

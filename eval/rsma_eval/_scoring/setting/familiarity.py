@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rsma_env._checks import InputError, show
 from rsma_env._types import Array
 
 _SLOTS = 8192
+_FEWEST_SLOTS = 512  # of each of a training's many settings
 _ENTRIES = 2**20
 _TAIL = 0.001  # training hardly meets what lies beyond this share at either end
 _WORTH_A_NOTE = 0.02  # of the slots; the tails alone make up 0.8% at most
@@ -18,13 +20,17 @@ _MARGIN_DB = 1.0  # so that an agent trained at 20 dB is at home at 20.1 dB
 _FLOOR = 1e-30
 
 
+def _needs_nothing_outside(env_id: str, keywords: Mapping[str, Any]) -> bool:
+    channel = describe_channel(keywords.get("channel")) or {}
+    has_files = any(name in keywords for name in task_type(env_id).data_keywords)
+    return not has_files and "model" in channel and ":" not in channel["model"]
+
+
 def can_be_redrawn(run: TrainedAgent) -> bool:
     """Without opening a file, or importing a model that the run names."""
     if run.unopened_keywords:
         return False
-    channel = describe_channel(run.config.env_keywords.get("channel")) or {}
-    has_files = any(name in run.config.env_keywords for name in task_type(run.env_id).data_keywords)
-    return not has_files and "model" in channel and ":" not in channel["model"]
+    return all(_needs_nothing_outside(run.env_id, setting) for setting in run.config.settings)
 
 
 def _checked(traits: object, count: int, task: Task) -> dict[str, Array]:
@@ -38,10 +44,10 @@ def _checked(traits: object, count: int, task: Task) -> dict[str, Array]:
     return arrays
 
 
-def _traits(task: Task, points: Sequence[float | None] = (None,)) -> dict[str, Array]:
+def _traits(task: Task, points: Sequence[float | None] = (None,), most: int = _SLOTS) -> dict[str, Array]:
     """The task's `familiarity_traits` in dB, for a sample of its slots in which there is something to choose."""
     source = task.source
-    count = min(_SLOTS, max(_ENTRIES // source.entries_in_a_slot, 1))
+    count = min(most, max(_ENTRIES // source.entries_in_a_slot, 1))
     rows = source.samples.spread(count) if source.samples else None
     if rows is not None:
         count = len(rows)
@@ -54,22 +60,17 @@ def _traits(task: Task, points: Sequence[float | None] = (None,)) -> dict[str, A
     return {name: 10.0 * np.log10(values[has_choice].clip(_FLOOR)) for name, values in traits.items()}
 
 
-def _training_tasks(run: TrainedAgent) -> list[Task]:
-    """One for each size that it was trained on."""
-    changes = list({repr(change): change for change in run.config.size_keywords}.values())
-    return [make_task(run.env_id, **run.config.env_keywords | change) for change in changes or [{}]]
-
-
 def _familiar_ranges(tasks: list[Task]) -> dict[str, Array]:
     """Each trait's (low, high) in dB."""
-    each = [_traits(task) for task in tasks]
-    pooled = {name: np.concatenate([traits.get(name, []) for traits in each]) for name in each[0]}
+    each = [_traits(task, most=max(_SLOTS // len(tasks), _FEWEST_SLOTS)) for task in tasks]
+    names = dict.fromkeys(name for traits in each for name in traits)
+    pooled = {name: np.concatenate([traits.get(name, []) for traits in each]) for name in names}
     return {name: np.quantile(values, [_TAIL, 1.0 - _TAIL]) for name, values in pooled.items() if len(values)}
 
 
 def _sentences(run: TrainedAgent, met: dict[str, Array], num_users: int) -> Iterator[str]:
     with warnings.catch_warnings(action="ignore"):  # they were shown when it was trained
-        tasks = _training_tasks(run)
+        tasks = [make_task(run.env_id, **setting) for setting in run.config.settings]
         ranges = _familiar_ranges(tasks)
 
     most = max(task.source.num_users for task in tasks)
