@@ -25,6 +25,7 @@ EXEMPT = (
 # Plain words that mean something else in one place.
 OTHER_MEANINGS = {
     ("eval/rsma_eval/_scoring/players/views.py", "action"),  # of action_space
+    ("eval/rsma_eval/_cli/tasks.py", "action"),  # what every task has
     # Flags of `rsma solve`.
     *(
         ("eval/rsma_eval/_cli/options.py", name)

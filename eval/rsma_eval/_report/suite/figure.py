@@ -107,7 +107,7 @@ def suite_figure(suite: SuiteData) -> Figure:
         _draw_panel(axes, lines, more_is_better)
 
     styles = {"agent": _AGENT_STYLE, "best simple rule": _RULE_STYLE, "yardstick": _YARDSTICK_STYLE}
-    handles = [Line2D([], [], label=label, **style) for label, style in styles.items()]  # type: ignore[arg-type]
+    handles = [Line2D([], [], label=label, **style) for label, style in styles.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
     title = f"rsma-env {suite.versions['rsma-env']} on {scope(suite)}, with 95% intervals"
     figure.suptitle(title)

@@ -52,7 +52,7 @@ def suite_remarks(suite: SuiteData) -> list[str]:
     lines = [f"Left out: {one['name']}. {one['reason']}" for one in suite.left_out]
     lines += suite.notes
     lines.append(
-        "The verdict compares an agent with the task's best simple rule. A yardstick that is no bound can be beaten. "
+        "Each agent is compared with the task's best simple rule. A yardstick that is no bound can be beaten. "
         "Shares are of different yardsticks, so there is no mean over the tasks."
     )
     if any(row["role"] == AGENT and row["seeds"] == 1 for row in suite.rows):

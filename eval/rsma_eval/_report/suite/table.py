@@ -54,7 +54,7 @@ def _lines(suite: SuiteData, task: TaskEntry) -> list[list[str]]:
 
 
 def suite_table(suite: SuiteData) -> Table:
-    header = ["task and policy", "mean", "% of yardstick", "verdict", "% of slots"]
+    header = ["task and policy", "mean", "% of yardstick", "vs. rule", "% of slots"]
     lines = [line for task in suite.tasks for line in _lines(suite, task)]
     if not any(task["events"] for task in suite.tasks):
         for line in header, *lines:

@@ -107,7 +107,7 @@ def _possible_names(group: Group) -> list[str]:
     runs = [member for member in group.members if isinstance(member, TrainedAgent)]
     if not runs:
         return [group.name]
-    if group.is_pretrained:
+    if group.is_pretrained and runs[0].folder.is_dir():  # an exported one goes by its file
         return [PRETRAINED_NAME]
     homes = [_home(run) for run in runs]
     return [
