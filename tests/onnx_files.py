@@ -7,6 +7,7 @@ import onnx
 import onnxruntime
 from onnx import helper, numpy_helper
 
+import rsma_agents
 import rsma_env
 
 WEIGHTS = np.array([[0.3], [-0.2], [0.1], [0.4], [-0.5]])
@@ -68,3 +69,18 @@ def nearly_parallel(users, antennas=4, count=64):
     channels = noise[:, :1] + spreads[:, None, None] * noise
     channels[0, -1] = 0.0
     return channels
+
+
+def assert_same_actions(source, path, observations):
+    actions = run_file(path, observations)
+    assert actions.dtype == np.float32
+    np.testing.assert_allclose(actions, rsma_agents.load(source).predict(observations)[0], rtol=0, atol=1e-5)
+
+
+def assert_exports(source, out, users=2, **keywords):
+    """At the lowest and the highest SNR, on the env's channels and on nearly parallel ones."""
+    written = rsma_agents.export(source, out, **keywords)
+    varied = {"channel": nearly_parallel(users, written.env_keywords.get("num_antennas", 4))}
+    changes = [{}, {"snr_db": -10}, {"snr_db": 50}, varied | {"snr_db": -10}, varied | {"snr_db": 50}]
+    observations = [observations_of(written.env_id, 64, **written.env_keywords | change) for change in changes]
+    assert_same_actions(source, out, np.concatenate(observations))

@@ -14,35 +14,22 @@ import onnx
 import pytest
 
 import rsma_agents
-from onnx_files import metadata_of, nearly_parallel, observations_of, run_file
+from onnx_files import assert_exports, assert_same_actions, metadata_of, observations_of, run_file
 from rsma_agents._onnx.tracing.arrays import UntraceableError
 from rsma_agents._onnx.tracing.trace import traced_file
 from rsma_agents._playing.network import Network
 from rsma_agents._runs.weights import read_network
+from rsma_agents._tasks.multi_user.refining_network import RefiningNetwork, shapes
 from rsma_env import InputError
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SPLIT = "RSMA-PowerSplit-v0"
+MULTI_USER = "RSMA-MultiUser-v0"
 
 
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "agent.onnx"
-
-
-def assert_same_actions(source, path, observations):
-    actions = run_file(path, observations)
-    assert actions.dtype == np.float32
-    np.testing.assert_allclose(actions, rsma_agents.load(source).predict(observations)[0], rtol=0, atol=1e-5)
-
-
-def assert_exports(source, out, users=2, **keywords):
-    """At the lowest and the highest SNR, on Rayleigh channels and on nearly parallel ones."""
-    written = rsma_agents.export(source, out, **keywords)
-    varied = {"channel": nearly_parallel(users, written.env_keywords.get("num_antennas", 4))}
-    changes = [{}, {"snr_db": -10}, {"snr_db": 50}, varied | {"snr_db": -10}, varied | {"snr_db": 50}]
-    observations = [observations_of(written.env_id, 64, **written.env_keywords | change) for change in changes]
-    assert_same_actions(source, out, np.concatenate(observations))
 
 
 @pytest.mark.parametrize("name", ["PowerSplit", "ImperfectCSIT", "Beamforming"])
@@ -71,6 +58,47 @@ def test_the_uplink_with_users_of_equal_gain(out):
     tied = observations_of("RSMA-Uplink-v0", 20)
     tied[:, [2, 8]] = tied[:, [1]]
     assert_same_actions("RSMA-Uplink-v0", out, tied)
+
+
+@pytest.mark.parametrize(
+    ("source", "users", "keywords"),
+    [
+        (MULTI_USER, 6, {}),
+        (FIXTURES / "weights-2" / "run", 5, {"num_antennas": 2}),
+        (FIXTURES / "weights-3" / "run", 3, {"num_antennas": 2}),
+    ],
+    ids=["MultiUser", "MultiUser-2", "MultiUser-3"],
+)
+def test_a_shared_network_in_an_overloaded_cell(source, users, keywords, out):
+    assert_exports(source, out, users, num_users=users, **keywords)
+
+
+def refining_run(folder, action, spends, keywords):
+    """With random weights, which differ between its two goals."""
+    rng = np.random.default_rng(0)
+    weights = {
+        goal: {name: rng.normal(0.0, 0.2, shape).astype(np.float32) for name, shape in shapes(8, 2).items()}
+        for goal in ("max_min", "sum_rate")
+    }
+    shutil.copytree(FIXTURES / "weights-2" / "run", folder)
+    (folder / "weights.npz").write_bytes(RefiningNetwork(weights, action, 0.0, spends, 1).to_bytes())
+    config = json.loads((folder / "config.json").read_text())
+    (folder / "config.json").write_text(json.dumps(config | {"env_keywords": keywords}))
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("action", "keywords"),
+    [("split", {"csit_error": 0.1}), ("structured", {"objective": "energy_efficiency", "weights": [1, 2, 3]})],
+    ids=["MultiUser-split", "MultiUser-efficiency"],
+)
+def test_a_refining_network_plays_its_goal_and_no_other(action, keywords, out, tmp_path):
+    run = refining_run(tmp_path / "run", action, "objective" in keywords, keywords | {"action": action})
+    assert_exports(run, out, 3, num_users=3, num_antennas=2)
+    other_goal = observations_of(MULTI_USER, 2, num_users=3, objective="sum_rate" if action == "split" else "max_min")
+    assert np.isnan(run_file(out, other_goal)).all()
+    with pytest.raises(InputError, match="Export the agent again"):
+        rsma_agents.load(out).predict(other_goal)
 
 
 def test_the_file_is_plain_and_says_what_it_is_for(out):

@@ -66,9 +66,10 @@ class Traced(NDArrayOperatorsMixin):
     dtype: np.dtype[Any]
 
     __getitem__ = _method(operator.getitem)
-    astype = _method(astype)
+    any = _method(np.any)
     clip = _method(np.clip)
     conj = _method(np.conjugate)
+    max = _method(np.max)
     mean = _method(np.mean)
     sum = _method(np.sum)
     swapaxes = _method(np.swapaxes)
@@ -83,6 +84,16 @@ class Traced(NDArrayOperatorsMixin):
 
     def __len__(self) -> int:
         return self.shape[0]
+
+    @property
+    def T(self) -> Operand:
+        return _apply(np.transpose, self)
+
+    def astype(self, dtype: DTypeLike, copy: bool = True) -> Operand:
+        return astype(self, dtype)
+
+    def copy(self) -> Operand:
+        return astype(self, self.dtype)
 
     def reshape(self, *shape: int) -> Operand:
         return _apply(np.reshape, self, shape)

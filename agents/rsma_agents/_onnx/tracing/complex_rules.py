@@ -23,7 +23,7 @@ def _on_each_part(function: Any, array: Complex, *arguments: Any, **options: Any
     return Complex(function(array.real, *arguments, **options), function(array.imag, *arguments, **options))
 
 
-_LINEAR = (operator.getitem, np.diagonal, np.reshape, np.swapaxes, np.sum, np.mean, np.negative)
+_LINEAR = (operator.getitem, np.diagonal, np.moveaxis, np.reshape, np.swapaxes, np.sum, np.zeros_like)
 COMPLEX_RULES |= {function: partial(_on_each_part, function) for function in _LINEAR}
 
 
@@ -38,6 +38,11 @@ def _cast(array: Complex, dtype: DTypeLike) -> Complex:
 def _concatenate(arrays: Sequence[Operand], axis: int = 0) -> Complex:
     real, imag = zip(*map(_parts, arrays), strict=True)
     return Complex(np.concatenate(real, axis), np.concatenate(imag, axis))
+
+
+@rule(COMPLEX_RULES, np.ones_like)
+def _ones_like(array: Complex) -> Operand:
+    return np.zeros_like(array) + 1.0
 
 
 @rule(COMPLEX_RULES, np.conjugate)

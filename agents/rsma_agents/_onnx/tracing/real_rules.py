@@ -3,14 +3,14 @@
 import math
 import operator
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from rsma_agents._onnx.libraries import onnx_library
-from rsma_agents._onnx.tracing.arrays import REAL_RULES, Complex, Operand, Real, UntraceableError, astype, rule
+from rsma_agents._onnx.tracing.arrays import REAL_RULES, Operand, Real, UntraceableError, astype, rule
 from rsma_agents._onnx.tracing.graph import INPUT, Graph
 
 _ELEMENTWISE = {
@@ -21,11 +21,13 @@ _ELEMENTWISE = {
     np.negative: "Neg",
     np.power: "Pow",
     np.sqrt: "Sqrt",
+    np.exp: "Exp",
     np.log: "Log",
     np.tanh: "Tanh",
     np.maximum: "Max",
+    np.minimum: "Min",
 }
-_COMPARISONS = {np.greater: "Greater", np.less: "Less", np.equal: "Equal"}
+_COMPARISONS = {np.greater: "Greater", np.less: "Less", np.less_equal: "LessOrEqual", np.equal: "Equal"}
 
 
 def _example(operand: Operand) -> Operand:
@@ -96,7 +98,14 @@ def _picked(function: Any, array: Real, *arguments: Any, **options: Any) -> Oper
     return Real(graph, name, places.shape, array.dtype)
 
 
-REAL_RULES |= {function: partial(_picked, function) for function in (operator.getitem, np.diagonal)}
+_PICKING = (operator.getitem, np.diagonal, np.moveaxis, np.transpose, np.broadcast_to)
+REAL_RULES |= {function: partial(_picked, function) for function in _PICKING}
+
+
+@rule(REAL_RULES, np.broadcast_arrays)
+def _broadcast_arrays(*operands: Operand) -> list[Operand]:
+    shape = np.broadcast_shapes(*(np.shape(_example(one)) for one in operands))
+    return [np.broadcast_to(one, shape) for one in operands]
 
 
 @rule(REAL_RULES, np.split)
@@ -127,16 +136,11 @@ def _take_along_axis(array: Real, indices: Real, axis: int) -> Real:
 
 
 @rule(REAL_RULES, np.full_like)
-def _full_like(array: Real, value: float, dtype: DTypeLike | None = None, shape: Any = None) -> Real | Complex:
-    values = np.full_like(_example(array), value, dtype, shape=shape)
-    if values.dtype.kind == "c":
-        return Complex(_for_each_row(array.graph, values.real), _for_each_row(array.graph, values.imag))
-    return _for_each_row(array.graph, values)
+def _full_like(array: Real, fill_value: float, shape: tuple[int, ...] | None = None) -> Real:
+    return _for_each_row(array.graph, np.full(shape or array.shape, fill_value, array.dtype))
 
 
-@rule(REAL_RULES, np.zeros_like)
-def _zeros_like(array: Real, dtype: DTypeLike | None = None, shape: Any = None) -> Operand:
-    return _full_like(array, 0.0, dtype, shape)
+REAL_RULES[np.zeros_like] = partial(_full_like, fill_value=0.0)
 
 
 # Arithmetic
@@ -167,9 +171,11 @@ def _power(base: Operand, exponent: Operand) -> Operand:
     return base * base if isinstance(exponent, int) and exponent == 2 else _elementwise(np.power, base, exponent)
 
 
-@rule(REAL_RULES, np.square)
-def _square(array: Real) -> Operand:
-    return array * array
+@rule(REAL_RULES, np.log1p)
+def _log1p(array: Real) -> Operand:
+    """The quotient makes up for what the sum with 1 has rounded away."""
+    rounded = 1.0 + array
+    return np.where(rounded - 1.0 == 0.0, array, np.log(rounded) * (array / (rounded - 1.0)))
 
 
 @rule(REAL_RULES, np.log10)
@@ -183,7 +189,9 @@ def _left_shift(number: Operand, bits: Operand) -> Operand:
 
 
 @rule(REAL_RULES, np.clip)
-def _clip(array: Real, low: float, high: float) -> Real:
+def _clip(array: Real, low: float | None, high: float | None) -> Operand:
+    if low is None or high is None:
+        return np.minimum(array, high) if low is None else np.maximum(array, low)
     graph = array.graph
     limits = [graph.constant(np.array(limit, array.dtype)) for limit in (low, high)]
     return Real(graph, graph.add("Clip", array.name, *limits), array.shape, array.dtype)
@@ -210,6 +218,37 @@ def _sum(array: Real, axis: int, keepdims: bool = False) -> Real:
 @rule(REAL_RULES, np.mean)
 def _mean(array: Real, axis: int, keepdims: bool = False) -> Operand:
     return _sum(array, axis, keepdims) / array.shape[axis]
+
+
+def _extreme(reduction: str, array: Real, axis: int) -> Real:
+    name = array.graph.add(reduction, array.name, axes=(_behind_batch(axis, array.ndim),), keepdims=0)
+    return Real(array.graph, name, _example(array).max(axis).shape, array.dtype)
+
+
+REAL_RULES |= dict.fromkeys([np.max, np.amax], partial(_extreme, "ReduceMax"))
+REAL_RULES |= dict.fromkeys([np.min, np.amin], partial(_extreme, "ReduceMin"))
+
+
+@rule(REAL_RULES, np.any)
+def _any(array: Real, axis: int) -> Operand:
+    return (array == 0.0).sum(axis) < array.shape[axis]
+
+
+@rule(REAL_RULES, np.einsum)
+def _einsum(subscripts: str, *arrays: Operand) -> Operand:
+    """As a broadcast product and its sums, since few importers know the operator. `subscripts` needs its arrow."""
+    given, _, kept = subscripts.partition("->")
+    summed = sorted(set(given) - {",", *kept})
+    letters = [*kept, *summed]
+    factors = []
+    for own, array in zip(given.split(","), arrays, strict=True):
+        in_order = "".join(letter for letter in letters if letter in own)
+        arranged = _picked(partial(np.einsum, f"{own}->{in_order}"), array)
+        factors.append(arranged[tuple(slice(None) if letter in own else None for letter in letters)])
+    product = reduce(np.multiply, factors)
+    for _ in summed:
+        product = product.sum(-1)
+    return product
 
 
 @rule(REAL_RULES, np.matmul)

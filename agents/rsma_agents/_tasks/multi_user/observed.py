@@ -38,10 +38,10 @@ def read_observations(observations: Array) -> Observed:
     users = users_of(observations.shape[1])
     values = observations.astype(np.float64)
     decades = values[:, :users]
-    entries = np.ascontiguousarray(values[:, users : users * users]).view(np.complex128)
+    entries = values[:, users : users * users].copy().view(np.complex128)
     error_decades, weights, minima = np.split(values[:, users * users : -1], 3, axis=1)
 
-    gram = np.zeros((len(values), users, users), np.complex128)
+    gram = np.zeros_like(entries, shape=(len(values), users, users))
     rows, columns = np.triu_indices(users, 1)
     gram[:, rows, columns] = entries
     gram[:, columns, rows] = entries.conj()

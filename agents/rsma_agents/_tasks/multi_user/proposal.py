@@ -61,19 +61,23 @@ def squares(values: ArrayOrTensor) -> ArrayOrTensor:
     return values.real**2 + values.imag**2
 
 
+def in_library(values: Array, library: ModuleType) -> ArrayOrTensor:
+    """An export's traced arrays count as NumPy's, and must stay as they are."""
+    return values if library is np else library.asarray(values)
+
+
 def batch_last(values: Array, library: ModuleType) -> ArrayOrTensor:
-    return library.asarray(np.moveaxis(values, 0, -1).copy())
+    return in_library(np.moveaxis(values, 0, -1).copy(), library)
 
 
-def cell_of(observed: Observed, library: ModuleType) -> Cell:
-    """The observations must share their objective."""
+def cell_of(observed: Observed, is_sum_rate: bool, library: ModuleType) -> Cell:
     identity = np.eye(observed.gains.shape[1])[None]
     return Cell(
         gains=batch_last(observed.gains, library),
         gram=batch_last(observed.gram + identity, library),
         identity=batch_last(identity, library),
         minima=batch_last(observed.minima * np.log(2.0), library),
-        is_sum_rate=bool(observed.is_sum_rate[0, 0]),
+        is_sum_rate=is_sum_rate,
     )
 
 

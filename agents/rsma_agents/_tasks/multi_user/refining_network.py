@@ -6,7 +6,7 @@ action. Its weights are shared over the users, and there is a set of them for ea
 
 import io
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from rsma_agents._tasks.multi_user.observed import read_observations, users_of
-from rsma_agents._tasks.multi_user.proposal import Proposal, action_of, cell_of, effects_of
+from rsma_agents._tasks.multi_user.proposal import Proposal, action_of, cell_of, effects_of, in_library
 from rsma_agents._tasks.multi_user.refining_features import (
     EDGE_FEATURES,
     FIXED_FEATURES,
@@ -60,6 +60,10 @@ def goals_of(observations: Array) -> Array:
     return 2 * (observations[:, -1] > 0.0) + is_estimated
 
 
+def _is_sum_rate(goal: str) -> bool:
+    return goal.startswith("sum_rate")
+
+
 def nearest_goal(goal: str, held: Collection[str]) -> str:
     """The same objective counts for more than the same knowledge of the channel."""
     place = GOALS.index(goal)
@@ -76,7 +80,7 @@ def _normalised(state: ArrayOrTensor, library: ModuleType) -> ArrayOrTensor:
 
 def _like(values: ArrayOrTensor, other: ArrayOrTensor) -> ArrayOrTensor:
     """Rates need float64, but the layers are trained in float32."""
-    return values.astype(other.dtype, copy=False) if isinstance(values, np.ndarray) else values.to(other.dtype)
+    return values.astype(other.dtype, copy=False) if hasattr(values, "astype") else values.to(other.dtype)
 
 
 def _messages(edges: ArrayOrTensor, sent: ArrayOrTensor, library: ModuleType) -> ArrayOrTensor:
@@ -96,12 +100,14 @@ def _after_round(
     return state + weights["back"][round_] @ hidden.clip(0.0, None)
 
 
-def refine(weights: Weights, observations: Array, action: str, spends: bool, library: ModuleType) -> ArrayOrTensor:
-    """Actions in [0, 1], from one goal's weights. `library` is numpy or torch."""
+def refine(
+    weights: Weights, observations: Array, goal: str, action: str, spends: bool, library: ModuleType
+) -> ArrayOrTensor:
+    """Actions in [0, 1] for observations that share their `goal`. `library` is numpy or torch."""
     observed = read_observations(observations)
     count, users = observed.gains.shape
-    cell = cell_of(observed, library)
-    fixed = _like(library.asarray(fixed_features(observed)), weights["embed"])
+    cell = cell_of(observed, _is_sum_rate(goal), library)
+    fixed = _like(in_library(fixed_features(observed), library), weights["embed"])
     state = weights["embed"] @ fixed.reshape(FIXED_FEATURES, -1) + weights["embed_bias"]
     to_moves = weights["move"].reshape(-1, _MOVES, len(state))
 
@@ -154,8 +160,26 @@ class RefiningNetwork:
             rows = np.flatnonzero(goals == goal)
             for start in range(0, len(rows), step):
                 some = rows[start : start + step]
-                actions[some] = refine(weights, observations[some], self.action, self.spends, np)
+                actions[some] = refine(weights, observations[some], GOALS[goal], self.action, self.spends, np)
         return self.action_low + (1.0 - self.action_low) * actions
+
+    def for_export(self, sample: Array) -> Callable[[Array], Array]:
+        """A graph runs all that it holds, so it gets only the goals of `sample`, and those that are played alike.
+        For any other it gives NaN.
+        """
+        forms = [(nearest_goal(goal, self.weights), _is_sum_rate(goal)) for goal in GOALS]
+        needed = [forms[goal] for goal in np.unique(goals_of(sample))]
+        goals = [goal for goal, form in enumerate(forms) if form in needed]
+
+        def act(observation: Array) -> Array:
+            batch = observation[None]
+            action = np.array(np.nan, np.float32)
+            for goal in goals:
+                refined = refine(self._weights_for(GOALS[goal]), batch, GOALS[goal], self.action, self.spends, np)
+                action = np.where(goals_of(batch) == goal, refined[0].astype(np.float32), action)
+            return self.action_low + (1.0 - self.action_low) * action
+
+        return act
 
     def to_bytes(self) -> bytes:
         header = {

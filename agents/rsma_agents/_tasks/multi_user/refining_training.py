@@ -52,8 +52,9 @@ class TrainableRefiningNetwork:
         return flattened({goal: self._first_of_a_goal(rng) for goal in self._goals})
 
     def outputs(self, weights: Mapping[str, Tensor], observations: Array) -> Tensor:
-        goal = nearest_goal(goal_of(observations), self._goals)
-        return refine(of_goal(weights, goal), observations, self._action, self._spends, torch)
+        goal = goal_of(observations)
+        nearest = of_goal(weights, nearest_goal(goal, self._goals))
+        return refine(nearest, observations, goal, self._action, self._spends, torch)
 
     def barrier(self, outputs: Tensor) -> Tensor:
         """t, the first number, switches whole streams off, so it weighs most."""

@@ -7,7 +7,7 @@ only what NumPy and torch have in common, so that training and playing run the s
 import io
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -97,7 +97,7 @@ def _normalised(state: ArrayOrTensor) -> ArrayOrTensor:
 
 
 def _relu(hidden: ArrayOrTensor) -> ArrayOrTensor:
-    return np.maximum(hidden, 0.0, out=hidden) if isinstance(hidden, np.ndarray) else hidden.relu()
+    return hidden.relu() if hasattr(hidden, "relu") else np.maximum(hidden, 0.0, out=hidden)
 
 
 def forward(
@@ -149,6 +149,15 @@ class SharedNetwork:
             nodes, edges = graph_of(observations[rows])
             actions[rows] = forward(self.weights, nodes, edges, np)[:, columns]
         return self.action_low + (1.0 - self.action_low) * actions
+
+    def for_export(self, sample: Array) -> Callable[[Array], Array]:
+        columns = action_columns(self.action, users_of(sample.shape[1]), self.spends)
+
+        def act(observation: Array) -> Array:
+            action = forward(self.weights, *graph_of(observation[None]), np)[0, columns]
+            return self.action_low + (1.0 - self.action_low) * action
+
+        return act
 
     def to_bytes(self) -> bytes:
         header = {
