@@ -8,7 +8,7 @@ from unittest import mock
 from manual.markdown import fenced
 from rsma_eval._cli.main import _COMMANDS, main
 
-_COLUMNS = "92"  # what fits the site's column of text
+_COLUMNS = "100"  # what fits the site's column of text
 
 
 def _help(command: str) -> str:

@@ -26,6 +26,7 @@ highlight_language = "text"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give shapes and units, which say more than "ndarray"
 autodoc_inherit_docstrings = True  # or `Task` would lack the declarations, which a base class holds
+autodoc_preserve_defaults = True
 autosummary_generate = False
 napoleon_numpy_docstring = False
 napoleon_use_ivar = True
@@ -34,6 +35,8 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = "rsma-env"
+pygments_dark_style = "github-dark"
+copybutton_exclude = ".gp, .go"  # an example's prompts and output
 html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["manual.css"]

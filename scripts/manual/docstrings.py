@@ -25,6 +25,11 @@ def _show_colons(app: Sphinx, kind: str, name: str, thing: object, options: obje
     lines[:] = [line.replace(_HIDDEN_COLON, ":") for line in lines]
 
 
+def _drop_types(app: Sphinx, kind: str, name: str, thing: object, options: object, lines: list[str]) -> None:
+    """Napoleon adds the fields' annotations, with their private modules."""
+    lines[:] = [line for line in lines if not line.startswith(":vartype ")]
+
+
 def _colons_after_names(app: Sphinx, page: nodes.document) -> None:
     """Sphinx puts two hyphens between an argument and its meaning."""
     for section in page.findall(nodes.field_body):
@@ -36,5 +41,6 @@ def _colons_after_names(app: Sphinx, page: nodes.document) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", _hide_colons, priority=400)  # before Napoleon
     app.connect("autodoc-process-docstring", _show_colons, priority=600)
+    app.connect("autodoc-process-docstring", _drop_types, priority=600)
     app.connect("autodoc-process-docstring", _keep_bars)
     app.connect("doctree-read", _colons_after_names)

@@ -17,18 +17,26 @@ def _names(section: str) -> list[str]:
     return re.findall(r"`([\w.]+)`", "".join(_NAMES_LINE.findall(section)))
 
 
+def _public_names() -> list[str]:
+    return [f"{module}.{name}" for module in MODULES for name in importlib.import_module(module).__all__]
+
+
 def listing_faults(page: str) -> list[str]:
     """A line for each public name that `page` does not list exactly once, and each listed name that is not public."""
-    public = [f"{module}.{name}" for module in MODULES for name in importlib.import_module(module).__all__]
+    public = _public_names()
     listed = Counter(name for section in sections(page).values() for name in _names(section))
     faults = [f"{name} is listed {listed[name]} times" for name in public if listed[name] != 1]
     return faults + [f"{name} is not public" for name in listed if name not in public]
 
 
 def _class_entry(name: str, kind: type) -> str:
-    """With the members that it inherits from our own classes, which users cannot look up elsewhere."""
-    foreign = [base.__name__ for base in kind.__mro__ if not base.__module__.startswith("rsma_")]
-    return f".. autoclass:: {name}\n   :members:\n   :inherited-members: {', '.join(foreign)}"
+    """With the members that it inherits from our private classes, which users cannot look up elsewhere."""
+    bases = kind.__mro__[1:]
+    public = [other for other in _public_names() if any(pkgutil.resolve_name(other) is base for base in bases)]
+    left_out = [base.__name__ for base in bases if not base.__module__.startswith("rsma_")]
+    left_out += [other.rpartition(".")[2] for other in public]
+    entry = f".. autoclass:: {name}\n   :members:\n   :inherited-members: {', '.join(left_out)}"
+    return entry + "".join(f"\n\n   It also has the members of `{other}`." for other in public)
 
 
 def _entry(name: str) -> str:

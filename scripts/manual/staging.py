@@ -18,6 +18,7 @@ DOCS = ROOT / "docs"
 README = ROOT / "README.md"
 
 _LANGUAGES = {".py": "python", ".toml": "toml", ".yml": "yaml", ".json": "json", ".cpp": "cpp", ".m": "matlab"}
+_MARGIN = re.compile(r"(?<=\d) ± (?=\d)")  # stays on the line of its number
 _FIRST_LINK_OF_A_ROW = re.compile(r"^\| \[([^]]+)\]\(([^)#]+)\.md\)", re.M)
 
 
@@ -88,4 +89,4 @@ def stage(source: Path) -> None:
     pages["tutorial.md"] = pages["tutorial.md"].replace("`tutorial.ipynb`", "{download}`tutorial.ipynb`")
 
     for name, text in pages.items():
-        _write(source / name, text)
+        _write(source / name, _MARGIN.sub("\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}", text))
