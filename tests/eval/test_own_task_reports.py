@@ -149,12 +149,20 @@ def test_no_argument_that_travels_beside_a_tasks_keywords_can_be_one_of_them():
     flags = options.Train, options.Eval, options.FileOptions
     arguments = (inspect.signature(one).parameters.values() for one in (*functions, *flags, gym.make, gym.make_vec))
     names = {one.name for some in arguments for one in some if one.kind is not one.VAR_KEYWORD}
-    # `wrap`, `search_effort` and the flag --drop-blocked go to a task that has such a keyword.
-    for name in names - {"env_options", "file_options", "wrap", "search_effort", "drop_blocked"}:
+    # `wrap`, `search_effort` and the flags --drop-blocked and --all-tables go to a task that has such a keyword.
+    for name in names - {"env_options", "file_options", "wrap", "search_effort", "drop_blocked", "all_tables"}:
         scope = {}
         exec(f"def __init__(self, {name}=1, **keywords): ...", scope)
         with pytest.raises(InputError, match=f"'{name}', which is reserved"):
             registered(type("Mine", (PlainSplit,), {"__init__": scope["__init__"]}))
+
+
+def test_a_task_keeps_its_own_flag_all_tables(rsma):
+    class Mine(PlainSplit):
+        def __init__(self, all_tables=1.0, **keywords):
+            super().__init__(**keywords)
+
+    assert "all_tables 3.0" in rsma("eval", "--env", registered(Mine), "--episodes", 3, "--all-tables", 3).out
 
 
 def test_a_task_keeps_its_own_keyword_wrap():

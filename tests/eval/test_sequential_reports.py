@@ -50,7 +50,7 @@ def test_each_snr_point_has_an_optimum_of_its_own():
 def test_a_report_says_when_an_agent_meets_another_battery_than_in_training():
     notes = rsma_eval.evaluate("RSMA-Battery-v0", capacity=3, harvest_means=[0.1, 1.9], episodes=4).notes
     assert [note for note in notes if "was trained for" in note] == [
-        "PPO was trained for capacity=10.0, and is scored with capacity=3."
+        "The pretrained agent was trained for capacity=10.0, and is scored with capacity=3."
     ]
 
 
