@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from rsma_env._envs.keywords import KeywordAttribute
+
 MODULES = ("rsma_env", "rsma_agents", "rsma_agents.differentiable", "rsma_eval")
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
@@ -61,7 +63,9 @@ def documented_assignments(path):
 def members(kind):
     """The public methods, properties and fields that our own classes give it."""
     names = {name for base in our_bases(kind) for name in (*vars(base), *inspect.get_annotations(base))}
-    return sorted(name for name in names if not name.startswith("_"))
+    # An env gains its task's keywords as attributes when it is made. Those are documented with the task.
+    keywords = {name for name in names if isinstance(inspect.getattr_static(kind, name, None), KeywordAttribute)}
+    return sorted(name for name in names - keywords if not name.startswith("_"))
 
 
 def member_text(kind, name):

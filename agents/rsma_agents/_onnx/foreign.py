@@ -12,6 +12,9 @@ from rsma_env._types import Array
 class OnnxModel:
     """A network in an ONNX file, with the `predict` of Stable-Baselines3. `from_onnx` makes one.
 
+    Args:
+        session: the file, opened in ONNX Runtime.
+
     Attributes:
         path: the file.
         output: the name of the output that is taken as the action.
