@@ -201,7 +201,7 @@ class Suite:
 
     agents: Annotated[Positional[Words], arg(metavar="FOLDER ...")] = ()
     """Folders with runs at any depth, or env ids for the pretrained agents (default: all of those)."""
-    env: Annotated[Words, arg(aliases=["--env-id"], metavar="ID ...")] = ()
+    env: Annotated[Words, arg(metavar="ID ...")] = ()
     """Play only these tasks. module:Id imports one of your own, and "all" stands for every registered one."""
     episodes: Maybe[int] = None
     """At most so many for each task, for a quick look. That is not the frozen set."""
