@@ -110,3 +110,12 @@ def test_a_function_is_told_what_it_takes_from_the_agents_beside_it():
         "mine plays with flip=True, as the agents beside it do. If it was made for the default, give flip=False."
     ]
     assert notes(flip=True) == notes(flip=False) == []
+
+
+def test_the_text_keeps_its_table_in_a_notebook(monkeypatch):
+    result = evaluate(episodes=50)
+    elsewhere = str(result)
+    shell = type("ZMQInteractiveShell", (), {})()  # by which rich knows a notebook
+    monkeypatch.setattr("builtins.get_ipython", lambda: shell, raising=False)
+    assert "best constant t" in elsewhere
+    assert str(result) == elsewhere

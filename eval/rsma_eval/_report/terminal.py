@@ -58,7 +58,7 @@ def table_text(table: Table) -> str:
         shown.add_row(*map(Text, row), end_section=number == table.agent_rows)
 
     text = io.StringIO()
-    Console(file=text, width=10_000, color_system=None).print(shown)
+    Console(file=text, width=10_000, color_system=None, force_jupyter=False).print(shown)
     lines = [line.rstrip() for line in text.getvalue().splitlines()]
     return printable("\n".join([table.title, *lines]))
 
