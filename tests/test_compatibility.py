@@ -68,6 +68,14 @@ def test_a_run_with_weights_of_format_5_predicts_and_resumes(tmp_path):
     assert rsma_agents.resume(folder).curve()["steps"] == [32, 64]
 
 
+def test_a_run_with_weights_of_format_6_predicts_and_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURES / "weights-6" / "run", tmp_path / "run")
+    actions = rsma_agents.load(folder).predict([[0.5, -0.2, 0.3, 0.1, *[0] * 6, flag] for flag in (0, 1)])[0]
+    expected = [[0.529411, 0.504952, 0.502526, 0.657401, 0.496133], [0.525461, 0.511165, 0.501785, 0.674912, 0.492424]]
+    np.testing.assert_allclose(actions[:, :5], expected, atol=1e-5)
+    assert rsma_agents.resume(folder).curve()["steps"] == [512, 1024]
+
+
 def test_a_sweep_of_format_1_gives_its_report(tmp_path):
     sweep = rsma_eval.load_sweep(FIXTURES / "sweep-1" / "result.json")
     assert sweep.rows_of("closed form")[1]["mean_value"] == pytest.approx(1.4287388259829663)
