@@ -1,6 +1,7 @@
 """ONNX files as other programs write them, and ours as a user's own code runs them."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import onnx
@@ -9,6 +10,7 @@ from onnx import helper, numpy_helper
 
 import rsma_agents
 import rsma_env
+from rsma_agents._onnx.checksum import with_checksum
 
 WEIGHTS = np.array([[0.3], [-0.2], [0.1], [0.4], [-0.5]])
 
@@ -39,13 +41,13 @@ def metadata_of(path):
 
 
 def rewrite_metadata(source, target, **entries):
-    """Text is written as it is, None removes an entry, and anything else becomes JSON."""
-    metadata = metadata_of(source)
+    """Text is written as it is, None removes an entry, and anything else becomes JSON. The checksum fits."""
+    metadata = metadata_of(source) | {"rsma.sha256": None}
     for name, value in entries.items():
         metadata[f"rsma.{name}"] = value if value is None or isinstance(value, str) else json.dumps(value)
     model = onnx.load(source)
     helper.set_model_props(model, {key: value for key, value in metadata.items() if value is not None})
-    onnx.save(model, target)
+    Path(target).write_bytes(with_checksum(model.SerializeToString()))
     return target
 
 

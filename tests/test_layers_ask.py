@@ -25,6 +25,8 @@ EXEMPT = (
 # Plain words that mean something else in one place.
 OTHER_MEANINGS = {
     ("eval/rsma_eval/_scoring/players/views.py", "action"),  # of action_space
+    ("agents/rsma_agents/_onnx/session.py", "action"),  # the name of a graph's output
+    ("agents/rsma_agents/_onnx/tracing/graph.py", "action"),
     ("eval/rsma_eval/_cli/tasks.py", "action"),  # what every task has
     # Flags of `rsma solve`.
     *(

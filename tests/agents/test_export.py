@@ -63,7 +63,7 @@ def test_the_uplink_with_users_of_equal_gain(out):
 @pytest.mark.parametrize(
     ("source", "users", "keywords"),
     [
-        (MULTI_USER, 6, {}),
+        (MULTI_USER, 5, {}),
         (FIXTURES / "weights-2" / "run", 5, {"num_antennas": 2}),
         (FIXTURES / "weights-3" / "run", 3, {"num_antennas": 2}),
     ],

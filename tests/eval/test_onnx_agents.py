@@ -5,6 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import onnx
 import pytest
@@ -106,6 +107,7 @@ def test_metadata_imports_no_task(env_id, message):
         ({"format_version": "2"}, "Upgrade rsma-env"),
         ({"format_version": None}, "no rsma.format_version"),
         ({"env_keywords": "{'snr_db': 3}"}, "unusable rsma.env_keywords"),
+        ({"env_keywords": '{"snr_db": NaN}'}, "unusable rsma.env_keywords"),
         ({"env_id": "RSMA-Beamforming-v0"}, "unusable rsma.env_id"),
         ({"curve": {"steps": [1]}}, "unusable rsma.curve"),
         ({"config": None}, "rsma.config of agent.onnx is not valid JSON"),
@@ -118,12 +120,28 @@ def test_damaged_metadata_is_named(entries, message):
         rates(rewrite_metadata(OURS, "agent.onnx", **entries))
 
 
-def test_changed_weights_are_noticed():
+def test_changes_since_the_export_are_noticed():
     model = onnx.load(OURS)
-    model.graph.initializer[0].raw_data = bytes(len(model.graph.initializer[0].raw_data))
+    weights = model.graph.initializer[0].raw_data
+    for old, new in (weights, bytes([weights[0] ^ 1]) + weights[1:]), (b'"k_factor": 2', b'"k_factor": 3'):
+        Path("agent.onnx").write_bytes(OURS.read_bytes().replace(old, new))
+        with pytest.warns(UserWarning, match="changed or damaged since its export"):
+            rsma_agents.load("agent.onnx")
+    with pytest.warns(UserWarning, match="acts otherwise here"):
+        rsma_agents.load(rewrite_metadata(OURS, "agent.onnx", example_action=[0.9]))
+    del model.metadata_props[:]
     onnx.save(model, "agent.onnx")
-    with pytest.warns(UserWarning, match="changed or damaged since its export"):
-        rsma_agents.load("agent.onnx")
+    with pytest.warns(UserWarning, match="has lost its env"):
+        rsma_agents.from_onnx("agent.onnx")
+
+
+def test_only_our_files_enter_the_suite():
+    rsma_agents.export(RUN, "agent.onnx", snr_db=3)
+    row = rsma_eval.suite("agent.onnx", episodes=40).row("agent.onnx", SPLIT)
+    assert "rician" in row["trained_with"]
+    assert "snr_db" not in row["trained_with"]
+    with pytest.raises(InputError, match="does not name its task"):
+        rsma_eval.suite(write_foreign("foreign.onnx"))
 
 
 @pytest.mark.parametrize("kept", [0, 1, 40, 700, -1])
@@ -191,6 +209,22 @@ def test_normalised_actions_are_suspected_until_that_is_stated():
 def test_a_file_that_does_not_fit_says_how(options, message):
     with pytest.raises(InputError, match=message):
         rates(write_foreign("foreign.onnx", **options))
+
+
+def test_choices_play_only_through_their_wrapper():
+    weights = np.hstack([WEIGHTS, -WEIGHTS])
+    model = onnx.load(write_foreign("choices.onnx", weights=weights))
+    model.graph.node[-1].CopyFrom(helper.make_node("ArgMax", ["sum"], ["y"], axis=1, keepdims=0))
+    model.graph.output[0].type.tensor_type.elem_type = onnx.TensorProto.INT64
+    onnx.save(model, "choices.onnx")
+    with pytest.raises(InputError, match=r"holds whole numbers.*wrap="):
+        rates("choices.onnx")
+
+    def two_levels(env):
+        return gym.wrappers.TransformAction(env, lambda choice: np.array([0.2, 0.9])[[choice]], gym.spaces.Discrete(2))
+
+    expected = rates(lambda observations: np.where(observations @ WEIGHTS > 0.0, 0.2, 0.9))
+    assert rates("choices.onnx", wrap=two_levels) == pytest.approx(expected)
 
 
 def test_operators_of_a_runtime_are_refused():

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rsma_agents._onnx.checksum import with_checksum
 from rsma_agents._onnx.libraries import onnx_library, onnx_runtime
 from rsma_agents._onnx.reading import SUFFIX, is_onnx_path
 from rsma_agents._onnx.session import Session
@@ -195,7 +196,7 @@ def export(
         steps=network.steps,
         is_pretrained=agent.is_pretrained,
     )
-    content = traced_file(function, observations.shape[1], record.to_metadata())
+    content = with_checksum(traced_file(function, observations.shape[1], record.to_metadata()))
     difference = _checked_difference(Session(path, content), observations, actions)
 
     path.parent.mkdir(parents=True, exist_ok=True)

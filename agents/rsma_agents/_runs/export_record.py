@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rsma_agents._runs.config import RunConfig, config_from_text
 from rsma_agents._runs.folder import CURVE_COLUMNS
 from rsma_agents._storage import to_json
@@ -60,8 +58,21 @@ def _leads_outside(value: object) -> bool:
     return isinstance(value, str) and (not _PLAIN_WORD.fullmatch(value) or Path(value).is_file())
 
 
+def _is_finite(document: object) -> bool:
+    """Python's reader takes NaN, which no saved result may hold."""
+    try:
+        json.dumps(document, allow_nan=False)
+    except ValueError:
+        return False
+    return True
+
+
 def _is_numbers(value: object) -> bool:
-    return isinstance(value, list) and all(type(one) in (int, float) and abs(one) < np.inf for one in value)
+    return isinstance(value, list) and all(type(one) in (int, float) for one in value)
+
+
+def _is_size(value: object) -> bool:
+    return isinstance(value, dict) or (isinstance(value, list) and len(value) == 2)
 
 
 def _is_curve(value: object) -> bool:
@@ -92,7 +103,7 @@ def _entry(path: Path, metadata: Mapping[str, str], name: str) -> Any:
         value = json.loads(metadata[_PREFIX + name])
     except (KeyError, ValueError, RecursionError):
         raise _damaged(path, metadata, name) from None
-    if not _CHECKS[name](value):
+    if not _CHECKS[name](value) or not _is_finite(value):
         raise _damaged(path, metadata, name)
     return value
 
@@ -102,8 +113,8 @@ def _config(path: Path, metadata: Mapping[str, str]) -> RunConfig:
     if metadata.get(f"{_PREFIX}env_id") != config.env_id or not _PLAIN_ID.fullmatch(config.env_id):
         raise _damaged(path, metadata, "env_id")
     sizes = config.recipe.get("sizes", [])
-    has_sizes = isinstance(sizes, list) and all(isinstance(one, dict | list) and one for one in sizes)
-    if not has_sizes or not isinstance(config.recipe.get("steps"), int):
+    has_sizes = isinstance(sizes, list) and all(map(_is_size, sizes))
+    if not has_sizes or not isinstance(config.recipe.get("steps"), int) or not _is_finite(vars(config)):
         raise _damaged(path, metadata, "config")
     return config
 

@@ -42,16 +42,16 @@ class ExportedNetwork:
     def for_export(self, sample: Array) -> Callable[[Array], Array]:
         raise InputError("It is an ONNX file already. Export the run that it came from.")
 
-    def warn_if_changed(self) -> None:
-        """A file has no checksum, since tools may rewrite it. It must still give its example's action, though."""
+    def check_example(self, is_unchanged: bool) -> None:
+        """A changed file still plays, since a tool may have quantised or optimised it on purpose."""
         expected = np.array(self.record.example_action)
         (action,) = self.session(np.array([self.record.example_observation]))
         if action.shape != expected.shape:
             raise InputError(f"{self.session.path} gives {len(action)} numbers, but its metadata has {len(expected)}.")
         drift = np.abs(action - expected).max(initial=0.0)
-        if drift > _MOST_DRIFT:
+        if drift > _MOST_DRIFT or not is_unchanged:
+            problem = "acts otherwise here" if is_unchanged else "has been changed or damaged since its export"
             warnings.warn(
-                f"{self.session.path} has been changed or damaged since its export: the action for its example "
-                f"observation is off by {drift:.2g}.",
+                f"{self.session.path} {problem}. The action for its example observation is off by {drift:.2g}.",
                 stacklevel=2,
             )

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from rsma_agents._onnx.checksum import is_unchanged
 from rsma_agents._onnx.foreign import OnnxModel
 from rsma_agents._onnx.reading import is_onnx_path, read_model, self_contained
 from rsma_agents._onnx.session import Session
+from rsma_agents._onnx.tracing.graph import PRODUCER
 from rsma_agents._playing.agent import Agent
 from rsma_agents._playing.network import Actor
 from rsma_agents._runs.config import RunConfig
@@ -146,11 +148,13 @@ def from_onnx(
     record = record_from(file, {entry.key: entry.value for entry in model.metadata_props})
     session = Session(file, self_contained(file, model, flag("external_data", external_data)), output)
     if record is None:
+        if model.producer_name == PRODUCER:
+            warnings.warn(f"{file} was written by rsma export, but has lost its env and its keywords.", stacklevel=2)
         return OnnxModel(session, keywords)
     if keywords:
         raise InputError(f"{file} has its keywords in its metadata, so leave out {', '.join(keywords)}.")
     network = ExportedNetwork(session, record)
-    network.warn_if_changed()
+    network.check_example(is_unchanged(model))
     return ExportedAgent(network)
 
 

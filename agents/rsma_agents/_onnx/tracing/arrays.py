@@ -104,7 +104,7 @@ class Traced(NDArrayOperatorsMixin):
         places[key] = self.size + np.arange(new.size).reshape(new.shape)
         self._become(np.concatenate([self.reshape(-1), new.reshape(-1)])[places])
 
-    def _become(self, other: "Traced") -> None:
+    def _become(self, other: Operand) -> None:
         vars(self).update(vars(astype(other, self.dtype)))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Operand:

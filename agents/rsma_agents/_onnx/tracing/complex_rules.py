@@ -36,8 +36,8 @@ def _cast(array: Complex, dtype: DTypeLike) -> Complex:
 
 @rule(COMPLEX_RULES, np.concatenate)
 def _concatenate(arrays: Sequence[Operand], axis: int = 0) -> Complex:
-    real, imag = zip(*map(_parts, arrays), strict=True)
-    return Complex(np.concatenate(real, axis), np.concatenate(imag, axis))
+    parts: list[Operand] = [np.concatenate(part, axis) for part in zip(*map(_parts, arrays), strict=True)]
+    return Complex(*parts)
 
 
 @rule(COMPLEX_RULES, np.ones_like)

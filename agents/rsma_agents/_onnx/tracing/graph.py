@@ -10,6 +10,7 @@ from rsma_env import __version__
 from rsma_env._types import Array
 
 OPSET = 13
+PRODUCER = "rsma-env"
 INPUT = "observation"
 OUTPUT = "action"
 _IR_VERSION = 7  # the one that came with the opset, so that older runtimes open the file
@@ -69,7 +70,7 @@ class Graph:
             helper.make_graph(nodes, "agent", [observation], [action], constants),
             opset_imports=[helper.make_opsetid("", OPSET)],
             ir_version=_IR_VERSION,
-            producer_name="rsma-env",
+            producer_name=PRODUCER,
             producer_version=__version__,
         )
         helper.set_model_props(model, dict(metadata))

@@ -190,8 +190,10 @@ def _left_shift(number: Operand, bits: Operand) -> Operand:
 
 @rule(REAL_RULES, np.clip)
 def _clip(array: Real, low: float | None, high: float | None) -> Operand:
-    if low is None or high is None:
-        return np.minimum(array, high) if low is None else np.maximum(array, low)
+    if low is None:
+        return _elementwise(np.minimum, array, high)
+    if high is None:
+        return _maximum(array, low)
     graph = array.graph
     limits = [graph.constant(np.array(limit, array.dtype)) for limit in (low, high)]
     return Real(graph, graph.add("Clip", array.name, *limits), array.shape, array.dtype)
@@ -200,7 +202,7 @@ def _clip(array: Real, low: float | None, high: float | None) -> Operand:
 @rule(REAL_RULES, np.where)
 def _where(condition: Operand, chosen: Operand, otherwise: Operand) -> Real:
     graph = _graph_of([condition, chosen, otherwise])
-    like = np.where(_example(condition), _example(chosen), _example(otherwise))
+    like = np.asarray(np.where(_example(condition), _example(chosen), _example(otherwise)))
     choices = [_input(graph, one, like.dtype, like.ndim) for one in (chosen, otherwise)]
     name = graph.add("Where", _input(graph, condition, bool, like.ndim), *choices)
     return Real(graph, name, like.shape, like.dtype)

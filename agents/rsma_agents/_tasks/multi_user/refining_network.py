@@ -192,7 +192,7 @@ class RefiningNetwork:
             "kind": KIND,
         }
         buffer = io.BytesIO()
-        np.savez(buffer, header=json.dumps(header), **flattened(self.weights))  # type: ignore[arg-type]
+        np.savez(buffer, header=json.dumps(header), **flattened(self.weights))
         return buffer.getvalue()
 
 

@@ -30,13 +30,20 @@ def _runs_of(group: Group) -> list[TrainedAgent]:
     return [member for member in group.members if isinstance(member, TrainedAgent)]
 
 
+def _trained_keywords(agent: Agent) -> dict[str, object]:
+    """An ONNX file's own keywords may have been chosen at its export. A pretrained agent is for the defaults."""
+    if not isinstance(agent, TrainedAgent):
+        return agent.env_keywords
+    return {} if agent.is_pretrained else agent.config.env_keywords
+
+
 def _other_keywords(group: Group, setting: Setting) -> str:
     """Those of its training that differ from the frozen set's. They are compared as saved, so no file is opened."""
     frozen = KnownEnv(setting.env_id, setting.keywords, setting.task)
     known = task_keywords(setting.env_id)
     usual = {"channel": describe_channel(known["channel"].default)}  # as a run saves it, without its own defaults
     phrases = []
-    for name, value in group.members[0].env_keywords.items():
+    for name, value in _trained_keywords(group.members[0]).items():
         is_physics = name in known and not known[name].is_interface and name not in setting.task.reward_keywords
         is_usual = value is None or repr(value) == repr(usual.get(name))
         if is_physics and not is_usual and not frozen.has(name, value):
