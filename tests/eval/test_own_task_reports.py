@@ -162,7 +162,7 @@ def test_a_task_keeps_its_own_flag_all_tables(rsma):
         def __init__(self, all_tables=1.0, **keywords):
             super().__init__(**keywords)
 
-    assert "all_tables 3.0" in rsma("eval", "--env", registered(Mine), "--episodes", 3, "--all-tables", 3).out
+    assert "all_tables 3;" in rsma("eval", "--env", registered(Mine), "--episodes", 3, "--all-tables", 3).out
 
 
 def test_a_task_keeps_its_own_keyword_wrap():

@@ -3,7 +3,7 @@
 import base64
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -198,10 +198,12 @@ def _write_figures(content: _Content, folder: Path) -> list[_Picture]:
     return pictures
 
 
-def _tail_width(table: Table, column: int) -> int:
-    """The most characters after a number's whole part. Cells are padded to it, so that their points line up."""
-    parts = [number_parts(row[column]) for row in table.rows]
-    return max(len(fraction + margin) for _, fraction, margin in parts)
+def _number_widths(cells: Iterable[str]) -> tuple[int, int]:
+    """The most characters before a number's point, and from it on. Cells are padded to both, so that they line up."""
+    parts = [number_parts(cell) for cell in cells if is_number(cell)]
+    before = max((len(whole) for whole, _, _ in parts), default=0)
+    after = max((len(fraction + margin) for _, fraction, margin in parts), default=0)
+    return before, after
 
 
 def _page(content: _Content, pictures: list[_Picture]) -> str:
@@ -214,6 +216,6 @@ def _page(content: _Content, pictures: list[_Picture]) -> str:
         is_own=lambda row: isinstance(row, Own),
         is_number=is_number,
         number_parts=number_parts,
-        tail_width=_tail_width,
+        number_widths=lambda table: list(map(_number_widths, zip(*table.rows, strict=True))),
         as_json=lambda value: json.dumps(value, indent=2, ensure_ascii=False),
     )

@@ -120,5 +120,7 @@ def group_table(result: ResultData, group: str) -> Table:
 
 
 def all_tables(result: ResultData) -> list[Table]:
-    tables = [main_table(result), group_table(result, "snr"), group_table(result, "strategy"), risk_table(result)]
+    has_several_snrs = len({row["snr_db"] for row in result.rows if row["group"] == "snr"}) > 1
+    by_snr = [group_table(result, "snr")] if has_several_snrs else []  # one would repeat the main table
+    tables = [main_table(result), *by_snr, group_table(result, "strategy"), risk_table(result)]
     return [table for table in tables if table.rows]
