@@ -21,9 +21,11 @@ def output_of(folder, *arguments):
 
 
 def gap_closed(table):
-    line = re.search(r"^oracle .*\n(.*)", table, re.M)[1]
+    """The first agent's, whose row is the first of the table."""
+    line = re.search(r"^─+\n(.*)", table, re.M)[1]
     print(line)
-    return float(line.split()[-3])
+    figures = [word for word in line.split() if not word.startswith(("±", "+"))]
+    return float(figures[-2])
 
 
 @pytest.mark.integration
