@@ -1,5 +1,6 @@
 """The agents in saved and pretrained runs."""
 
+import math
 import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -26,6 +27,7 @@ from rsma_env._checks import InputError, flag, integer, suggestion
 from rsma_env._types import Array
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
+_PROBED_ROWS = 64
 
 
 class TrainedAgent(Agent):
@@ -85,6 +87,14 @@ class TrainedAgent(Agent):
         return actions
 
     def _warning_for(self, observations: Array) -> str:
+        warning = self._warning_of_all(observations)
+        if not warning or len(self._warners) == 1 or len(observations) < 2:
+            return warning
+        # Each row may be at home in another part of the training.
+        rows = observations[:: math.ceil(len(observations) / _PROBED_ROWS), None]
+        return next(filter(None, map(self._warning_of_all, rows)), "")
+
+    def _warning_of_all(self, observations: Array) -> str:
         """The task's `observation_warning`, unless some part of the training was like these observations."""
         warning = ""
         for warn in self._warners:

@@ -122,9 +122,9 @@ def _suits(size: object, env_id: str, keywords: Mapping[str, Any], own: set[str]
     if own & size.keys():
         return False
     try:
-        with warnings.catch_warnings(action="ignore"):  # they are shown when training makes it
+        with warnings.catch_warnings(action="error", category=UserWarning):
             make_task(env_id, **{**keywords, **size})
-    except checks.InputError:
+    except (checks.InputError, UserWarning):
         return False
     return True
 

@@ -108,7 +108,7 @@ def effects_of(proposal: Proposal, cell: Cell, library: ModuleType) -> Effects:
     central_damping = len(gains) * weakness if cell.is_sum_rate else total
     damping = central_damping * library.exp(-_LOADING_RANGE * proposal.loading) + _LEAST_DAMPING
     inverse = _inverse(cell.gram + cell.identity * damping, library)
-    diagonal = library.einsum("kkc->kc", inverse.real)
+    diagonal = library.einsum("kkc->kc", inverse.real).clip(_TINY, None)  # not all of the Box is a Gram matrix
     error = damping * diagonal
     crossing = squares(inverse) * (1.0 - cell.identity) * damping[:, None]
     squared_norms = (diagonal * (1.0 - error) - crossing.sum(0)).clip(_TINY, None)

@@ -27,7 +27,7 @@ def fixed_features(observed: Observed) -> Array:
     gains = observed.gains.T
     users = len(gains)
     log_gains = np.log10(gains)
-    weights = observed.weights.T + 1.0
+    weights = (observed.weights.T + 1.0).clip(_FAINT, None)
     overlaps = squares(observed.gram).sum(2).T / (users - 1)
     features = np.broadcast_arrays(
         0.6 * (log_gains - GAIN_CENTRE),
@@ -38,7 +38,7 @@ def fixed_features(observed: Observed) -> Array:
         0.5 * observed.error_decades.T,
         2.0 * np.tanh(weights - 1.0),
         3.0 * (1.0 - weights / weights.max(0)),
-        np.log1p(observed.minima.T),
+        np.log1p(observed.minima.T.clip(0.0, None)),
     )
     return np.stack(features).clip(-4.0, 4.0)
 
