@@ -29,14 +29,24 @@ def listing_faults(page: str) -> list[str]:
     return faults + [f"{name} is not public" for name in listed if name not in public]
 
 
+def _members_of_base(kind: type, base: type) -> list[str]:
+    """Those that `kind` has from `base`, but for the methods and properties that it describes anew."""
+    routines = {name: one for name, one in vars(kind).items() if inspect.isroutine(one) or isinstance(one, property)}
+    described = [name for name, routine in routines.items() if routine.__doc__]
+    annotated = [name for ancestor in base.__mro__ for name in inspect.get_annotations(ancestor)]
+    return [name for name in [*dir(base), *annotated] if not name.startswith("_") and name not in described]
+
+
 def _class_entry(name: str, kind: type) -> str:
     """With the members that it inherits from our private classes, which users cannot look up elsewhere."""
-    bases = kind.__mro__[1:]
-    public = [other for other in _public_names() if any(pkgutil.resolve_name(other) is base for base in bases)]
-    left_out = [base.__name__ for base in bases if not base.__module__.startswith("rsma_")]
-    left_out += [other.rpartition(".")[2] for other in public]
-    entry = f".. autoclass:: {name}\n   :members:\n   :inherited-members: {', '.join(left_out)}"
-    return entry + "".join(f"\n\n   It also has the members of `{other}`." for other in public)
+    foreign = [base.__name__ for base in kind.__mro__ if not base.__module__.startswith("rsma_")]
+    entry = f".. autoclass:: {name}\n   :members:\n   :inherited-members: {', '.join(foreign)}"
+    for base in kind.__mro__[1:]:
+        for other in _public_names():
+            if pkgutil.resolve_name(other) is base:
+                left_out = ", ".join(_members_of_base(kind, base))
+                return f"{entry}\n   :exclude-members: {left_out}\n\n   It also has the members of `{other}`."
+    return entry
 
 
 def _entry(name: str) -> str:
