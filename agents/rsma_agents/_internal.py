@@ -2,5 +2,6 @@
 
 from rsma_agents._playing.rewrapping import SpacesDifferError, rewrap
 from rsma_agents._playing.wrappers import Wrappers
+from rsma_agents._runs.other_channels import DBM_KEYWORDS, is_built_in, superseded_by
 
-__all__ = ["SpacesDifferError", "Wrappers", "rewrap"]
+__all__ = ["DBM_KEYWORDS", "SpacesDifferError", "Wrappers", "is_built_in", "rewrap", "superseded_by"]

@@ -99,6 +99,7 @@ def test_a_refining_network_plays_its_goal_and_no_other(action, keywords, out, t
     assert np.isnan(run_file(out, other_goal)).all()
     with pytest.raises(InputError, match="Export the agent again"):
         rsma_agents.load(out).predict(other_goal)
+    assert rsma_agents.load(out).predict(other_goal[:0])[0].shape == run_file(out, other_goal[:0]).shape
 
 
 def test_the_file_is_plain_and_says_what_it_is_for(out):
@@ -140,6 +141,7 @@ def test_a_file_that_fails_its_check_is_not_kept(out, monkeypatch):
         (SPLIT, {"normalize_action": True}, "made for normalize_action=False"),
         (SPLIT, {"env_id": "RSMA-Battery-v0"}, "is for RSMA-PowerSplit-v0"),
         (SPLIT, {"num_user": 3}, "Unknown keyword"),
+        (SPLIT, {"channel": np.ones((9, 2, 4))}, "give a model or a file"),
         (SPLIT, {"out": "agent.npz"}, "ends in .onnx"),
         ("RSMA-Uplink-v0", {"num_users": 3}, "sees 16 numbers, but an observation here has 8"),
         (FIXTURES / "format-1" / "run" / "model.zip", {}, "exported by its framework"),

@@ -16,6 +16,8 @@ import rsma_eval
 from onnx_files import WEIGHTS, metadata_of, observations_of, rewrite_metadata, sigmoid_policy, write_foreign
 from reference import rayleigh
 from rsma_env import InputError
+from rsma_eval._cli.agent_words import agents_of
+from rsma_eval._scoring.players.onnx_models import check_actions
 from small_runs import SMALL
 
 pytestmark = pytest.mark.usefixtures("quick_fits")
@@ -46,6 +48,35 @@ def test_a_file_scores_as_its_run_on_the_keywords_that_it_was_exported_for():
     assert rates(["agent.onnx", SPLIT, sigmoid_policy])[0] == pytest.approx(of_run, abs=1e-6)
 
 
+def changed_run(source, keywords, **recipe):
+    run = shutil.copytree(source, Path("run"))
+    config = json.loads((run / "config.json").read_text())
+    config |= {"env_keywords": keywords, "recipe": config["recipe"] | recipe}
+    (run / "config.json").write_text(json.dumps(config))
+    return run
+
+
+@pytest.mark.parametrize(
+    ("trained", "channel"),
+    [
+        ({"snr_db": 5, "weak_user_db": -15}, "cell"),
+        ({"channel": {"model": "cell"}, "tx_power_dbm": 20, "noise_power_dbm": -90}, "rayleigh"),
+    ],
+)
+def test_an_export_for_other_channels_drops_the_keywords_that_an_evaluation_drops(trained, channel):
+    run = changed_run(RUN, trained)
+    assert rsma_agents.export(run, "agent.onnx", channel=channel).env_keywords == {"channel": {"model": channel}}
+    assert rates("agent.onnx") == pytest.approx(rates(run, channel=channel), abs=1e-6)
+
+
+def test_a_file_keeps_the_notes_on_what_its_run_was_trained_on():
+    run = changed_run(FIXTURES / "weights-2" / "run", {"num_users": 2}, sizes=[{"channel": "rician"}])
+    rsma_agents.export(run, "agent.onnx", num_users=3, snr_db=70, channel="rayleigh")
+    notes = " ".join(rsma_eval.evaluate("agent.onnx", episodes=4).notes)
+    assert "3 users are more than the agent in agent.onnx was trained on" in notes
+    assert "lie outside what the agent in agent.onnx was trained on" in notes
+
+
 def test_files_play_in_a_sweep():
     agents = {"run": RUN, "ours": OURS, "foreign": write_foreign("foreign.onnx"), "function": sigmoid_policy}
     for _, result in rsma_eval.sweep(agents, {"num_antennas": [2, 4]}, episodes=40).points:
@@ -56,13 +87,20 @@ def test_files_play_in_a_sweep():
 def test_a_runs_channel_file_is_read_only_if_it_is_given_and_then_keeps_its_split():
     np.save("channels.npy", rayleigh(0, 300))
     channel = {"file": "channels.npy", "axes": "sample,user,antenna"}
-    run = rsma_agents.train("run", recipe=SMALL | {"steps": 128, "checkpoints": 1}, channel=channel)
+    powers = {"tx_power_dbm": 10, "noise_power_dbm": 0}  # other channels without a path loss would drop them
+    run = rsma_agents.train("run", recipe=SMALL | {"steps": 128, "checkpoints": 1}, channel=channel, **powers)
     rsma_agents.export(run, "agent.onnx")
     with pytest.raises(InputError, match=r"channels\.npy.*opens no other file.*--channel"):
         rsma_eval.evaluate("agent.onnx")
     result = rsma_eval.evaluate({"file": "agent.onnx"}, channel=channel)
     assert result.setting["data"]["scored"] == [270, 300]
     assert result.row("file")["mean_rate"] == pytest.approx(rates(run)[0], abs=1e-6)
+
+    swept = rsma_eval.sweep({"both": ["agent.onnx", SPLIT]}, {"tx_power_dbm": [10]}, channel=channel, episodes=4)
+    assert "1 of the 2 members of both played, as trained at that tx_power_dbm." in swept.points[0][1].notes
+
+    rsma_agents.export(run, "elsewhere.onnx", channel="rayleigh")
+    assert any("trained on other channels" in note for note in rsma_eval.evaluate("elsewhere.onnx", episodes=4).notes)
 
 
 @pytest.fixture
@@ -183,6 +221,48 @@ def test_several_outputs_need_a_choice(rsma):
     result = rsma_eval.load_result("result.json")
     found = [result.row(name)["mean_rate"] for name in ("three.onnx", "named.onnx")]
     assert found == pytest.approx(2 * rates(sigmoid_policy), abs=1e-6)
+
+
+def test_a_number_is_an_outputs_position_or_its_name_but_not_both(rsma):
+    write_foreign("three.onnx", outputs=("1", "2", "17"))
+    assert [rsma_agents.from_onnx("three.onnx", output=one).output for one in (0, "2", 17)] == ["1", "2", "17"]
+    assert "the position of one output and the name of another" in rsma("eval", "three.onnx", "output=1", status=2).err
+    (as_text,) = agents_of(("three.onnx", 'output="1"'))
+    assert as_text.output == "1"
+
+
+def test_a_graph_that_draws_random_numbers_gets_a_warning():
+    model = onnx.load(write_foreign("noisy.onnx"))
+    model.graph.node[-1].CopyFrom(helper.make_node("RandomUniformLike", ["sum"], ["y"]))
+    onnx.save(model, "noisy.onnx")
+    with pytest.warns(UserWarning, match="draws random numbers"):
+        rates("noisy.onnx", batched=True)
+
+
+@pytest.mark.parametrize(("low", "high"), [(-np.pi, np.pi), (0.0, 100.0), (-1.0, 0.0)])
+def test_normalised_actions_are_suspected_in_any_box(low, high):
+    model = rsma_agents.from_onnx(write_foreign("foreign.onnx"))
+    space = gym.spaces.Box(low, high, (1,))
+    with pytest.warns(UserWarning, match="normalize_action=true"):
+        check_actions("it", model, observations_of(SPLIT, 9), space, {}, SPLIT)
+
+
+def test_a_file_in_a_team_keeps_its_keywords():
+    weights = np.array([[0.4, -0.3, 0.2, -0.1]])
+    write_foreign("user.onnx", ("batch", 1), last="Tanh", weights=weights / 2)
+    model = rsma_agents.from_onnx("user.onnx", normalize_action=True)
+
+    def team_rates(policy, **keywords):
+        team = rsma_eval.Team(policy, user_view="own_snr", **keywords)
+        return rates(team, env_id="RSMA-Uplink-v0", num_users=2, episodes=4)
+
+    for policy in model, model.predict:
+        with pytest.raises(InputError, match=r"Team\(policies, normalize_action=True\)"):
+            team_rates(policy)
+    with pytest.warns(UserWarning, match="normalize_action=true"):
+        team_rates(rsma_agents.from_onnx("user.onnx"))
+    expected = team_rates(lambda snr: 1.0 / (1.0 + np.exp(-snr @ weights)))
+    assert team_rates(model, normalize_action=True) == pytest.approx(expected, abs=1e-5)
 
 
 def test_normalised_actions_are_suspected_until_that_is_stated():

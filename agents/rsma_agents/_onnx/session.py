@@ -87,7 +87,12 @@ class Session:
         elif isinstance(wanted, str):
             candidates = [name for name in names if name == wanted]
         else:
-            candidates = [name for place, name in enumerate(names) if place == wanted]
+            candidates = [name for place, name in enumerate(names) if place == wanted or name == str(wanted)]
+        if wanted is not None and len(candidates) > 1:  # torch names its outputs by numbers
+            raise InputError(
+                f"In {self.path}, output={wanted} is the position of one output and the name of another. It has "
+                f"{_listed(outputs)}. Give the name as text: 'output=\"{wanted}\"' after the file's name."
+            )
         if len(candidates) != 1:
             problem = "does not say which output is the action" if wanted is None else f"has no output {show(wanted)}"
             raise InputError(
@@ -121,8 +126,8 @@ class Session:
         count, size = observations.shape
         if self.observation_size not in (None, size):
             raise InputError(f"{self.path} takes observations of {self.observation_size} numbers, but got {size}.")
-        if not count:
-            return self(np.zeros((1, size)))[:0]
+        if not count:  # one row shows the action's size
+            return self._run_rows(np.zeros((1, size))).reshape(1, -1)[:0]
         step = (self._fixed_rows or _ROWS_AT_ONCE) if self._has_batch_axis else 1
         pieces = [self._run_rows(observations[start : start + step]) for start in range(0, count, step)]
         actions = np.concatenate([piece.reshape(len(piece), -1) for piece in pieces])

@@ -18,9 +18,10 @@ from rsma_agents._onnx.tracing.trace import traced_file
 from rsma_agents._runs.export_record import ExportRecord
 from rsma_agents._runs.folder import PathLike
 from rsma_agents._runs.loading import ExportedAgent, TrainedAgent, load
+from rsma_agents._runs.other_channels import DBM_KEYWORDS, superseded_by
 from rsma_agents._storage import to_json, write_atomically
 from rsma_agents._streams import random_stream
-from rsma_env import Slots, Task, describe_channel, find_task, make_task, task_keywords, task_type
+from rsma_env import Slots, Task, describe_channel, find_task, make_task, open_channel, task_keywords, task_type
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError, show
 from rsma_env._types import Array
@@ -28,7 +29,6 @@ from rsma_env._types import Array
 TOLERANCE = 1e-5
 _CHECKED_OBSERVATIONS = 512
 _CHECKED_SLOTS = 32  # of an episode, if the task has a state
-_DBM = ("tx_power_dbm", "noise_power_dbm")
 
 
 @dataclass(frozen=True)
@@ -79,13 +79,22 @@ def _agent_of(source: object, env_id: str | None) -> TrainedAgent:
     return agent
 
 
+def _described(name: str, channels: object) -> dict[str, Any]:
+    description = describe_channel(channels)
+    if description is None:
+        raise InputError(
+            f"The file's metadata must name its {name}, so give a model or a file in place of {show(channels)}."
+        )
+    return description
+
+
 def _given_keywords(agent: TrainedAgent, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """As plain data. As in an evaluation, None leaves most keywords to the agent."""
     kind = task_type(agent.env_id)
     given = {name: value for name, value in keywords.items() if value is not None or name in kind.none_keywords}
     for name in "channel", *kind.data_keywords:
         if given.get(name) is not None:
-            given[name] = describe_channel(given[name]) or given[name]
+            given[name] = _described(name, given[name])
     return dict(json.loads(to_json(given)))
 
 
@@ -97,13 +106,16 @@ def _require_own_interface(agent: TrainedAgent, given: Mapping[str, Any]) -> Non
 
 
 def _keywords_for(agent: TrainedAgent, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The agent's own, but for those that the given ones replace."""
+    """The agent's own, but for those that the given ones replace, as in an evaluation."""
     kind = task_type(agent.env_id)
     own = agent.env_keywords
     replaced = {*given, *kind.keywords_ruled_out(given), *kind.keywords_superseded(own, {**own, **given})}
+    if "channel" in given:
+        model = open_channel(given["channel"], num_users=None)
+        replaced |= superseded_by(model, describe_channel(own.get("channel")), given["channel"])
     if "snr_db" in given:
-        replaced.update(_DBM)
-    elif given.keys() & _DBM:
+        replaced.update(DBM_KEYWORDS)
+    elif given.keys() & DBM_KEYWORDS:
         replaced.add("snr_db")
     keywords = {name: value for name, value in own.items() if name not in replaced} | dict(given)
     dropped = {name: value for name, value in own.items() if name not in keywords}

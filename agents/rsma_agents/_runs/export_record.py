@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rsma_agents._runs.config import RunConfig, config_from_text
+from rsma_agents._runs.config import RunConfig, config_from_text, is_built_in_model
 from rsma_agents._runs.folder import CURVE_COLUMNS
 from rsma_agents._storage import to_json
 from rsma_env import registered_tasks, task_type
@@ -37,16 +37,23 @@ class ExportRecord:
             entries[name] = json.dumps(json.loads(text))  # on one line
         return {_PREFIX + name: text for name, text in entries.items()}
 
-    def outside_keywords(self) -> set[str]:
-        """Those that may lead to a file or a module, in the env that it was exported for or in one of training."""
-        env_id = self.config.env_id
-        of_data = {"channel", *(task_type(env_id).data_keywords if env_id in registered_tasks() else ())}
-        names = set()
-        for keywords in self.env_keywords, self.config.env_keywords, *self.config.size_keywords:
-            for name, value in keywords.items():
-                if _leads_outside(value) or (name in of_data and isinstance(value, str)):
-                    names.add(name)
-        return names
+
+def outside_keywords(env_id: str, keywords: Mapping[str, Any]) -> set[str]:
+    """Those that may lead to a file or a module."""
+    of_data = {"channel", *(task_type(env_id).data_keywords if env_id in registered_tasks() else ())}
+    names = set()
+    for name, value in keywords.items():
+        is_file_name = name in of_data and isinstance(value, str) and not _names_our_model(value)
+        if is_file_name or _leads_outside(value):
+            names.add(name)
+    return names
+
+
+def _names_our_model(word: str) -> bool:
+    try:
+        return is_built_in_model(word)
+    except InputError:  # neither a model nor a file that exists
+        return False
 
 
 def _leads_outside(value: object) -> bool:

@@ -17,7 +17,7 @@ from rsma_agents._onnx.tracing.graph import PRODUCER
 from rsma_agents._playing.agent import Agent
 from rsma_agents._playing.network import Actor
 from rsma_agents._runs.config import RunConfig
-from rsma_agents._runs.export_record import record_from
+from rsma_agents._runs.export_record import outside_keywords, record_from
 from rsma_agents._runs.exported_network import ExportedNetwork
 from rsma_agents._runs.folder import CONFIG, WEIGHTS, PathLike, is_run, learning_curve, read_config, seed_folders
 from rsma_agents._runs.weights import read_network
@@ -65,10 +65,15 @@ class TrainedAgent(Agent):
 
     @property
     def unopened_keywords(self) -> set[str]:
-        """For an ONNX file, the keywords by which its metadata names other files or modules. Evaluation opens none of
+        """For an ONNX file, those of its `env_keywords` that name other files or modules. Evaluation opens none of
         those, so the caller has to give them. Empty for a run.
         """
         return set()
+
+    @property
+    def may_reopen_training(self) -> bool:
+        """Whether the envs of its training may be made again. Not if an ONNX file names files or modules for them."""
+        return True
 
     def action_misfit(self, task: Task) -> str:
         """How its actions differ in size from those of `task`, whose observations it takes, or "" if they fit."""
@@ -119,7 +124,7 @@ class TrainedAgent(Agent):
 
 
 class ExportedAgent(TrainedAgent):
-    """The agent in a file that `export` wrote. Its `folder` is that file."""
+    """The agent in a file that `export` wrote. Its `folder` is that file, and it has no exploration noise."""
 
     def __init__(self, network: ExportedNetwork) -> None:
         self._record = network.record
@@ -132,7 +137,12 @@ class ExportedAgent(TrainedAgent):
 
     @property
     def unopened_keywords(self) -> set[str]:
-        return self._record.outside_keywords()
+        return outside_keywords(self.env_id, self._record.env_keywords)
+
+    @property
+    def may_reopen_training(self) -> bool:
+        trained = [self.config.env_keywords, *self.config.size_keywords]
+        return not any(outside_keywords(self.env_id, keywords) for keywords in trained)
 
 
 def from_onnx(

@@ -101,8 +101,9 @@ class SurfaceNetwork:
     def for_export(self, sample: Array) -> Callable[[Array], Array]:
         raise InputError(
             "It sets the phases by an ascent that magnifies rounding errors, so no other runtime can repeat its "
-            "actions: a change in the last bit of an observation can lead it to other phases. An agent that was "
-            "trained on this task by PPO, SAC, TD3 or DDPG is a plain network, and can be exported."
+            "actions: a change in the last bit of an observation can lead it to other phases. A plain network for "
+            "this task can be exported: train one by PPO, SAC, TD3 or DDPG, or with --algorithm gradient "
+            "--observation features."
         )
 
     def to_bytes(self) -> bytes:

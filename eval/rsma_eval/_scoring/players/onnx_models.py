@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from rsma_agents import OnnxModel
 from rsma_agents._internal import Wrappers
-from rsma_env import Task
+from rsma_env import Slots, Task
 from rsma_env._checks import InputError, known_keys
 from rsma_env._types import Array
 from rsma_eval._scoring.players.views import View, interface_of, possible_views
@@ -44,33 +45,61 @@ def _size_error(name: str, model: OnnxModel, task: Task, setting: Setting) -> In
     )
 
 
-def _tried_actions(name: str, model: OnnxModel, task: Task, setting: Setting) -> Array:
-    if model.observation_size not in (None, task.observation_space().shape[0]):
-        raise _size_error(name, model, task, setting)
-    actions, _ = model.predict(task.observe(task.begin(np.random.default_rng(0), _TRIED_SLOTS)))
+def _tried_actions(name: str, model: OnnxModel, observations: Array, size: int, env_id: str) -> Array:
+    actions, _ = model.predict(observations)
     if actions.dtype.kind != "f":
         raise InputError(
             f"The output {model.output!r} of {name} holds whole numbers. If they are choices, give the wrapper that "
-            "turns them into actions as wrap= (--wrap)."
+            "turns them into actions as wrap= (--wrap), or pass a function that does."
         )
-    if actions.shape[1] != task.action_size:
+    if actions.shape[1] != size:
         raise InputError(
-            f"The output {model.output!r} of {name} has {actions.shape[1]} numbers, but an action of {setting.env_id} "
-            f"has {task.action_size} here. Give the env and the keywords that it was trained with."
+            f"The output {model.output!r} of {name} has {actions.shape[1]} numbers, but an action of {env_id} "
+            f"has {size} here. Give the env and the keywords that it was trained with."
         )
     return actions
 
 
-def check_fit(name: str, model: OnnxModel, view: View, setting: Setting) -> None:
-    """For one that plays without wrappers."""
-    actions = _tried_actions(name, model, view.task, setting)
-    is_squashed = np.abs(actions).max() <= 1.0 and (actions < view.task.action_space().low).any()
-    if is_squashed and "normalize_action" not in {**setting.given, **model.keywords}:
+def _sign_of_normalising(actions: Array, space: Box) -> str:
+    if np.abs(actions).max() > 1.0:
+        return ""
+    if (actions < space.low).any() or (actions > space.high).any():
+        return "some lie outside the action space"
+    if (space.low < -1.0).any() or (space.high > 1.0).any():
+        return "the action space reaches further"
+    return ""
+
+
+def check_actions(
+    name: str, model: OnnxModel, observations: Array, space: Box, stated: Mapping[str, Any], env_id: str
+) -> None:
+    """`stated` are the keywords that the caller gave, other than to the model."""
+    actions = _tried_actions(name, model, observations, space.shape[0], env_id)
+    if not np.array_equal(actions, model.predict(observations)[0]):
         warnings.warn(
-            f"The actions of {name} lie within -1 to 1, and some lie below the action space. If they are normalised, "
-            f"its figures are wrong: write normalize_action=true {_HOW}. If not, say so with normalize_action=false.",
+            f"{name} draws random numbers, so no seed repeats its figures. If that is the noise of its training, "
+            "export its deterministic action instead.",
             stacklevel=2,
         )
+    sign = _sign_of_normalising(actions, space)
+    if sign and "normalize_action" not in {**stated, **model.keywords}:
+        warnings.warn(
+            f"The actions of {name} lie within -1 to 1, and {sign}. If they are normalised, its figures are wrong: "
+            f"write normalize_action=true {_HOW}. If not, say so with normalize_action=false.",
+            stacklevel=2,
+        )
+
+
+def tried_slots(task: Task) -> Slots:
+    return task.begin(np.random.default_rng(0), _TRIED_SLOTS)
+
+
+def check_fit(name: str, model: OnnxModel, view: View, setting: Setting) -> None:
+    """For one that plays alone, and without wrappers."""
+    task = view.task
+    if model.observation_size not in (None, task.observation_space().shape[0]):
+        raise _size_error(name, model, task, setting)
+    check_actions(name, model, task.observe(tried_slots(task)), task.action_space(), setting.given, setting.env_id)
 
 
 def assumptions(name: str, model: OnnxModel, view: View) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rsma_agents import Agent, Sb3Model, from_sb3
+from rsma_agents import Agent, OnnxModel, Sb3Model, from_sb3
 from rsma_env._checks import InputError, known_keys, show
 
 
@@ -13,14 +13,16 @@ def is_sb3_model(source: Any) -> bool:
 
 def _opened(policy: Any) -> Any:
     owner = getattr(policy, "__self__", None)
-    if getattr(policy, "__name__", None) == "predict" and (is_sb3_model(owner) or isinstance(owner, Agent | Sb3Model)):
+    is_predict = getattr(policy, "__name__", None) == "predict"
+    if is_predict and (is_sb3_model(owner) or isinstance(owner, Agent | Sb3Model | OnnxModel)):
         policy = owner  # it knows its spaces and its statistics
     if is_sb3_model(policy):
         return from_sb3(policy)
     if not callable(policy) and not hasattr(policy, "predict"):
         raise InputError(
             f"A team's policy is a function, a torch module, an SB3 model or an object with predict, got "
-            f"{show(policy)}. Open a zip with rsma_agents.from_sb3, and give several seeds as a list of teams."
+            f"{show(policy)}. Open a zip with rsma_agents.from_sb3 and an ONNX file with from_onnx, and give several "
+            "seeds as a list of teams."
         )
     return policy
 

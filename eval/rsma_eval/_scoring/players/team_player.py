@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rsma_agents import Agent, Sb3Model
+from rsma_agents import Agent, OnnxModel, Sb3Model
 from rsma_env import Roles, Slots
 from rsma_env._checks import InputError, known_keys
 from rsma_env._types import Array
@@ -14,16 +14,22 @@ from rsma_eval._scoring.players.agent_players import AgentPlayer
 from rsma_eval._scoring.players.batching import FIRST_CHECK, Batcher
 from rsma_eval._scoring.players.calling import Predictor
 from rsma_eval._scoring.players.given import Group
+from rsma_eval._scoring.players.onnx_models import check_actions, tried_slots
 from rsma_eval._scoring.players.team import Team
 from rsma_eval._scoring.players.views import interface_of, misfit
 from rsma_eval._scoring.setting.setting import Setting
 
 
 def _require_interface(label: str, policy: Any, interface: Mapping[str, Any], setting: Setting) -> None:
-    """An agent of ours has keywords in place of spaces."""
-    if not isinstance(policy, Agent) or policy.env_id != setting.env_id:
+    """An agent of ours, or an ONNX file, has keywords in place of spaces."""
+    if isinstance(policy, OnnxModel):
+        own = policy.keywords
+        known_keys(f"keyword of {label}, which may change only how it sees and acts:", own, interface)
+    elif isinstance(policy, Agent) and policy.env_id == setting.env_id:
+        own = interface_of(policy.env_keywords, setting)
+    else:
         return
-    for key, value in interface_of(policy.env_keywords, setting).items():
+    for key, value in own.items():
         if value is not None and value != interface[key]:
             raise InputError(f"{label} was made for {key}={value!r}. Say so: Team(policies, {key}={value!r}).")
 
@@ -71,7 +77,8 @@ class TeamPlayer(AgentPlayer):
         name = group.name
         if group.wrap or group.env_wrappers.names or group.env_wrappers.hidden_names:
             raise InputError(f"{name} is a team, which plays through no wrappers. Let its policies do their work.")
-        interface = interface_of({**setting.given, **team.keywords}, setting)  # never that of the agents beside it
+        stated = {**setting.given, **team.keywords}
+        interface = interface_of(stated, setting)  # never that of the agents beside it
         subject = f"keyword of {name} on {setting.env_id}, which may change only how it sees and acts:"
         known_keys(subject, team.keywords, interface)
         super().__init__(name, setting.env_id, setting.variant(**interface))
@@ -82,7 +89,11 @@ class TeamPlayer(AgentPlayer):
 
         policies = team.policies_for(list(self._roles.places))
         for agent, policy in policies.items():
-            _require_interface(f"{agent} of {name}", policy, interface, setting)
+            label = f"{agent} of {name}"
+            _require_interface(label, policy, interface, setting)
+            if isinstance(policy, OnnxModel):
+                seen = self._roles.observe(tried_slots(self.task))[agent]
+                check_actions(label, policy, seen, self._roles.action_spaces[agent], stated, setting.env_id)
         self._mates = {
             agent: _Teammate(f"{agent} of {name}", policy, self._roles, agent, group.batched)
             for agent, policy in policies.items()

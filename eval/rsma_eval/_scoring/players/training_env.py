@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -57,10 +57,11 @@ class KnownEnv:
     env_id: str
     keywords: Mapping[str, Any]
     made: Task | None = None  # its task, if that is at hand
+    may_open: bool = True  # if not, its keywords are compared as they were saved
 
     @cached_property
     def _task(self) -> Task | None:
-        if self.made:
+        if self.made or not self.may_open:
             return self.made
         try:
             with warnings.catch_warnings(action="ignore"):  # they were shown when it was first made
@@ -105,7 +106,7 @@ class KnownEnv:
     def is_at(self, name: str, given: Any) -> bool:
         """As `has`, for a keyword as a caller gives it, such as a channel by its name."""
         if name in ("channel", *task_type(self.env_id).data_keywords):
-            given = KnownEnv(self.env_id, {**self.keywords, name: given}).value(name)
+            given = replace(self, keywords={**self.keywords, name: given}, made=None).value(name)
         return self.has(name, given)
 
     def shown(self, name: str) -> str:
@@ -121,7 +122,7 @@ class KnownEnv:
 def training_envs(member: Any) -> list[KnownEnv]:
     """One for each distinct sub-env. Empty if that cannot be known, as for a zip or a function."""
     if isinstance(member, TrainedAgent):
-        return [] if member.unopened_keywords else [KnownEnv(member.env_id, member.config.env_keywords)]
+        return [KnownEnv(member.env_id, member.config.env_keywords, may_open=member.may_reopen_training)]
     if isinstance(member, Agent):
         return [KnownEnv(member.env_id, member.env_keywords)]
     if not isinstance(member, Sb3Model):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
 from rsma_agents import Agent, TrainedAgent
+from rsma_agents._internal import is_built_in
 from rsma_agents._storage import file_hash
 from rsma_env import ChannelModel, ChannelSet, describe_channel, open_channel, task_keywords, task_type
 from rsma_env import _checks as checks
-from rsma_eval._scoring.setting.keywords import is_built_in
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def open_channels(
     run = next((agent for agent in leaders if isinstance(agent, TrainedAgent)), None)
     keywords = {**inherited, **given}
     is_chosen = bool(given.keys() & {"channel", "num_users", *task_type(env_id).data_keywords})
-    if run and run.config.data and not run.unopened_keywords and not is_chosen:
+    if run and run.config.data and run.may_reopen_training and not is_chosen:
         notes: list[str] = []
         samples, readings = run.config.reopen_by_keyword(notes)
         if "links" not in run.config.data:

@@ -28,7 +28,7 @@ def _needs_nothing_outside(env_id: str, keywords: Mapping[str, Any]) -> bool:
 
 def can_be_redrawn(run: TrainedAgent) -> bool:
     """Without opening a file, or importing a model that the run names."""
-    if run.unopened_keywords:
+    if not run.may_reopen_training:
         return False
     return all(_needs_nothing_outside(run.env_id, setting) for setting in run.config.settings)
 
@@ -74,7 +74,7 @@ def _sentences(run: TrainedAgent, met: dict[str, Array], num_users: int) -> Iter
         ranges = _familiar_ranges(tasks)
 
     most = max(task.source.num_users for task in tasks)
-    if num_users > most and run.observation_size is None:
+    if num_users > most:
         yield f"{num_users} users are more than {_name(run)} was trained on, at most {most}, and it can do much worse."
 
     outside = {}

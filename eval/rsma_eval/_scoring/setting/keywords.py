@@ -4,10 +4,9 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from rsma_agents import Agent, TrainedAgent
+from rsma_agents._internal import DBM_KEYWORDS
 from rsma_env import Task, task_keywords, task_type
 from rsma_env._checks import InputError, show
-
-_DBM = ("tx_power_dbm", "noise_power_dbm")
 
 
 def leading_agents(members: list[Any]) -> list[Agent]:
@@ -21,7 +20,7 @@ def refuse_unopened(agents: list[Agent], names: Collection[str]) -> None:
     for agent in agents:
         if not isinstance(agent, TrainedAgent):
             continue
-        unopened = sorted(agent.unopened_keywords & agent.env_keywords.keys() & set(names))
+        unopened = sorted(agent.unopened_keywords & set(names))
         if unopened:
             named = ", ".join(f"{name}={agent.env_keywords[name]!r:.500}" for name in unopened)
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in unopened)
@@ -41,8 +40,8 @@ def _not_inherited(env_id: str, agents: list[Agent], given: Mapping[str, Any]) -
     names = {*interface, *kind.reward_keywords, *given} - kept
     names.update(kind.keywords_ruled_out(given))
     if "snr_db" in given:
-        names |= set(_DBM)
-    elif given.keys() & _DBM:
+        names |= set(DBM_KEYWORDS)
+    elif given.keys() & DBM_KEYWORDS:
         names.add("snr_db")
     return names
 
@@ -73,21 +72,3 @@ def keywords_in_place(env_id: str, agents: list[Agent], chosen: Mapping[str, Any
             names = " and ".join(each[0] | other)
             raise InputError(f"The agents were made for envs that differ in {names}. Give it to score them all on.")
     return each[0] if each else {}
-
-
-def is_built_in(model: Any) -> bool:
-    return type(model).sample.__module__.startswith("rsma_env.")
-
-
-def superseded_by(model: Any, old: dict[str, Any] | None, new: dict[str, Any] | None) -> set[str]:
-    """The inherited keywords that made sense only for the `old` channels, which `model` replaces."""
-    built_in = is_built_in(model)
-    names = {"num_antennas"} if built_in and model.num_antennas else set()
-    if built_in and not model.has_physical_gains:
-        names |= set(_DBM)
-    if (old or {}).get("model") != (new or {}).get("model"):
-        if built_in and model.link_budget_dbm:
-            names.add("snr_db")
-        if not built_in or model.default_weak_user_db == 0.0:
-            names |= {"weak_user_db", "user_gain_db"}
-    return names

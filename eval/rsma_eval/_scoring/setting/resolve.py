@@ -6,18 +6,13 @@ from typing import Any
 import numpy as np
 
 from rsma_agents import Agent, TrainedAgent
+from rsma_agents._internal import superseded_by
 from rsma_env import DEFAULT_ENV_ID, Task, describe_channel, find_task, make_task, task_type
 from rsma_env import _checks as checks
 from rsma_env._checks import InputError
 from rsma_eval._scoring.setting import notes
 from rsma_eval._scoring.setting.channels import Channels, Data, describe_all, open_channels, split_data
-from rsma_eval._scoring.setting.keywords import (
-    inherited_keywords,
-    keywords_in_place,
-    leading_agents,
-    refuse_unopened,
-    superseded_by,
-)
+from rsma_eval._scoring.setting.keywords import inherited_keywords, keywords_in_place, leading_agents, refuse_unopened
 from rsma_eval._scoring.setting.setting import MAX_EPISODES, Setting, Wishes
 
 MAX_SNR_POINTS = 100
@@ -67,6 +62,14 @@ def _meant_as_none(wishes: Wishes, env_id: str) -> dict[str, None]:
     return {name: None for name, value in wishes.keywords.items() if value is None and name in names}
 
 
+def _is_named_again(agent: Agent, channels: Channels) -> bool:
+    """The caller has to name an ONNX file's own channel file, and by that chooses no other channels."""
+    if not isinstance(agent, TrainedAgent) or "channel" not in agent.unopened_keywords:
+        return False
+    own = describe_channel(agent.env_keywords["channel"]) or {}
+    return "file" in own and own["file"] == (channels.description or {}).get("file")
+
+
 def _dropped_keywords(
     env_id: str, leaders: list[Agent], inherited: Mapping[str, Any], given: Mapping[str, Any], channels: Channels
 ) -> dict[str, Any]:
@@ -75,9 +78,18 @@ def _dropped_keywords(
         return {}
     trained = leaders[0].env_keywords
     names = set(task_type(env_id).keywords_superseded(trained, {**inherited, **given}))
-    if "channel" in given:
+    if "channel" in given and not _is_named_again(leaders[0], channels):
         names |= superseded_by(channels.model, describe_channel(trained.get("channel")), channels.description)
     return {name: inherited[name] for name in sorted(names & inherited.keys())}
+
+
+def _is_elsewhere(env_id: str, agent: Agent, channels: Channels, is_replaced: bool) -> bool:
+    """Whether the caller, or an export before, has put other channels in the place of those of training."""
+    trained = agent.env_keywords
+    if isinstance(agent, TrainedAgent) and not agent.is_pretrained:
+        trained = agent.config.env_keywords
+        is_replaced |= any(trained.get(name) != agent.env_keywords.get(name) for name in channels.descriptions)
+    return is_replaced and describe_all(env_id, trained) != channels.descriptions
 
 
 def _as_played(
@@ -126,8 +138,8 @@ def resolve_setting(members: list[Any], wishes: Wishes) -> Setting:
     # The channels, and the keywords that suit them.
     channels = open_channels(env_id, leaders, inherited, given | new_data)
     data = split_data(channels, runs, wishes.all_samples)
-    is_replaced = bool(leaders and ("channel" in given or new_data))
-    is_elsewhere = is_replaced and describe_all(env_id, leaders[0].env_keywords) != channels.descriptions
+    is_replaced = bool("channel" in given or new_data)
+    is_elsewhere = bool(leaders) and _is_elsewhere(env_id, leaders[0], channels, is_replaced)
     is_own_test_part = data is not None and data.first_row > 0
     dropped = _dropped_keywords(env_id, leaders, inherited, given, channels)
     chosen = {name: value for name, value in inherited.items() if name not in dropped} | given
