@@ -187,5 +187,6 @@ def test_a_sweep_says_when_its_key_changes_nothing_and_what_its_means_span():
 
 
 def test_more_users_than_in_training_get_a_note():
-    result = rsma_eval.evaluate(MANY, num_users=9, num_antennas=1, episodes=2)
-    assert any(note.startswith("9 users are more than the pretrained agent") for note in result.notes)
+    two_users = Path(__file__).parents[1] / "fixtures" / "weights-2" / "run"
+    result = rsma_eval.evaluate(two_users, num_users=5, num_antennas=1, episodes=2)
+    assert any(note.startswith("5 users are more than the agent in") for note in result.notes)
