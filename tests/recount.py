@@ -93,24 +93,32 @@ def _means_and_ratios(saved, policy, inside):
         if kind == "reference":
             found[f"ratio_to_{key}"] = ratio_with_interval(totals, own, seeds_of(name)[0])
     is_agent = saved["policy_kinds"][saved["policies"] == policy] == "agent"
+    upset = 2 * (totals @ (best - seeds_of("random")[0])).sum() / inside.sum() / len(totals)
+    figures = {}
     for name in saved["simple_rules"]:
         (key,) = saved["policy_keys"][saved["policies"] == name]
-        value, low, high = ratio_with_interval(totals, sign * (own - seeds_of(name)), slots)
-        lead = value, None, None
-        if len(totals) >= 30:
-            upset = 2 * (totals @ (best - seeds_of("random")[0])).sum() / inside.sum() / len(totals)
+        leads = sign * (own - seeds_of(name))
+        value, low, high = ratio_with_interval(totals, leads, slots)
+        lead = seen = (value if is_agent else None), None, None
+        figures[f"seeds_below_{key}"] = None
+        if is_agent and len(totals) >= 30:
+            seen = value, low, high
             lead = value, value - np.hypot(value - low, upset), value + np.hypot(high - value, upset)
-        found[f"lead_over_{key}"] = lead if is_agent else (None, None, None)
+            size = abs((totals @ seeds_of(name)[0]).sum()) / inside.sum()
+            each = np.array([ratio_with_interval(totals, one[None], slots) for one in leads])
+            widened = each[:, 0] + np.hypot(each[:, 2] - each[:, 0], upset)
+            figures[f"seeds_below_{key}"] = ((widened < -1e-6 * size) | (each[:, 2] < -0.01 * size)).sum()
+        found[f"lead_over_{key}"] = lead
+        found[f"seen_lead_over_{key}"] = seen
 
-    figures = {}
     for name, (value, low, high) in found.items():
-        size = np.abs(saved["seed_values"]).mean() if name.startswith(("mean_", "regret", "lead_over_")) else 1
+        size = np.abs(saved["seed_values"]).mean() if name.startswith(("mean_", "regret", "lead_", "seen_")) else 1
         # Two episodes are symmetric, so rounding decides on which side the allowance for unseen failures lies.
         # That allowance is at most 0.03 √2 errors, beside a margin of at least 1.96.
         slack = 1.2e-4 * (high - low) if len(totals) == 2 and low is not None else 0
         for end, number in zip(ENDS, (value, low, high), strict=True):
             figures[name + end] = number if number is None else pytest.approx(number, 1e-6, 1e-7 * size + slack)
-    return figures
+    return {name: figure for name, figure in figures.items() if not name.startswith("seen_") or name.endswith(ENDS[1:])}
 
 
 def _percentile(numbers, level, unit):

@@ -1,12 +1,16 @@
 """Numbers as text, with the digits that their interval leaves meaningful."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 _MOST_DIGITS = 6  # significant ones, however narrow the interval is
 _TWO_DIGITS_BELOW = 3.0  # a margin that starts with 1 or 2 keeps a second digit, or rounding could double it
 _NEARLY_EQUAL = 0.8  # margins this close are shown as ± the larger
 _NEGLIGIBLE = 1e-3  # of the last digit: the rounding error of sums, and no interval
+_EXACT_DIGITS = 8  # of the largest mean. Below them, figures of that size hold only rounding errors
+_SMALL_DIGITS = 4  # of a mean that is far smaller, as an error rate may be
+_DOUBLE_NOISE = 1e-14  # of the largest mean: what is left of 0 after sums in double precision
 _SLACK = 1e-9  # of the last digit, so that 0.1 + 0.2 does not round outwards to 0.4
 
 
@@ -31,6 +35,14 @@ def decimals_for_margin(margin: float) -> int:
     """The place of the margin's first digit, or of its second if the first is 1 or 2."""
     first = decimals_for_digits(margin, 1)
     return first + 1 if margin * 10.0**first < _TWO_DIGITS_BELOW - _SLACK else first
+
+
+def finest_decimals(means: Iterable[float]) -> int:
+    """The decimal place below which a measure with these means holds only rounding errors."""
+    sizes = [abs(mean) for mean in means]
+    largest = max(sizes) or 1.0
+    smallest = min((size for size in sizes if size > _DOUBLE_NOISE * largest), default=largest)
+    return max(decimals_for_digits(largest, _EXACT_DIGITS), decimals_for_digits(smallest, _SMALL_DIGITS))
 
 
 def fixed(number: float, decimals: int) -> str:
@@ -60,12 +72,15 @@ def _margin_text(below: float, above: float, decimals: int) -> str:
     return f"+{up}/-{down}"
 
 
-def by_interval(value: float, low: float | None, high: float | None, finest: int | None = None) -> Rounded:
+def by_interval(
+    value: float, low: float | None, high: float | None, finest: int | None = None, shows_sign: bool = False
+) -> Rounded:
     """`value` to the place where its interval makes the digits noise. Margins and ends are rounded outwards.
 
     Args:
         low, high: the interval's ends, or None if there is none.
         finest: the most decimal places to show, for a figure that may be 0 but for rounding errors.
+        shows_sign: add digits until an interval above 0 is seen to be above 0.
     """
     below = 0.0 if low is None else value - low
     above = 0.0 if high is None else high - value
@@ -78,6 +93,8 @@ def by_interval(value: float, low: float | None, high: float | None, finest: int
         return Rounded(_trimmed(fixed(value, most)))
 
     decimals = min(decimals_for_margin(margin), most)
+    if shows_sign and low > 0.0:
+        decimals = max(decimals, min(decimals_for_digits(low, 1), most))
     return Rounded(
         value=fixed(value, decimals),
         margin=_margin_text(below, above, decimals),

@@ -16,8 +16,6 @@ SWEEP_VERSION = 1
 Row = dict[str, Any]  # the figures of one policy on one group of slots, by their names in table.csv
 PolicyEntry = dict[str, Any]  # a policy's "name", "kind", "key", "is_bound", "seeds", "runs" and "remark"
 
-LEAD = "lead_over_"  # before a simple rule's key, it names an agent's paired difference to that rule
-
 _KINDS = ("reference", "agent", "baseline")  # in the order of a table
 # The measure of a file that names none.
 _MMF_RATE = {

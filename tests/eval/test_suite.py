@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 from pathlib import Path
 from typing import ClassVar
@@ -16,7 +17,9 @@ from own_tasks import Distance, PlainSplit, Savings, registered
 from penalised_tasks import Capped
 from reference import rayleigh
 from rsma_env import InputError
+from rsma_eval._report.latex import latex_table
 from rsma_eval._report.suite.figure import suite_figure
+from rsma_eval._report.tables import Table
 from rsma_eval._scoring.suite.frozen import _drawn_arrays, fingerprint, frozen_setting, shortened
 
 pytestmark = pytest.mark.usefixtures("quick_fits")
@@ -154,7 +157,7 @@ def test_a_set_is_frozen_unless_episodes_shortens_it():
     assert [(task["episodes"], task["is_frozen"]) for task in mixed.tasks] == [(50, False), (40, True)]
     assert mixed.tasks[1]["fingerprint"] == whole.tasks[0]["fingerprint"]
     assert "NOT the frozen ones" in str(mixed)
-    assert f"{SPLIT} (shortened)" in str(mixed)
+    assert re.search(rf"{SPLIT}.*\s+\(shortened\)", str(mixed))  # a narrow column folds it
 
 
 def test_a_run_that_has_seen_its_tasks_own_data_is_left_out(small_run, tmp_path):
@@ -261,6 +264,20 @@ def test_a_cost_is_marked_and_has_its_own_reversed_panel_and_events_are_shown():
         (dot,) = [line for line in axes.lines if line.get_marker() == "o"]
         assert dot.get_xdata() == pytest.approx([100 * share])
         assert 100 * share < max(axes.get_xlim())
+
+
+def test_the_notes_say_what_the_one_word_hides_and_the_table_fits_a_terminal():
+    scores = rsma_eval.suite(Fixed("RSMA-ImperfectCSIT-v0", [-1.0]), episodes=300)
+    (note,) = [note for note in scores.tasks[0]["notes"] if "it is below a simple rule at" in note]
+    assert note in str(scores)
+    table = str(scores).split("\n\n")[1]
+    assert max(map(len, table.splitlines())) <= 80
+    assert "bound: best t given the true" in table
+
+
+def test_latex_has_a_minus_sign_only_in_numbers():
+    table = Table("title", ["policy", "mean", "% of slots"], [["a-b", "-1.2 +0.1/-0.3", "3 with a brown-out"]])
+    assert r"a-b & $-$1.2 +0.1/$-$0.3 & 3 with a brown-out" in latex_table(table, "", [])
 
 
 def test_the_command_writes_one_table_and_one_figure_and_keeps_names_as_text(rsma, small_run):

@@ -131,6 +131,78 @@ def test_seeds_that_disagree_decide_nothing():
     said = sentence([off_by(0.0), off_by(0.01), off_by(0.09)])
     assert "interval over 3 seeds" in said
     assert "cannot be told from" in said
+    assert said.endswith(". On these episodes 1 of its 3 seeds is below a simple rule (NOMA).")
+
+
+def test_the_spread_of_few_seeds_does_not_hide_that_each_is_below(tmp_path):
+    result = played([off_by(0.2), off_by(0.3)], save_slots=tmp_path / "slots.npz")
+    check_rows(result, dict(np.load(tmp_path / "slots.npz")))
+    assert verdict(result, result.row("mine")).word == "2 of 2 below"
+    assert summary(result)[0].endswith(
+        "2 of its 2 seeds are below a simple rule (NOMA) and 2 of its 2 seeds are below the best constant action."
+    )
+
+
+def test_a_better_rule_does_not_hide_that_it_is_below_the_constant():
+    assert sentence(off_by(0.29)).endswith("It is below even the best constant action.")
+    assert "constant" not in sentence(off_by(0.08))
+    swept = sweep({"mine": off_by(0.29)}, {"slack": [0.0, 0.02]}, AIM, episodes=50, snr_db=10, is_cost=True)
+    assert sweep_summary(swept)[0].endswith("With slack = 0 and 0.02, it is worse than even the best constant action.")
+
+
+class Cliff(Aim):
+    """Only the random policy falls off, and that costs far more than anybody's lead."""
+
+    def value(self, slots, actions):
+        miss = np.abs(actions[:, 0] - slots["aim"])
+        return self.level * ((1 + miss) * (1 + 0.1 * slots["luck"]) + 1e10 * (miss > 0.4))
+
+
+def test_a_ruinous_random_policy_hides_neither_a_lead_nor_the_means():
+    agents = {"bad": off_by(0.08), "good": off_by(0.0)}
+    result = evaluate(agents, registered(Cliff), episodes=400, snr_db=10, slack=0.05, level=1, is_cost=True)
+    bad, good = summary(result)
+    assert "on these episodes is behind the best simple rule (NOMA) by 0.030" in bad
+    assert "on these episodes is ahead of the best simple rule (NOMA) by 0.05" in good
+    assert [verdict(result, result.row(name)).word for name in agents] == ["behind so far", "ahead so far"]
+    assert re.search(r"\nbad +1\.0[78]\d* +±0\.01", str(result))
+
+
+class Thresholds(Aim):
+    def references(self):
+        def off(label, error):
+            return Reference(label, lambda slots: slots["aim"] + error, is_yardstick=True, is_simple=True)
+
+        rules = {"rule_low": off("low", -0.2), "rule": off("middle", 0.02), "rule_high": off("high", 0.25)}
+        return {"exact": Reference("oracle", lambda slots: slots["aim"], is_bound=True, is_yardstick=True)} | rules
+
+
+def test_a_key_that_ends_like_an_interval_keeps_its_own_figures():
+    result = evaluate({"mine": off_by(0.05)}, registered(Thresholds), episodes=100, snr_db=10, level=500)
+    row = result.row("mine")
+    assert "is below the best simple rule (middle) by 0.03" in summary(result)[0]
+    for key, name in {"rule": "middle", "rule_low_": "low", "rule_high_": "high"}.items():
+        theirs = result.row(name)["mean_value"]
+        for entry, value in {"lead_over": row["mean_value"] - theirs, "ratio_to": row["mean_value"] / theirs}.items():
+            assert row[f"{entry}_{key}"] == pytest.approx(value)
+            assert row[f"{entry}_{key}_low"] < value < row[f"{entry}_{key}_high"]
+
+
+def test_rounding_does_not_contradict_the_words():
+    result = played(off_by(0.01), limit=1)
+    changes = {
+        "mine": {
+            "lead_over_rule": 0.004,
+            "lead_over_rule_low": 0.0012,
+            "lead_over_rule_high": 0.05,
+            "over_share": 0.541,
+        },
+        "NOMA": {"over_share": 0.539},
+    }
+    rows = [row | changes.get(row["policy"], {}) for row in result.rows]
+    (said,) = summary(replace(result, rows=rows))
+    assert "by 0.004 points (0.001 to 0.050), but has 54.1% of slots over the limit, against 53.9%" in said
+    assert "is level with the best simple rule" in sentence(off_by(0.0), slack=0, episodes=5)
 
 
 class Declared(Aim):
@@ -204,7 +276,8 @@ def test_every_form_opens_with_it_and_puts_the_agent_first(tmp_path, monkeypatch
 def test_a_saved_result_without_the_differences_claims_nothing():
     result = played(off_by(0.29))
     rows = [{name: one for name, one in row.items() if not name.startswith("lead_over_")} for row in result.rows]
-    assert "Its mean is worse than that of the baseline (best constant t)." in summary(replace(result, rows=rows))[0]
+    (said,) = summary(replace(result, rows=rows))
+    assert "Its mean is worse than those of 3 baselines (best constant t; NOMA; random)." in said
 
     old = load_result(FIXTURES / "format-1/result.json")
     assert "This saved result cannot say whether it beats" in summary(old)[0]

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from rsma_eval._digits import Rounded, by_interval, decimals_for_digits, fixed, significant
+from rsma_eval._digits import Rounded, by_interval, decimals_for_digits, finest_decimals, fixed, significant
+from rsma_eval._leads import entry_keys
 from rsma_eval._report.events import events_of, share_cell
 from rsma_eval._report.first_counting import as_shown
 from rsma_eval._result import ResultData, Row
@@ -17,7 +18,6 @@ from rsma_eval._result import ResultData, Row
 PERCENT_DECIMALS = 4  # at most
 _WORST_DECIMALS = 2  # at most
 _ROUGH_DIGITS = 2  # of a percentile or a time, which have no interval
-_EXACT_DIGITS = 8
 
 
 class Column(NamedTuple):
@@ -32,9 +32,10 @@ def main_columns(result: ResultData) -> list[Column]:
         *_event_columns(result),
         Column(f"% of {best['name']}", partial(percent_cell, name="ratio")),
     ]
-    for other in others:
-        if other["kind"] == "reference":
-            columns.append(Column(f"% of {other['name']}", partial(percent_cell, name=f"ratio_to_{other['key']}")))
+    references = {other["key"]: other["name"] for other in others if other["kind"] == "reference"}
+    written = entry_keys(references)
+    for key, name in references.items():
+        columns.append(Column(f"% of {name}", partial(percent_cell, name=f"ratio_to_{written[key]}")))
     if result.setting.get("gap_from") != best["name"]:
         columns.append(Column("% of gap closed", partial(_gap_cell, result)))
     columns.append(Column("worst percentile, %", _worst_cell))
@@ -108,5 +109,4 @@ def _worst_cell(row: Row) -> str:
 
 def finest_for(result: ResultData) -> int:
     """The decimal place below which this result's measure holds only rounding errors."""
-    largest = max(abs(row["mean_rate"]) for row in result.rows[: len(result.policies)])
-    return decimals_for_digits(largest or 1.0, _EXACT_DIGITS)
+    return finest_decimals(row["mean_rate"] for row in result.rows)

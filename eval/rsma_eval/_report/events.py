@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rsma_eval._digits import decimals_for_margin, fixed
+from rsma_eval._digits import decimals_for_digits, decimals_for_margin, fixed
 from rsma_eval._result import ResultData, Row, SweepData
 from rsma_eval._wording import the
 
@@ -49,6 +49,15 @@ class Event(NamedTuple):
 
     def cell(self, row: Row | None) -> str:
         return "n/a" if row is None else share_cell(self.share(row), row["slots"])
+
+    def cells_apart(self, row: Row, other: Row) -> tuple[str, str]:
+        """Those of two rows, with more digits if their shares differ and would look alike."""
+        cells = self.cell(row), self.cell(other)
+        own, theirs = self.share(row), self.share(other)
+        if cells[0] != cells[1] or own is None or theirs is None or math.isclose(own, theirs):
+            return cells
+        decimals = decimals_for_digits(100.0 * (own - theirs), 1)
+        return fixed(100.0 * own, decimals), fixed(100.0 * theirs, decimals)
 
 
 def _one_line(text: object) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pylatexenc.latexencode import unicode_to_latex
 
 from rsma_eval._encoding import degraded
-from rsma_eval._report.tables import Detail, Own, Table
+from rsma_eval._report.tables import Detail, Own, Table, is_number
 from rsma_eval._result import RESULT_VERSION
 
 _AFTER_A_BACKSLASH = {character: "\\" + character for character in "&%$#_{}"}
@@ -65,11 +65,11 @@ def _cell(text: str) -> str:
 
 
 def _line(cells: list[str], first_number: int, is_bold: bool = False) -> str:
-    """From the cell `first_number` on, a hyphen is a minus sign."""
+    """From the cell `first_number` on, a number's hyphen is a minus sign."""
     texts = [_cell(cell) for cell in cells[:first_number]]
     if is_bold:  # only the name, since papers keep bold numbers for the best
         texts = [rf"\textbf{{{text}}}" for text in texts]
-    numbers = [_cell(cell).replace("-", "$-$") for cell in cells[first_number:]]
+    numbers = [_cell(cell).replace("-", "$-$") if is_number(cell) else _cell(cell) for cell in cells[first_number:]]
     return " & ".join(texts + numbers) + r" \\"
 
 

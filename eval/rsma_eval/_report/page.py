@@ -14,6 +14,7 @@ from rsma_agents._lock import locked
 from rsma_agents._storage import REPORT_FILES, remove_file, write_atomically
 from rsma_env._checks import InputError
 from rsma_eval._csv import write_csv
+from rsma_eval._leads import LEAD_ENTRIES
 from rsma_eval._plotting import rendered, style
 from rsma_eval._report.figures.selection import drawings, sweep_drawings
 from rsma_eval._report.figures.styles import Drawing
@@ -28,7 +29,7 @@ from rsma_eval._report.summary import summary
 from rsma_eval._report.sweep_summary import sweep_summary
 from rsma_eval._report.sweep_tables import sweep_headline, sweep_remarks, sweep_table
 from rsma_eval._report.tables import Detail, Own, Table, all_tables, is_number, number_parts, seeds_of
-from rsma_eval._result import LEAD, ResultData, Row, SweepData, value_label
+from rsma_eval._result import ResultData, Row, SweepData, value_label
 from rsma_eval._suite_result import SuiteData
 
 PAGE = "report.html"
@@ -178,7 +179,7 @@ def _write_files(content: _Content, folder: Path) -> Path:
 
 def _write_tables(content: _Content, folder: Path) -> None:
     header = list(dict.fromkeys(name for row in content.rows for name in row))
-    header.sort(key=lambda name: name.startswith(LEAD))  # last, since their number differs from task to task
+    header.sort(key=lambda name: name.startswith(LEAD_ENTRIES))  # last, since their number differs from task to task
     write_csv(folder / "table.csv", header, (map(row.get, header) for row in content.rows))
     latex = latex_table(content.tables[0], content.headline, content.remarks, content.summary)
     write_atomically(folder / "table.tex", latex)

@@ -1,13 +1,15 @@
 """The sentence for each agent with which a report opens."""
 
 from rsma_eval._digits import Rounded, by_interval
+from rsma_eval._leads import Lead
 from rsma_eval._report.columns import PERCENT_DECIMALS, figure_of, finest_for
 from rsma_eval._report.events import events_of
 from rsma_eval._report.labels import agents_of
-from rsma_eval._report.tables import group_label, in_unit
-from rsma_eval._report.verdicts import Lead, Standing, Verdict, more_frequent, verdict
+from rsma_eval._report.tables import in_unit
+from rsma_eval._report.verdicts import Standing, Verdict, more_frequent, verdict
+from rsma_eval._report.weak_spots import below_words, weak_spots
 from rsma_eval._result import PolicyEntry, ResultData, Row
-from rsma_eval._wording import bound_name, listed, the
+from rsma_eval._wording import bound_name, opening, the
 
 
 def subject(agent: PolicyEntry) -> str:
@@ -67,18 +69,14 @@ def _share(result: ResultData, agent: PolicyEntry) -> str:
 # The simple rules
 
 
-def below_verb(result: ResultData) -> str:
-    """To be "below" a rule would read as good news where less is better."""
-    return "is below" if result.measure["more_is_better"] else "is worse than"
-
-
 def _amount(result: ResultData, lead: Lead, is_behind: bool) -> str:
+    finest = finest_for(result)
     if lead.low is None or lead.high is None:
-        figure = by_interval(float(f"{abs(lead.value):.2g}"), None, None, finest_for(result))
+        figure = by_interval(float(f"{abs(lead.value):.2g}"), None, None, finest)
     elif is_behind:
-        figure = by_interval(-lead.value, -lead.high, -lead.low, finest_for(result))
+        figure = by_interval(-lead.value, -lead.high, -lead.low, finest, shows_sign=True)
     else:
-        figure = by_interval(lead.value, lead.low, lead.high, finest_for(result))
+        figure = by_interval(lead.value, lead.low, lead.high, finest, shows_sign=True)
     return with_ends(figure, in_unit(result, " {}"))
 
 
@@ -88,12 +86,17 @@ def _comparison(result: ResultData, found: Verdict) -> str:
     is_behind = lead.value < 0.0
     amount = _amount(result, lead, is_behind)
     side = "behind" if is_behind else "ahead of"
+    place = "level with" if lead.is_level else f"{amount} {side}"
+    seen = _amount(result, lead._replace(low=lead.seen_low, high=lead.seen_high), is_behind)
+    so_far = f"on these episodes is {side} {rule} by {seen}, which rare failures could undo"
     phrases = {
         Standing.BEATS: f"beats {rule} by {amount}",
-        Standing.BELOW: f"{below_verb(result)} {rule} by {amount}",
+        Standing.BELOW: f"is {below_words(result)} {rule} by {amount}",
         Standing.AHEAD_WITH_EVENTS: f"in the mean is ahead of {rule} by {amount}",
+        Standing.AHEAD_SO_FAR: so_far,
+        Standing.BEHIND_SO_FAR: so_far,
         Standing.UNDECIDED: f"cannot be told from {rule}: its lead is {_amount(result, lead, is_behind=False)}",
-        Standing.TOO_FEW_EPISODES: f"is {amount} {side} {rule}, on too few episodes to tell them apart",
+        Standing.TOO_FEW_EPISODES: f"is {place} {rule}, on too few episodes to tell them apart",
     }
     return phrases[found.standing]
 
@@ -104,39 +107,31 @@ def _events(result: ResultData, row: Row, found: Verdict) -> str:
     phrases = []
     for event in events_of(result):
         if event.share(row) or event.share(rule):
-            theirs = "an unknown share" if event.share(rule) is None else f"{event.cell(rule)}%"
-            phrases.append(f"{event.cell(row)}% of slots {event.label}, against {theirs} for that rule")
+            own, of_rule = event.cells_apart(row, rule)
+            theirs = "an unknown share" if event.share(rule) is None else f"{of_rule}%"
+            phrases.append(f"{own}% of slots {event.label}, against {theirs} for that rule")
     if not phrases:
         return ""
 
-    is_excused = found.standing is Standing.BELOW and more_frequent(result, rule, row)
+    is_excused = found.lead.is_seen_behind and more_frequent(result, rule, row)
     joint = ", but has" if is_excused or found.standing is Standing.AHEAD_WITH_EVENTS else "; it has"
     return f"{joint} {', and '.join(phrases)}"
 
 
 def _without_differences(result: ResultData, row: Row) -> str:
     """A saved result may hold only the means."""
-    constants = [policy["name"] for policy in result.policies if policy["key"] == "constant"]
-    floor = result.setting.get("gap_from") or constants[0]
     sign = 1.0 if result.measure["more_is_better"] else -1.0
-    is_behind = sign * row["mean_rate"] < sign * result.row(floor)["mean_rate"]
-    behind = f"Its mean is worse than that of the baseline ({floor}). " if is_behind else ""
+    rivals = [policy for policy in result.policies if policy["kind"] == "baseline" or policy["key"] == "constant"]
+    names = [policy["name"] for policy in rivals if not policy["is_bound"] and policy.get("is_causal", True)]
+    better = [name for name in names if sign * row["mean_rate"] < sign * result.row(name)["mean_rate"]]
+    whose = "that of a baseline" if len(better) == 1 else f"those of {len(better)} baselines"
+    behind = f"Its mean is worse than {whose} ({'; '.join(better)}). " if better else ""
     return f"{behind}This saved result cannot say whether it beats the best simple rule: evaluate again for that."
 
 
-def snrs_below(result: ResultData, name: str) -> str:
-    """The rows by SNR in which the agent is clearly behind a rule, as "at 0 dB and 5 dB (RZF)". Empty if none."""
-    rows = [row for row in result.rows if row["policy"] == name and row["group"] == "snr"]
-    if len(rows) < 2:
-        return ""
-    places: dict[str, list[str]] = {}
-    for row in rows:
-        found = verdict(result, row)
-        if found and found.standing is Standing.BELOW:
-            places.setdefault(found.lead.rule["policy"], []).append(f"{group_label(row)} dB")
-    if sum(map(len, places.values())) == len(rows):
-        return f"at every SNR ({'; '.join(places)})"
-    return listed([f"at {listed(levels)} ({rule})" for rule, levels in places.items()])
+def against_the_rules(result: ResultData, row: Row, found: Verdict) -> str:
+    """The part of an agent's sentence that gives its verdict, without the subject."""
+    return f"{_comparison(result, found)}{_events(result, row, found)}"
 
 
 def _sentence(result: ResultData, agent: PolicyEntry) -> str:
@@ -146,9 +141,8 @@ def _sentence(result: ResultData, agent: PolicyEntry) -> str:
     if found is None:
         return f"{start}. {_without_differences(result, row)}"
 
-    sentence = f"{start}, and {_comparison(result, found)}{_events(result, row, found)}."
-    places = snrs_below(result, agent["name"])
-    return f"{sentence} It {below_verb(result)} a simple rule {places}." if places else sentence
+    more = [f"{opening(clause)}." for clause in weak_spots(result, agent["name"])]
+    return " ".join([f"{start}, and {against_the_rules(result, row, found)}.", *more])
 
 
 def summary(result: ResultData) -> list[str]:

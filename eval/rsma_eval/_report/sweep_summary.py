@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from rsma_eval._report.columns import PERCENT_DECIMALS, figure_of
 from rsma_eval._report.labels import agents_of
-from rsma_eval._report.summary import below_verb, is_bound_for, share_phrase, snrs_below, subject, with_ends
+from rsma_eval._report.summary import is_bound_for, share_phrase, subject, with_ends
 from rsma_eval._report.verdicts import Standing, Verdict, more_frequent, verdict
+from rsma_eval._report.weak_spots import below_words, weak_spots
 from rsma_eval._result import PolicyEntry, ResultData, Row, SweepData, value_label
 from rsma_eval._wording import bound_name, listed, the
 
@@ -61,42 +62,48 @@ def _share(sweep: SweepData, points: list[_Point]) -> str:
     return phrase if len(known) == len(points) else f"{phrase}, where that has a mean above 0"
 
 
+def _more_events(point: _Point, rule: Row) -> str:
+    """Nothing can be called more than a share that is not known."""
+    events = more_frequent(point.result, point.row, rule)
+    return listed([f"{'slots' if event.share(rule) is None else 'more slots'} {event.label}" for event in events])
+
+
 def _phrase(point: _Point, found: Verdict) -> str:
     """Points with the same phrase are named together."""
     result = point.result
     rule = found.lead.rule
     which = "the best" if found.is_best_rule else "a"
-    if found.standing is Standing.BELOW:
-        fewer = [f"fewer slots {event.label}" for event in more_frequent(result, rule, point.row)]
-        excuse = f", though with {listed(fewer)}," if fewer else ""
-        return f"{below_verb(result)} {which} simple rule ({rule['policy']}){excuse}"
-    if found.standing is Standing.AHEAD_WITH_EVENTS:
-        more = [f"more slots {event.label}" for event in more_frequent(result, point.row, rule)]
-        return f"is ahead of the simple rules in the mean, but with {listed(more)},"
-    if found.standing is Standing.BEATS:
-        return "beats the best simple rule"
-    if found.standing is Standing.UNDECIDED:
-        return f"cannot be told from {which} simple rule"
-    side = "behind" if found.lead.value < 0.0 else "not behind"
-    return f"is {side} the best simple rule, on too few episodes to tell them apart,"
+    fewer = [f"fewer slots {event.label}" for event in more_frequent(result, rule, point.row)]
+    excuse = f", though with {listed(fewer)}," if fewer else ""
+    side = "behind" if found.lead.value < 0.0 and not found.lead.is_level else "not behind"
+    phrases = {
+        Standing.BEATS: "beats the best simple rule",
+        Standing.AHEAD_WITH_EVENTS: f"is ahead of the simple rules in the mean, but with {_more_events(point, rule)},",
+        Standing.AHEAD_SO_FAR: "is ahead of the simple rules on these episodes, which rare failures could undo,",
+        Standing.UNDECIDED: f"cannot be told from {which} simple rule",
+        Standing.TOO_FEW_EPISODES: f"is {side} the best simple rule, on too few episodes to tell them apart,",
+        Standing.BEHIND_SO_FAR: f"is behind {which} simple rule ({rule['policy']}) on these episodes{excuse}",
+        Standing.BELOW: f"is {below_words(result)} {which} simple rule ({rule['policy']}){excuse}",
+    }
+    return phrases[found.standing]
 
 
 def _sentence(sweep: SweepData, agent: PolicyEntry) -> str:
     points = _points_of(sweep, agent["name"])
     start = f"{subject(agent)} {_share(sweep, points)}"
     places: dict[str, list[_Point]] = {}
-    by_snr = []
+    spots: dict[str, list[str]] = {}
     for point in points:
         found = verdict(point.result, point.row)
         if found is None:
             return f"{start}. This saved sweep cannot say whether it beats the best simple rule: sweep again for that."
         places.setdefault(_phrase(point, found), []).append(point)
-        levels = snrs_below(point.result, agent["name"])
-        if levels and found.standing is not Standing.BELOW:
-            by_snr.append(f" With {sweep.key} = {point.label}, it {below_verb(point.result)} a simple rule {levels}.")
+        for spot in weak_spots(point.result, agent["name"], with_snrs=found.standing is not Standing.BELOW):
+            spots.setdefault(spot, []).append(point.label)
 
     clauses = [f"{phrase} {_at(sweep, where)}" for phrase, where in places.items()]
-    return f"{start}; it {'; it '.join(clauses)}.{''.join(by_snr)}"
+    more = [f"With {sweep.key} = {listed(labels)}, {spot}." for spot, labels in spots.items()]
+    return " ".join([f"{start}; it {'; it '.join(clauses)}.", *more])
 
 
 def sweep_summary(sweep: SweepData) -> list[str]:

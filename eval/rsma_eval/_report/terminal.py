@@ -1,6 +1,7 @@
 """Tables for a terminal, in the characters that standard output can take."""
 
 import io
+import textwrap
 from dataclasses import replace
 
 from rich import box
@@ -22,12 +23,15 @@ from rsma_eval._result import ResultData, SweepData, value_label
 from rsma_eval._suite_result import SuiteData
 
 _HEADER_WIDTH = 14  # longer headers wrap
+_SCREEN_WIDTH = 80
+_GAP = 2  # between columns
+_LEAST_NAME_WIDTH = 24
 _LINES = box.Box("    \n    \n ── \n    \n ── \n    \n    \n    \n")  # below the header, and below the agents
 
 
 def _width(heading: str, cells: list[str]) -> int:
     """As wide as its numbers need, since a number that is cut or folded to fit is a wrong number."""
-    unbreakable = [*cells, *heading.split()]
+    unbreakable = [*"\n".join(cells).splitlines(), *heading.split()]
     return max(*map(cell_len, unbreakable), min(cell_len(heading), _HEADER_WIDTH))
 
 
@@ -46,8 +50,18 @@ def _printable_columns(table: Table) -> list[list[str]]:
     return [list(map(printable, cells)) for cells in (names, *numbers)]
 
 
-def table_text(table: Table) -> str:
+def _folded_names(header: list[str], columns: list[list[str]]) -> list[str]:
+    """The first column, broken between words so that the others fit the screen."""
+    others = sum(_GAP + _width(heading, cells) for heading, cells in zip(header[1:], columns[1:], strict=True))
+    width = max(_SCREEN_WIDTH - others, _LEAST_NAME_WIDTH)
+    folder = textwrap.TextWrapper(width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
+    return [folder.fill(name) for name in columns[0]]
+
+
+def table_text(table: Table, folds_names: bool = False) -> str:
     columns = _printable_columns(table)
+    if folds_names:
+        columns[0] = _folded_names(table.header, columns)
     shown = RichTable(box=_LINES, show_edge=False, pad_edge=False, collapse_padding=True)
     for i, heading in enumerate(map(printable, table.header)):
         width = _width(heading, columns[i])
@@ -63,8 +77,8 @@ def table_text(table: Table) -> str:
     return printable("\n".join([table.title, *lines]))
 
 
-def _report(sentences: list[str], setting: str, tables: list[Table], notes: list[str], hint: str) -> str:
-    paragraphs = [*sentences, setting, *map(table_text, tables), "\n".join(notes), hint]
+def _report(sentences: list[str], setting: str, tables: list[str], notes: list[str], hint: str) -> str:
+    paragraphs = [*sentences, setting, *tables, "\n".join(notes), hint]
     return printable("\n\n".join(filter(None, paragraphs)))
 
 
@@ -82,7 +96,7 @@ def result_text(result: ResultData, with_all_tables: bool = False) -> str:
     elif len(shown.setting["snr_points"] or ()) > 1:  # whoever names SNR points asks for their table
         tables.append(group_table(shown, "snr"))
         hint = _hint("the other tables")
-    return _report(summary(shown), headline(shown), tables, remarks(shown), hint)
+    return _report(summary(shown), headline(shown), list(map(table_text, tables)), remarks(shown), hint)
 
 
 def sweep_text(sweep: SweepData, with_all_tables: bool = False) -> str:
@@ -94,9 +108,12 @@ def sweep_text(sweep: SweepData, with_all_tables: bool = False) -> str:
             where = f"At {shown.key} = {value_label(value)}"
             tables += [replace(table, title=f"{where}: {table.title}") for table in all_tables(result)]
         hint = ""
-    return _report(sweep_summary(shown), sweep_headline(shown), tables, sweep_remarks(shown), hint)
+    return _report(
+        sweep_summary(shown), sweep_headline(shown), list(map(table_text, tables)), sweep_remarks(shown), hint
+    )
 
 
 def suite_text(suite: SuiteData) -> str:
     fingerprints = "\n".join(fingerprint_lines(suite))
-    return _report([], suite_headline(suite), [suite_table(suite)], suite_remarks(suite), fingerprints)
+    table = table_text(suite_table(suite), folds_names=True)
+    return _report([], suite_headline(suite), [table], suite_remarks(suite), fingerprints)

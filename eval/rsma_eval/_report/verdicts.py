@@ -3,35 +3,20 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from rsma_eval._leads import Lead, entry_keys, lead_in
 from rsma_eval._report.events import Event, events_of
-from rsma_eval._result import LEAD, PolicyEntry, ResultData, Row
-
-_ROUNDING = 1e-6  # of the rule's mean: an agent that plays the rule in float32 differs by this much
+from rsma_eval._report.tables import seeds_of
+from rsma_eval._result import ResultData, Row
 
 
 class Standing(Enum):
     BEATS = auto()
     AHEAD_WITH_EVENTS = auto()  # ahead of every rule in the mean, but with an event more often than one of them
+    AHEAD_SO_FAR = auto()  # well ahead on these episodes, but a few that they lack could undo it
     UNDECIDED = auto()
     TOO_FEW_EPISODES = auto()
+    BEHIND_SO_FAR = auto()
     BELOW = auto()
-
-
-class Lead(NamedTuple):
-    """The agent's mean less the rule's on the same slots, with the sign that makes more better."""
-
-    rule: Row
-    value: float
-    low: float | None
-    high: float | None
-
-    @property
-    def is_clearly_ahead(self) -> bool:
-        return self.low is not None and self.low > _ROUNDING * abs(self.rule["mean_rate"])
-
-    @property
-    def is_clearly_behind(self) -> bool:
-        return self.high is not None and self.high < -_ROUNDING * abs(self.rule["mean_rate"])
 
 
 class Verdict(NamedTuple):
@@ -41,10 +26,16 @@ class Verdict(NamedTuple):
     word: str  # for a cell
 
 
-def _lead(result: ResultData, row: Row, rule: PolicyEntry) -> Lead:
-    name = f"{LEAD}{rule['key']}"
-    theirs = result.row(rule["name"], row["snr_db"], row["strategy"])
-    return Lead(theirs, row[name], row[f"{name}_low"], row[f"{name}_high"])
+def leads_of(result: ResultData, row: Row) -> dict[str, Lead]:
+    """By the rules' keys, from the best rule to the worst. Empty if the row has none."""
+    names = {policy["key"]: policy["name"] for policy in result.policies if policy.get("is_simple")}
+    written = entry_keys(names)
+    leads = {}
+    for key, name in names.items():
+        lead = lead_in(row, written[key], result.row(name, row["snr_db"], row["strategy"]))
+        if lead:
+            leads[key] = lead
+    return {key: leads[key] for key in sorted(leads, key=lambda key: leads[key].value)}
 
 
 def more_frequent(result: ResultData, row: Row, other: Row) -> list[Event]:
@@ -56,10 +47,14 @@ def _decided(result: ResultData, row: Row, leads: list[Lead]) -> tuple[Standing,
     """Beating the best rule takes beating each, so it does not matter that these slots also chose the best."""
     if leads[0].low is None:
         return Standing.TOO_FEW_EPISODES, leads[0]
+    unsettled = [lead for lead in leads if not lead.is_clearly_ahead]
+    with_fewer_events = [lead for lead in leads if more_frequent(result, row, lead.rule)]
     objections = {
         Standing.BELOW: [lead for lead in leads if lead.is_clearly_behind],
-        Standing.UNDECIDED: [lead for lead in leads if not lead.is_clearly_ahead],
-        Standing.AHEAD_WITH_EVENTS: [lead for lead in leads if more_frequent(result, row, lead.rule)],
+        Standing.BEHIND_SO_FAR: [lead for lead in leads if lead.is_seen_behind],
+        Standing.UNDECIDED: [lead for lead in unsettled if with_fewer_events or not lead.is_seen_ahead],
+        Standing.AHEAD_SO_FAR: unsettled,
+        Standing.AHEAD_WITH_EVENTS: with_fewer_events,
     }
     for standing, found in objections.items():
         if found:
@@ -67,19 +62,27 @@ def _decided(result: ResultData, row: Row, leads: list[Lead]) -> tuple[Standing,
     return Standing.BEATS, leads[0]
 
 
-def verdict(result: ResultData, row: Row) -> Verdict | None:
-    """For an agent's row. None for another policy's, or in a saved result without the differences."""
-    rules = [one for one in result.policies if one.get("is_simple") and row.get(f"{LEAD}{one['key']}") is not None]
-    if not rules:
-        return None
-
-    leads = sorted((_lead(result, row, rule) for rule in rules), key=lambda lead: lead.value)
-    standing, lead = _decided(result, row, leads)
+def _word(result: ResultData, row: Row, standing: Standing, leads: list[Lead]) -> str:
+    more_is_better = result.measure["more_is_better"]
+    seeds_below = max(lead.seeds_below for lead in leads)
+    if standing is Standing.UNDECIDED and seeds_below:  # the seeds' spread must not hide them
+        return f"{seeds_below} of {seeds_of(result, row['policy'])} {'below' if more_is_better else 'worse'}"
     words = {
         Standing.BEATS: "beats it",
         Standing.AHEAD_WITH_EVENTS: "in the mean only",
+        Standing.AHEAD_SO_FAR: "ahead so far",
         Standing.UNDECIDED: "cannot tell",
         Standing.TOO_FEW_EPISODES: "too few episodes",
-        Standing.BELOW: "below it" if result.measure["more_is_better"] else "worse",
+        Standing.BEHIND_SO_FAR: "behind so far",
+        Standing.BELOW: "below it" if more_is_better else "worse",
     }
-    return Verdict(standing, lead, lead is leads[0], words[standing])
+    return words[standing]
+
+
+def verdict(result: ResultData, row: Row) -> Verdict | None:
+    """For an agent's row. None for another policy's, or in a saved result without the differences."""
+    leads = list(leads_of(result, row).values())
+    if not leads:
+        return None
+    standing, lead = _decided(result, row, leads)
+    return Verdict(standing, lead, lead is leads[0], _word(result, row, standing, leads))

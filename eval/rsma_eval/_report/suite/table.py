@@ -1,13 +1,11 @@
 """The suite's one table: under each task its agents, the best simple rule and the yardstick."""
 
-from rsma_eval._digits import decimals_for_digits
+from rsma_eval._digits import finest_decimals
 from rsma_eval._report.columns import interval_cell, percent_cell
 from rsma_eval._report.events import Event
 from rsma_eval._report.tables import Detail, Table
 from rsma_eval._result import Row
 from rsma_eval._suite_result import RULE, YARDSTICK, SuiteData, TaskEntry
-
-_EXACT_DIGITS = 8  # of the largest mean. Below them a mean holds only rounding errors
 
 
 def scope(suite: SuiteData) -> str:
@@ -45,7 +43,7 @@ def _lines(suite: SuiteData, task: TaskEntry) -> list[list[str]]:
     direction = "" if task["more_is_better"] else "less is better"
     lines = [[task_label(task), task["unit"], direction, "", ""]]
     rows = suite.rows_of(task["env_id"])
-    finest = decimals_for_digits(max(abs(row["mean_value"]) for row in rows), _EXACT_DIGITS)
+    finest = finest_decimals(row["mean_value"] for row in rows)
     for row in rows:
         mean = interval_cell(row, "mean_value", 1.0, finest)
         figures = [mean, percent_cell(row, "ratio"), row["verdict"], events_cell(task, row)]

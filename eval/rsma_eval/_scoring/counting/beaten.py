@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from rsma_env import Task
+from rsma_eval._leads import entry_keys
 from rsma_eval._result import Row
 from rsma_eval._scoring.players.player import Policy
 from rsma_eval._wording import opening, the
@@ -37,12 +38,12 @@ def _is_news(yardstick: Policy, rival: Policy, is_main: bool) -> bool:
     return _is_causal(rival) or not _is_causal(yardstick)
 
 
-def _is_ahead(row: Row, yardstick: Policy, yardstick_mean: float, is_main: bool, sign: float) -> bool:
-    """Whether the row's whole 95% interval is on the better side of the yardstick."""
-    if is_main:  # a regret exists even where the mean is 0 or below, and a ratio does not
+def _is_ahead(row: Row, ratio_name: str | None, yardstick_mean: float, sign: float) -> bool:
+    """Whether the row's whole 95% interval is on the better side of the yardstick. The main one has no `ratio_name`."""
+    if ratio_name is None:  # a regret exists even where the mean is 0 or below, and a ratio does not
         regret = row["regret_high"]
         return regret is not None and bool(regret < -_ROUNDING * abs(yardstick_mean))
-    ratio = row[f"ratio_to_{yardstick.key}_{'low' if sign > 0.0 else 'high'}"]
+    ratio = row[f"{ratio_name}_{'low' if sign > 0.0 else 'high'}"]
     return ratio is not None and bool(sign * (ratio - 1.0) > _ROUNDING)
 
 
@@ -68,13 +69,13 @@ def _breaks_constraint(row: Row, their_row: Row, task: Task) -> bool:
     return any(row.get(column) and row[column] >= (their_row.get(column) or 0.0) for column in columns)
 
 
-def _leads(own: list[Row], theirs: list[Row], yardstick: Policy, is_main: bool, task: Task) -> list[str]:
+def _leads(own: list[Row], theirs: list[Row], ratio_name: str | None, task: Task) -> list[str]:
     """By how much and where. A lead overall goes without its SNR rows."""
     measure = task.measure
     leads = []
     for row, their_row in zip(own, theirs, strict=True):
         mean = their_row["mean_value"]
-        if _is_ahead(row, yardstick, mean, is_main, measure.sign) and not _breaks_constraint(row, their_row, task):
+        if _is_ahead(row, ratio_name, mean, measure.sign) and not _breaks_constraint(row, their_row, task):
             leads.append(f"{_lead(row, mean, measure.unit)} {_place(row)}")
             if row["group"] == "all":
                 break
@@ -87,13 +88,15 @@ def beaten_notes(policies: list[Policy], rows: Sequence[Row], task: Task) -> lis
     rows_of = {policy.name: [row for row in shown if row["policy"] == policy.name] for policy in policies}
     overall = {name: own[0] for name, own in rows_of.items()}
 
+    keys = entry_keys(str(policy.key) for policy in policies[1:] if policy.kind == "reference")
     notes = []
     for yardstick in _watched(policies, overall, task.measure.sign):
         is_main = yardstick is policies[0]
+        ratio_name = None if is_main else f"ratio_to_{keys[str(yardstick.key)]}"
         winners = []
         for rival in policies:
             if _is_news(yardstick, rival, is_main):
-                leads = _leads(rows_of[rival.name], rows_of[yardstick.name], yardstick, is_main, task)
+                leads = _leads(rows_of[rival.name], rows_of[yardstick.name], ratio_name, task)
                 if leads:
                     winners.append(f"{rival.label} by {', '.join(leads)}")
         if winners:

@@ -13,7 +13,8 @@ import numpy as np
 
 from rsma_env import Measure
 from rsma_env._types import Array
-from rsma_eval._result import LEAD, Row
+from rsma_eval._leads import LEAD, Lead, entry_keys, lead_entries
+from rsma_eval._result import Row
 from rsma_eval._scoring.counting.cautions import agent_cautions, size_cautions
 from rsma_eval._scoring.counting.intervals import Estimate, Moments, Ratio, with_upsets
 from rsma_eval._scoring.counting.quantiles import Histogram, bin_of
@@ -23,6 +24,7 @@ from rsma_eval._wording import the
 REGRET_PERCENTILES = (50, 90, 99)
 RATE_UNIT = "bit/s/Hz"
 _SNR_BINS = 6
+_OF_A_SEED = "seed "  # starts the name of one seed's lead, which is in no row
 _EPISODES_FOR_A_LEAD = 30  # fewer often miss the slots that decide it, and may all be alike by chance
 _ENDLESS_RATIO = 1e100  # a percentile above this has an infinite ratio in it
 
@@ -65,6 +67,12 @@ def _entries(name: str, estimate: Estimate) -> Row:
     return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
 
 
+def _seed_leads(agent: Policy, rule: Policy) -> list[str]:
+    """Their names. A single seed's lead is the agent's."""
+    seeds = len(agent.players)
+    return [f"{_OF_A_SEED}{seed} over {rule.key}" for seed in range(seeds)] if seeds > 1 else []
+
+
 class Tally:
     """Values come as (slots, players), in the order of `policies`. The first policy is the yardstick.
 
@@ -92,6 +100,8 @@ class Tally:
         edges = accumulate((len(policy.players) for policy in policies), initial=0)
         self.columns = [slice(*pair) for pair in pairwise(edges)]
 
+        self._rule_keys = entry_keys(str(policy.key) for policy in policies if policy.is_simple)
+        self._reference_keys = entry_keys(str(policy.key) for policy in policies[1:] if policy.kind == "reference")
         ratios = [self._ratios_of(policy, columns) for policy, columns in zip(policies, self.columns, strict=True)]
         numbers = count()
         self._numbers = [{name: next(numbers) for name in named} for named in ratios]  # each ratio's place in Moments
@@ -122,10 +132,13 @@ class Tally:
         }
         for policy, columns in zip(self._policies[1:], self.columns[1:], strict=True):
             if policy.kind == "reference":
-                ratios[f"ratio_to_{policy.key}"] = Ratio(own, pick[columns.start])
+                ratios[f"ratio_to_{self._reference_keys[str(policy.key)]}"] = Ratio(own, pick[columns.start])
         for policy, columns in zip(self._policies, self.columns, strict=True):
             if policy.is_simple and owner.kind == "agent":
-                ratios[f"{LEAD}{policy.key}"] = Ratio(self._sign * (own - pick[columns.start]), slots)
+                leads = self._sign * (own - pick[columns.start])
+                ratios[f"{LEAD}{policy.key}"] = Ratio(leads, slots)
+                for seed, name in enumerate(_seed_leads(owner, policy)):
+                    ratios[name] = Ratio(leads[seed : seed + 1], slots)
         return ratios
 
     # Counting
@@ -215,7 +228,7 @@ class Tally:
         }
 
         for name, number in self._numbers[index].items():
-            if not name.startswith(LEAD):
+            if not name.startswith((LEAD, _OF_A_SEED)):
                 # A ratio to something negative would rank policies backwards.
                 is_defined = has_gap if name == "gap_closed" else group.moments.denominator(number) > 0.0
                 row |= _entries(name, group.moments.estimate(number) if is_defined else Estimate())
@@ -238,20 +251,31 @@ class Tally:
 
     def _leads(self, group: _Group, index: int) -> Row:
         """Every row has the same entries, but only an agent's has figures in them."""
-        leads: Row = {}
-        for name in (f"{LEAD}{policy.key}" for policy in self._policies if policy.is_simple):
-            number = self._numbers[index].get(name)
-            leads |= _entries(name, Estimate() if number is None else self._lead(group.moments, number))
-        return leads
+        agent = self._policies[index]
+        numbers = self._numbers[index]
+        entries: Row = {}
+        for rule, rule_numbers in zip(self._policies, self._numbers, strict=True):
+            if not rule.is_simple:
+                continue
+            lead = None
+            if agent.kind == "agent":
+                theirs = {"mean_rate": group.moments.estimate(rule_numbers["mean_rate"]).value}
+                lead = self._lead(group.moments, numbers[f"{LEAD}{rule.key}"], theirs)
+                by_seed = [self._lead(group.moments, numbers[name], theirs) for name in _seed_leads(agent, rule)]
+                lead = lead._replace(seeds_below=sum(one.is_seen_behind for one in by_seed or [lead]))
+            entries |= lead_entries(self._rule_keys[str(rule.key)], lead)
+        return entries
 
-    def _lead(self, moments: Moments, number: int) -> Estimate:
-        estimate = moments.estimate(number)
+    def _lead(self, moments: Moments, number: int, rule: Row) -> Lead:
+        seen = moments.estimate(number)
+        value = seen.value or 0.0
         if moments.episodes < _EPISODES_FOR_A_LEAD:
-            return Estimate(estimate.value)
+            return Lead(rule, value, None, None)
         # What the random policy loses tells how much a bad action can cost.
         random = [policy.key for policy in self._policies].index("random")
         stake = moments.estimate(self._numbers[random]["regret"]).value or 0.0
-        return with_upsets(estimate, abs(stake), moments.episodes)
+        _, low, high = with_upsets(seen, abs(stake), moments.episodes)
+        return Lead(rule, value, low, high, seen.low, seen.high)
 
     # Notes
 
@@ -280,6 +304,7 @@ class Tally:
         has_gap = self._has_gap(overall)
         for policy, numbers in zip(self._policies, self._numbers, strict=True):
             if policy.kind == "agent":
-                shown = [number for name, number in numbers.items() if has_gap or name != "gap_closed"]
+                names = [name for name in numbers if not name.startswith(_OF_A_SEED)]
+                shown = [numbers[name] for name in names if has_gap or name != "gap_closed"]
                 lines += agent_cautions(policy.label, overall.moments, shown)
         return lines

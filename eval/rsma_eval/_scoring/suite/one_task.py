@@ -7,7 +7,9 @@ from rsma_env import describe_channel, task_keywords
 from rsma_env._checks import InputError, show
 from rsma_eval._failures import reason_of
 from rsma_eval._report.events import event_remarks, events_of
+from rsma_eval._report.summary import against_the_rules
 from rsma_eval._report.verdicts import verdict
+from rsma_eval._report.weak_spots import weak_spots
 from rsma_eval._result import PolicyEntry, ResultData, Row
 from rsma_eval._scoring.match import Progress, score_policies
 from rsma_eval._scoring.players.entering import enter
@@ -135,6 +137,24 @@ def _agent_row(result: ResultData, policy: PolicyEntry, group: Group, setting: S
     }
 
 
+def _best_rule(result: ResultData) -> PolicyEntry:
+    rules = [policy for policy in result.policies if policy.get("is_simple")]
+    return min(rules, key=lambda policy: result.row(policy["name"])["regret"])
+
+
+def _verdict_notes(result: ResultData) -> Iterator[str]:
+    """What the table's one word, beside its one rule, would hide."""
+    if _best_rule(result) is result.policies[0]:
+        yield "The yardstick is also the best simple rule."
+    for name in (policy["name"] for policy in result.policies if policy["kind"] == "agent"):
+        row = result.row(name)
+        found = verdict(result, row)
+        if found and not found.is_best_rule:
+            yield f"{name} {against_the_rules(result, row, found)}."
+        for spot in weak_spots(result, name):
+            yield f"{name}: {spot}."
+
+
 def _rows(result: ResultData, groups: list[Group], setting: Setting) -> list[Row]:
     """The agents, the best simple rule unless that is the yardstick, and the yardstick."""
     by_name = {group.name: group for group in groups}
@@ -142,8 +162,7 @@ def _rows(result: ResultData, groups: list[Group], setting: Setting) -> list[Row
     rows = [_agent_row(result, policy, by_name[policy["name"]], setting) for policy in agents]
 
     yardstick = result.policies[0]
-    rules = [policy for policy in result.policies if policy.get("is_simple")]
-    best_rule = min(rules, key=lambda policy: result.row(policy["name"])["regret"], default=yardstick)
+    best_rule = _best_rule(result)
     if best_rule is not yardstick:
         rows.append(_row(result, best_rule, RULE))
     return [*rows, _row(result, yardstick, YARDSTICK)]
@@ -166,7 +185,7 @@ def _entry(result: ResultData, setting: Setting, is_frozen: bool) -> TaskEntry:
         "is_causal": yardstick["is_causal"],
         "events": {event.key: event.label for event in events_of(result)},
         "runs": {policy["name"]: policy["runs"] for policy in result.policies if policy["kind"] == "agent"},
-        "notes": [*event_remarks(result), *notes],
+        "notes": [*_verdict_notes(result), *event_remarks(result), *notes],
     }
 
 
