@@ -3,20 +3,24 @@
 Which decorator a function takes:
 
     kernel, borrowing_kernel            a loop over a batch, which Python calls. It is cached on disk
-    scalar                              a small piece, which is copied into the compiled code that calls it
+    scalar, fused                       a small piece, which is copied into the compiled code that calls it
     subroutine, borrowing_subroutine    a large piece, which is compiled once and called
     pasted                              a layer between a kernel and a subroutine, compiled as part of its caller
 
 The `borrowing` kinds and `scalar` work on the arrays that they are given, and must make none.
+
+A loop over users or antennas takes `few(count)` for `range(count)`. Its whole function is then compiled for size, in
+far less time. So a long loop that needs to be vectorised belongs in a subroutine without `few`.
 """
 
 import hashlib
 import os
 import re
+import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -35,15 +39,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _IS_COMPILED = not numba.config.DISABLE_JIT
 _LEAN_COMPILER = shortcuts.if_usable("lean_compiler") if _IS_COMPILED else None
 _SEALED_CACHE = shortcuts.if_usable("sealed_cache") if _IS_COMPILED else None
+_SHORT_LOOPS = shortcuts.if_usable("short_loops") if _IS_COMPILED else None
 _ANNOUNCER = shortcuts.if_usable("announcer") if _IS_COMPILED else None
 if _ANNOUNCER:
     _ANNOUNCER.listen()
 
+few: Callable[[int], range] = _SHORT_LOOPS.few if _SHORT_LOOPS else range
+
 # Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
-_OPTIONS = {"nogil": True, "error_model": "numpy"} | (_LEAN_COMPILER.OPTIONS if _LEAN_COMPILER else {})
+# It is stated, or a function would inherit it from its first caller.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": False}
+_OPTIONS |= _LEAN_COMPILER.OPTIONS if _LEAN_COMPILER else {}
 _WITHOUT_ARRAYS = _LEAN_COMPILER.WITHOUT_ARRAYS if _LEAN_COMPILER else {}
 _FOLDER = Path(__file__).parent
-_COMPILING_CODE = (_FOLDER / "jit.py", _FOLDER / "shortcuts" / "lean_compiler.py")
+_SHORTCUTS = _FOLDER / "shortcuts"
+_COMPILING_CODE = (_FOLDER / "jit.py", _SHORTCUTS / "lean_compiler.py", _SHORTCUTS / "short_loops.py")
 _KERNEL_IMPORT = re.compile(rb"^from rsma_env\._kernels\.([\w.]+) import", re.MULTILINE)
 _MAX_DEFAULT_THREADS = 8
 _PIECES_A_THREAD = 32  # so that progress shows early, and a thread that starts late or meets hard rows holds nobody up
@@ -53,8 +63,8 @@ def _callee(function: Function, **options: Any) -> Function:
     if not _IS_COMPILED:
         return as_plain_python(function)
     if _LEAN_COMPILER:
-        return cast(Function, _LEAN_COMPILER.callee(function, options | _OPTIONS))
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+        return cast(Function, _LEAN_COMPILER.callee(function, _OPTIONS | options))
+    return cast(Function, numba.njit(**_OPTIONS | options)(function))
 
 
 def scalar(function: Function) -> Function:
@@ -62,14 +72,19 @@ def scalar(function: Function) -> Function:
     return _callee(function, forceinline=True, **_WITHOUT_ARRAYS)
 
 
+def fused(function: Function) -> Function:
+    """A `scalar` in which a product and a sum are one instruction, if the processor has that, and round only once."""
+    return _callee(function, forceinline=True, fastmath={"contract"}, **_WITHOUT_ARRAYS)
+
+
 def subroutine(function: Function) -> Function:
     """Like `scalar`, for a piece too large to copy into each caller."""
-    return _callee(function)
+    return _callee(function, forceinline=False)  # which it would otherwise inherit from its first caller
 
 
 def borrowing_subroutine(function: Function) -> Function:
     """A `subroutine` that makes no array. With no references to count, it compiles and runs quicker."""
-    return _callee(function, **_WITHOUT_ARRAYS)
+    return _callee(function, forceinline=False, **_WITHOUT_ARRAYS)
 
 
 def pasted(function: Function) -> Function:
@@ -98,7 +113,7 @@ def _sources(source: Path) -> list[Path]:
 @cache
 def _fingerprint(source: Path) -> str:
     """It changes with any code that a kernel in this file can call, and with the shortcuts in use."""
-    digest = hashlib.sha256(bytes([_LEAN_COMPILER is None, _SEALED_CACHE is None]))
+    digest = hashlib.sha256(bytes([_LEAN_COMPILER is None, _SEALED_CACHE is None, _SHORT_LOOPS is None]))
     for path in _sources(source):
         digest.update(_code(path))
     return digest.hexdigest()[:10]
@@ -130,6 +145,23 @@ def kernel(function: Function, **options: Any) -> Function:
 def borrowing_kernel(function: Function) -> Function:
     """A `kernel` that makes no array. With no references to count, it compiles quicker."""
     return kernel(function, **_WITHOUT_ARRAYS)
+
+
+@lru_cache(maxsize=32)  # enough for each kernel on each thread
+def _kept_room(thread: int, new_room: Callable[..., object], sizes: tuple[int, ...]) -> object:
+    return new_room(*sizes)
+
+
+def in_room(loop: Callable[..., None], new_room: Callable[..., object]) -> Callable[..., None]:
+    """`loop` without its last argument: the arrays to work in, which `new_room` makes for the shape of a first row.
+
+    A kernel that made them itself would take far longer to compile. Each thread keeps its own for the next call.
+    """
+
+    def run(rows: Array, *others: object) -> None:
+        loop(rows, *others, _kept_room(threading.get_ident(), new_room, rows.shape[1:]))
+
+    return run
 
 
 def thread_count() -> int:

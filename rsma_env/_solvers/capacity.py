@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsma_env import _checks as checks
-from rsma_env._kernels.dirty_paper.bound import bounds
-from rsma_env._kernels.jit import over_rows
+from rsma_env._kernels.dirty_paper.bound import bounds, new_room
+from rsma_env._kernels.jit import in_room, over_rows
 from rsma_env._model.batch import PerChannel
 from rsma_env._model.link import Link
 from rsma_env._model.objective import MAX_FAST_USERS, Objective, checked_problem
@@ -15,12 +15,13 @@ from rsma_env._model.spending import best_spending, reduced_snr_db
 from rsma_env._types import Array
 
 _LOOSE = 1e-5
+_bound_rows = in_room(bounds, new_room)
 
 
 def _rate_bounds(channels: Array, snr_db: Array, objective: Objective) -> tuple[Array, Array]:
     uppers = np.empty(len(channels))
     lowers = np.empty(len(channels))
-    over_rows(bounds, (channels, snr_db, objective.weights, uppers, lowers), objective.sum_rate, grain=64)
+    over_rows(_bound_rows, (channels, snr_db, objective.weights, uppers, lowers), objective.sum_rate, grain=64)
     return uppers, lowers
 
 

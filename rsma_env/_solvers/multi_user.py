@@ -7,17 +7,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rsma_env._kernels.jit import over_rows
-from rsma_env._kernels.multi_user.search import MULTICAST, NOMA, RSMA, SDMA, search
+from rsma_env._kernels.jit import in_room, over_rows
+from rsma_env._kernels.multi_user.search import MULTICAST, NOMA, RSMA, SDMA, new_room, search
 from rsma_env._model.link import spent_share, stream_rates
 from rsma_env._model.objective import Objective, value_unless_short
 from rsma_env._types import Array
 
 _GRAIN = 16
 _GIVE_PER_SQUARE = 0.1  # three times as much lets streams sink
-_FIRMER = 0.2  # for one more search. It stalls more often, but holds where the first does not
+_FIRMER = (0.2, 0.04)  # for further searches. Each stalls on a few channels, and seldom on the same
 _LEAST_GIVE = 1e-7
 _ALONE = {"sdma": SDMA, "noma": NOMA, "multicast": MULTICAST}
+_search_rows = in_room(search, new_room)
 
 
 def _searches(scheme: str, users: int, antennas: int, objective: Objective) -> tuple[int, ...]:
@@ -37,7 +38,7 @@ def _searched(channels: Array, snr_db: Array, objective: Objective, scheme: str,
     precoders = np.empty((count, users + 1, antennas), np.complex128)
     finished = np.empty(count, dtype=bool)
     rows = (channels, snr_db, objective.weights, objective.minima, give, precoders, finished)
-    over_rows(search, rows, objective.sum_rate, np.array(schemes, np.int64), *objective.kernel_link, grain=_GRAIN)
+    over_rows(_search_rows, rows, objective.sum_rate, np.array(schemes, np.int64), *objective.kernel_link, grain=_GRAIN)
     return precoders, finished
 
 
@@ -67,7 +68,8 @@ def _other_plans(channels: Array, snr_db: Array, objective: Objective, scheme: s
     firm_scheme = scheme if needs_firm_ascents(objective, scheme) else "sdma"
     give = firm_give(objective.minima)
     yield _searched(channels, snr_db, objective, firm_scheme, give)
-    yield _searched(channels, snr_db, objective, "sdma", _FIRMER * give)
+    for factor in _FIRMER:
+        yield _searched(channels, snr_db, objective, "sdma", factor * give)
     if scheme == "rsma" and objective.link.is_lossy:
         # There are so many local optima that the search can end below the ideal link's plan.
         yield best_found_precoders(channels, snr_db, objective.on_the_ideal_link(), scheme)
@@ -78,7 +80,7 @@ def best_found_precoders(
 ) -> tuple[Array, Array]:
     """Precoders (n, users + 1, antennas), and a mask that is False where their ascent ran out of steps."""
     precoders, finished = _searched(channels, snr_db, objective, scheme, np.ones(len(channels)))
-    if scheme not in ("rsma", "sdma") or not objective.minima.any():
+    if scheme not in ("rsma", "sdma") or not objective.sum_rate or not objective.minima.any():
         return precoders, finished
 
     rows = np.flatnonzero(objective.minima.any(-1))  # so that a row's result does not depend on the others

@@ -13,7 +13,8 @@ from functools import cache
 
 import numpy as np
 
-from rsma_env._kernels.jit import over_rows
+from rsma_env._kernels.jit import in_room, over_rows
+from rsma_env._kernels.multi_user.ascent import new_workspace
 from rsma_env._kernels.multi_user.search import improve_mean
 from rsma_env._model.link import stream_powers, stream_rates
 from rsma_env._model.objective import Objective
@@ -94,8 +95,10 @@ def _best_of(candidates: list[Array], samples: Array, objective: Objective) -> A
 def _ascend(start: Array, samples: Array, objective: Objective, scheme: str) -> Array:
     precoders = start.copy()
     streams = samples.shape[2] + (scheme != "sdma")
-    rows = (samples, objective.weights, objective.minima, precoders)
-    over_rows(improve_mean, rows, objective.sum_rate, streams, SHORTFALL_PRICE, *objective.kernel_link, grain=2)
+    weights = objective.weights / objective.weights.max(-1, keepdims=True)
+    rows = (samples, weights, objective.minima, precoders)
+    improve = in_room(improve_mean, new_workspace)
+    over_rows(improve, rows, objective.sum_rate, streams, SHORTFALL_PRICE, *objective.kernel_link, grain=2)
     return precoders
 
 

@@ -1,7 +1,7 @@
 """One entry point for all solvers."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rsma_env import _checks as checks
 from rsma_env._kernels.multi_user.ascent import MAX_STEPS
 from rsma_env._model.allocation import Allocation
-from rsma_env._model.batch import Batch
+from rsma_env._model.batch import Batch, PerChannel
 from rsma_env._model.link import Link, checked_link
 from rsma_env._model.objective import MAX_FAST_USERS, MAX_USERS, OBJECTIVES, Objective, checked_problem
 from rsma_env._model.score import PrecoderAllocation
@@ -29,11 +29,16 @@ class SolvedAllocation(PrecoderAllocation):
 
     def __init__(self, batch: Batch, precoders: Array, objective: Objective, status: list[str], noma: bool) -> None:
         super().__init__(batch, precoders, objective, noma)
+        self._solver_status = status
+
+    @cached_property
+    def status(self) -> PerChannel:
+        status = list(self._solver_status)
         shortfalls = np.ravel(self.shortfall)
         for i in np.flatnonzero(shortfalls):
             unmet = f"minimum rates not met: short by {shortfalls[i]:.3g} bit/s/Hz"
             status[i] = unmet if status[i] == CONVERGED else f"{unmet}; {status[i]}"
-        self.status = batch.restore(np.array(status, dtype=str))
+        return self._batch.restore(np.array(status, dtype=str))
 
 
 def _solve_each(batch: Batch, objective: Objective, solver: OneChannelSolver) -> tuple[Array, list[str]]:

@@ -18,9 +18,9 @@ import rsma_env
 from rsma_env._kernels import jit, shortcuts
 
 KERNELS = Path(jit.__file__).parent
-LEAN, SEALED = "lean_compiler", "sealed_cache"
+LEAN, SEALED, SHORT = "lean_compiler", "sealed_cache", "short_loops"
 WITHOUT_SHORTCUTS = "import sys\n" + "".join(
-    f"sys.modules['rsma_env._kernels.shortcuts.{name}'] = None\n" for name in (LEAN, SEALED)
+    f"sys.modules['rsma_env._kernels.shortcuts.{name}'] = None\n" for name in (LEAN, SEALED, SHORT)
 )
 
 # Each task on ordinary, parallel and all-zero users, where the closed forms pass through inf and NaN.
@@ -127,11 +127,12 @@ def test_a_shortcut_is_dropped_when_a_name_is_missing_or_changed(shortcut, name,
     assert shortcuts.if_usable(shortcut) is None
 
 
-def test_the_tested_numba_has_both_shortcuts():
+def test_the_tested_numba_has_all_shortcuts():
     if not numba.__version__.startswith("0.68."):
         pytest.skip("another numba")
     assert shortcuts.if_usable(LEAN)
     assert shortcuts.if_usable(SEALED)
+    assert shortcuts.if_usable(SHORT)
 
 
 def test_private_names_are_used_in_one_place():

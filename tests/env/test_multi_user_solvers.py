@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.io
@@ -6,6 +8,8 @@ import scipy.optimize
 import reference
 from reference import DATA, many_users, needs_data, rayleigh
 from rsma_env import InputError, capacity, score, solve
+from rsma_env._kernels import jit
+from rsma_env._kernels.multi_user.search import _is_beyond_fair_sdma
 
 
 def best_shares(private, common, weights, minima):
@@ -115,6 +119,35 @@ def test_minima_that_cannot_be_met_are_reported_with_the_least_shortfall(method)
     np.testing.assert_allclose(found.shortfall, [9 - 3 * np.log2(1 + 10 / 3), 0], atol=2e-3)
     assert found.status[0].startswith("minimum rates not met")
     assert found.converged.tolist() == [False, True]
+
+
+def spoilt(room):
+    for part in room:
+        if isinstance(part, tuple):
+            spoilt(part)
+        else:
+            part.fill(np.nan if part.dtype.kind in "fc" else 1)
+    return room
+
+
+@pytest.mark.parametrize("objective", ["max_min", "energy_efficiency"])
+@pytest.mark.parametrize("scheme", ["rsma", "sdma", "multicast"])
+def test_nothing_that_an_earlier_call_left_in_the_kept_arrays_is_read(scheme, objective, monkeypatch):
+    h, snr_db = many_users(0, 8, 4, 2)
+    expected = solve(h, snr_db, "fast", scheme, objective).precoders
+    bound = capacity(h, snr_db, objective)
+    monkeypatch.setattr(jit, "_kept_room", lambda thread, new_room, sizes: spoilt(new_room(*sizes)))
+    np.testing.assert_array_equal(solve(h, snr_db, "fast", scheme, objective).precoders, expected)
+    np.testing.assert_array_equal(capacity(h, snr_db, objective), bound)
+
+
+@pytest.mark.parametrize("size", [(3, 2), (4, 3)])
+def test_sdma_is_ruled_out_only_above_its_optimum(size):
+    h, snr_db = many_users(3, 20, *size)
+    is_beyond = partial(_is_beyond_fair_sdma, powers=np.empty(size[0]), block=np.empty((size[1], size[1]), complex))
+    pairs = list(zip(solve(h, snr_db, scheme="sdma").value, h * 10 ** (snr_db[:, None, None] / 20), strict=True))
+    assert not any(is_beyond(0.9999 * rate, channel) for rate, channel in pairs)
+    assert all(is_beyond(1.1 * rate, channel) for rate, channel in pairs)
 
 
 def test_results_depend_on_neither_threads_nor_neighbours(monkeypatch):

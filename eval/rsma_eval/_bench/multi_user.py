@@ -46,7 +46,7 @@ def _beside_sca(users: int, antennas: int, count: int) -> Comparison:
     solve_all = partial(_one_by_one, channels, snr_db)
     fast, sca = medians(partial(solve_all, "fast"), partial(solve_all, "sca"), rounds=1 if users > 6 else 3)
     what = f"fast solver, one {users}×{antennas} channel"
-    return Comparison(what, fast / count, "SCA", sca / count, 100, is_speedup=True)
+    return Comparison(what, fast / count, "SCA", sca / count, 200, is_speedup=True)
 
 
 def _seconds_a_channel(users: int, antennas: int) -> float:

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 
-from rsma_eval._bench.measure import Comparison, medians, seconds_per_call
+from rsma_eval._bench.measure import Comparison, Job, medians, seconds_per_call
 
 # VmHWM, because ru_maxrss would start from the size of the process that started this one.
 _EVALUATE = """
@@ -23,16 +23,27 @@ def _python(*arguments: str, **environment: str) -> str:
     return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True, text=True).stdout
 
 
-def _first_evaluation() -> Comparison:
-    """How long a new install waits for the compiler."""
+def _cpu_seconds(job: Job) -> float:
+    """Of the processes that `job` starts and waits for. Windows does not count those, so there it is the wait."""
+    if sys.platform == "win32":
+        return seconds_per_call(job, 1)
+    before = os.times()
+    job()
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
+def _first_evaluation(env_id: str, target: float | None = None) -> Comparison:
+    """What the compiler costs a new install."""
     cold = []
     warm = []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
-            command = partial(_python, "-m", "rsma_eval", "eval", "RSMA-PowerSplit-v0", NUMBA_CACHE_DIR=cache)
-            cold.append(seconds_per_call(command, 1))
-            warm.append(seconds_per_call(command, 1))
-    return Comparison("first rsma eval, cold cache", statistics.median(cold), "warm cache", statistics.median(warm))
+            command = partial(_python, "-m", "rsma_eval", "eval", env_id, NUMBA_CACHE_DIR=cache)
+            cold.append(_cpu_seconds(command))
+            warm.append(_cpu_seconds(command))
+    what = f"CPU time of a first rsma eval {env_id}"
+    return Comparison(what, statistics.median(cold), "a later one", statistics.median(warm), target)
 
 
 def startup() -> Iterator[Comparison]:
@@ -44,7 +55,8 @@ def startup() -> Iterator[Comparison]:
     gymnasium, *times = medians(partial(_python, "-c", "import gymnasium"), *ours.values(), rounds=11)
     for name, seconds in zip(ours, times, strict=True):
         yield Comparison(name, seconds, "import gymnasium", gymnasium, 2)
-    yield _first_evaluation()
+    yield _first_evaluation("RSMA-PowerSplit-v0")
+    yield _first_evaluation("RSMA-MultiUser-v0", target=4)
 
 
 def _peak_bytes(episodes: int) -> float:

@@ -9,6 +9,7 @@ which is concave in q. Both objectives are at most the maximum over q of a *mixt
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from rsma_env._kernels.dirty_paper.interior_point import GAP, Uplink, maximise
 from rsma_env._kernels.dirty_paper.poorest import Poorest, Walk, find_poorest
 from rsma_env._kernels.dirty_paper.sets import Sets
 from rsma_env._kernels.geometry import from_db
-from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._kernels.jit import borrowing_kernel, few, scalar
 from rsma_env._kernels.multi_user.linear import falling_order, reduce_to_span, squared_norm
 from rsma_env._kernels.rates import nats
 from rsma_env._types import Array
@@ -25,62 +26,23 @@ _ROUNDING = 1e-12  # the bound is raised by this share, so that rounding cannot 
 _MAX_SETS = 256  # a full list leaves the bound valid, but looser
 
 
-@scalar
-def _list_first_sets(weights: Array, order: Array, sum_rate: bool, sets: Sets) -> int:
-    """List the sets of the first 1, 2, … users, but for those that add nothing to the sum rate. Returns how many."""
-    users = len(order)
-    count = 0
-    for k in range(users):
-        next_weight = weights[order[k + 1]] if k + 1 < users else 0.0
-        drop = weights[order[k]] - next_weight
-        if drop > 0.0 or not sum_rate:
-            sets.members[count] = (2 << k) - 1
-            sets.mix[count] = drop * (k + 1)
-            count += 1
-    return count
+class Room(NamedTuple):
+    """What `bounds` works in."""
+
+    priorities: Array
+    order: Array  # of the users
+    basis: Array  # of their span
+    reduced: Array  # the channels in it
+    whitened: Array
+    system: Array
+    uplink: Uplink
+    sets: Sets
+    poorest: Poorest
+    walk: Walk
 
 
-@scalar
-def _set_first_powers(channels: Array, sum_rate: bool, powers: Array) -> bool:
-    """Equal, or for max-min equal as received. False if that cannot be, since a user has no channel."""
-    total = 0.0
-    for k in range(len(powers)):
-        powers[k] = 1.0 if sum_rate else 1.0 / squared_norm(channels, k)
-        total += powers[k]
-    for k in range(len(powers)):
-        powers[k] /= total
-    return total < math.inf
-
-
-@scalar
-def _list_poorer_sets(poorest: Poorest, least_rate: float, members: Array, count: int) -> tuple[int, float]:
-    """Add to the `count` listed sets those below their `least_rate`. Returns the new count and least rate."""
-    users = len(poorest.members) - 1
-    enough = least_rate * (1.0 - GAP)
-    for size in range(1, users):
-        rate = nats(poorest.sinrs[size]) / size
-        is_new = rate < enough
-        for i in range(count):
-            is_new &= members[i] != poorest.members[size]
-        if is_new:
-            least_rate = min(least_rate, rate)
-            if count < _MAX_SETS:
-                members[count] = poorest.members[size]
-                count += 1
-    return count, least_rate
-
-
-@kernel
-def bounds(channels: Array, snr_db: Array, weights: Array, uppers: Array, lowers: Array, sum_rate: bool) -> None:
-    """Fill `uppers` with the bound and `lowers` with a value that dirty-paper coding attains, in bit/s/Hz."""
-    users, antennas = channels.shape[1:]
+def new_room(users: int, antennas: int) -> Room:
     size = min(users, antennas)
-    priorities = np.empty(users)
-    order = np.empty(users, np.int64)
-    basis = np.empty((size, antennas), np.complex128)
-    reduced = np.empty((users, size), np.complex128)
-    whitened = np.empty((users, size), np.complex128)
-    system = np.empty((users + 2, users + 3))
     uplink = Uplink(powers=np.empty(users), slopes=np.empty(users), prices=np.empty(users), price_steps=np.empty(users))
     sets = Sets(
         members=np.empty(_MAX_SETS, np.int64),
@@ -97,9 +59,75 @@ def bounds(channels: Array, snr_db: Array, weights: Array, uppers: Array, lowers
         sinrs=np.empty(users + 1),
         grams=np.empty((users + 1, users, users), np.complex128),
     )
+    return Room(
+        priorities=np.empty(users),
+        order=np.empty(users, np.int64),
+        basis=np.empty((size, antennas), np.complex128),
+        reduced=np.empty((users, size), np.complex128),
+        whitened=np.empty((users, size), np.complex128),
+        system=np.empty((users + 2, users + 3)),
+        uplink=uplink,
+        sets=sets,
+        poorest=poorest,
+        walk=walk,
+    )
+
+
+@scalar
+def _list_first_sets(weights: Array, order: Array, sum_rate: bool, sets: Sets) -> int:
+    """List the sets of the first 1, 2, … users, but for those that add nothing to the sum rate. Returns how many."""
+    users = len(order)
+    count = 0
+    for k in few(users):
+        next_weight = weights[order[k + 1]] if k + 1 < users else 0.0
+        drop = weights[order[k]] - next_weight
+        if drop > 0.0 or not sum_rate:
+            sets.members[count] = (2 << k) - 1
+            sets.mix[count] = drop * (k + 1)
+            count += 1
+    return count
+
+
+@scalar
+def _set_first_powers(channels: Array, sum_rate: bool, powers: Array) -> bool:
+    """Equal, or for max-min equal as received. False if that cannot be, since a user has no channel."""
+    total = 0.0
+    for k in few(len(powers)):
+        powers[k] = 1.0 if sum_rate else 1.0 / squared_norm(channels, k)
+        total += powers[k]
+    for k in few(len(powers)):
+        powers[k] /= total
+    return total < math.inf
+
+
+@scalar
+def _list_poorer_sets(poorest: Poorest, least_rate: float, members: Array, count: int) -> tuple[int, float]:
+    """Add to the `count` listed sets those below their `least_rate`. Returns the new count and least rate."""
+    users = len(poorest.members) - 1
+    enough = least_rate * (1.0 - GAP)
+    for size in range(1, users):
+        rate = nats(poorest.sinrs[size]) / size
+        is_new = rate < enough
+        for i in few(count):
+            is_new &= members[i] != poorest.members[size]
+        if is_new:
+            least_rate = min(least_rate, rate)
+            if count < _MAX_SETS:
+                members[count] = poorest.members[size]
+                count += 1
+    return count, least_rate
+
+
+@borrowing_kernel
+def bounds(
+    channels: Array, snr_db: Array, weights: Array, uppers: Array, lowers: Array, sum_rate: bool, room: Room
+) -> None:
+    """Fill `uppers` with the bound and `lowers` with a value that dirty-paper coding attains, in bit/s/Hz."""
+    users = channels.shape[1]
+    priorities, order, basis, reduced, whitened, system, uplink, sets, poorest, walk = room
 
     for i in range(len(channels)):
-        for k in range(users):
+        for k in few(users):
             priorities[k] = weights[i, k] if sum_rate else -squared_norm(channels[i], k)
         falling_order(priorities, order)
         reduce_to_span(channels[i], order, math.sqrt(from_db(snr_db[i])), basis, reduced)

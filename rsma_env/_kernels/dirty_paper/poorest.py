@@ -7,7 +7,7 @@ operations on average. Rates are compared as SINRs, exp(f) − 1, and so need no
 import math
 from typing import NamedTuple
 
-from rsma_env._kernels.jit import scalar
+from rsma_env._kernels.jit import few, scalar
 from rsma_env._kernels.multi_user.linear import inner, scaled
 from rsma_env._kernels.rates import chain
 from rsma_env._types import Array
@@ -33,7 +33,7 @@ def find_poorest(channels: Array, powers: Array, walk: Walk, poorest: Poorest) -
     users = len(channels)
     grams = walk.grams
     walk.sinrs[0] = 0.0
-    for j in range(users):
+    for j in few(users):
         poorest.sinrs[j + 1] = math.inf
         for k in range(j, users):
             grams[0, j, k] = scaled(inner(channels, j, channels, k), math.sqrt(powers[j]) * math.sqrt(powers[k]))

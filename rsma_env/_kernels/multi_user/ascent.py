@@ -10,21 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.jit import few, pasted, scalar, subroutine
 from rsma_env._kernels.multi_user.curvature import LOAD_ROWS, guess_curvature
 from rsma_env._kernels.multi_user.gradient import TABLE_ROWS, Pricing, Reached, entry_at, evaluate, unspent_at
 from rsma_env._kernels.multi_user.linear import copy_rows, scaled, squared_norm, total_power
-from rsma_env._kernels.multi_user.link import Link
 from rsma_env._kernels.multi_user.problem import Goal, Problem
 from rsma_env._kernels.multi_user.quasi_newton import (
+    POINT,
+    TRIAL,
+    TRIAL_GRADIENT,
     QuasiNewton,
     accept_trial,
+    begin,
     dot,
-    forget,
     gains_enough,
     new_quasi_newton,
     set_trial,
     shorter_step,
+    step_within,
 )
 from rsma_env._kernels.multi_user.smoothing import first_centres
 from rsma_env._types import Array
@@ -35,6 +38,7 @@ _TOLERANCE = 1e-6  # relative. Each further digit costs about a fifth more steps
 FIRST_SOFTNESS = 0.6  # softer takes longer steps, but needs more moves of the centres
 _LEAST_SOFTNESS = 1e-9
 _BIAS_SHARE = 0.15  # the centres move once the slope is below this share of the bias
+_FAIR_REACH = 0.15  # of the point's norm. A longer step mostly crosses a kink of max-min, and has to be taken back
 _LEAST_UNSPENT = 0.01  # at a start, since an amplitude of zero has no gradient
 _WORTH_BEATING = 2e-4  # by less than this share, an ascent has only found its rival's optimum again
 # An ascent ends this near the best so far. A wider reach saves steps, and takes other optima for that one.
@@ -61,11 +65,11 @@ def new_pricing(samples: int, users: int, streams: int) -> Pricing:
     return Pricing(centres, prices, np.zeros((TABLE_ROWS, users)), np.zeros((streams, users), np.complex128))
 
 
-@subroutine
-def new_workspace(samples: int, users: int, size: int, streams: int, link: Link) -> Workspace:
-    pricing = new_pricing(samples, users, streams)
+def new_workspace(samples: int, users: int, size: int) -> Workspace:
+    """For any goal."""
+    pricing = new_pricing(samples, users, users + 1)
     loads = np.zeros((LOAD_ROWS, samples * users))
-    unknowns = 2 * size * streams + (link.idle < 1.0)
+    unknowns = 2 * size * (users + 1) + 1
     return Workspace(new_quasi_newton(unknowns), pricing, loads, np.zeros((size, size), np.complex128))
 
 
@@ -73,7 +77,7 @@ def new_workspace(samples: int, users: int, size: int, streams: int, link: Link)
 def write_point(precoders: Array, goal: Goal, point: Array) -> None:
     size = precoders.shape[1]
     for stream in range(goal.first, goal.last):
-        for a in range(size):
+        for a in few(size):
             at = 2 * ((stream - goal.first) * size + a)
             point[at] = precoders[stream, a].real
             point[at + 1] = precoders[stream, a].imag
@@ -86,7 +90,7 @@ def read_point(point: Array, goal: Goal, precoders: Array) -> None:
     size = precoders.shape[1]
     shrink = 1.0 / math.sqrt(dot(point, point))
     for stream in range(goal.first, goal.last):
-        for a in range(size):
+        for a in few(size):
             precoders[stream, a] = scaled(entry_at(point, (stream - goal.first) * size + a), shrink)
 
 
@@ -97,7 +101,7 @@ def _compare(point: Array, known: Array, goal: Goal, first: int, last: int) -> t
     overlap = power = known_power = 0.0
     for stream in range(first, last):
         product = 0j
-        for a in range(size):
+        for a in few(size):
             entry = entry_at(point, (stream - goal.first) * size + a)
             product += known[stream, a].conjugate() * entry
             power += abs2(entry)
@@ -154,20 +158,28 @@ def next_softness(goal: Goal, softness: float, residual: float, residual_before:
     return max(softness * factor, _LEAST_SOFTNESS * goal.scale)
 
 
-@subroutine
-def climb(problem: Problem, goal: Goal, rival: float, known: Array, precoders: Array, work: Workspace) -> Summit:
-    """Replace `precoders` (users + 1, size) by the best that the ascent passes.
+@pasted
+def _next_step(goal: Goal, step: float, vectors: Array) -> float:
+    longer = min(1.0, 2.0 * step) if step > 0.0 else 1.0
+    return longer if goal.sum_rate else min(longer, step_within(vectors, _FAIR_REACH))
 
-    It gives up once it is unlikely to beat the merit `rival`, or nears the precoders `known` that have it.
+
+@pasted
+def climb(problem: Problem, goal: Goal, rival: float, known: Array, precoders: Array, work: Workspace) -> Summit:
+    """Replace `precoders` (users + 1, size) by the best that the ascent passes, if that beats the merit `rival`.
+
+    It gives up once it is unlikely to, or nears the precoders `known` that have that merit.
     """
+    size = precoders.shape[1]
     state = work.quasi_newton
+    point = state.vectors[POINT]
+    trial = state.vectors[TRIAL]
+    length = begin(state, unspent_at(goal, size) + (goal.link.idle < 1.0))
     pricing = work.pricing
-    forget(state)
-    write_point(precoders, goal, state.point)
-    guess_curvature(
-        problem.samples.reshape(-1, precoders.shape[1]), precoders, goal, work.loads, work.block, state.inverse
-    )
+    write_point(precoders, goal, point)
+    guess_curvature(problem.samples.reshape(-1, size), precoders, goal, work.loads, work.block, state.inverse)
     first_centres(problem, goal, pricing.centres)
+    copy_rows(pricing.centres, pricing.prices)  # a scheme with no common stream would keep another ascent's
 
     softness = FIRST_SOFTNESS * goal.scale
     best = -math.inf
@@ -176,11 +188,12 @@ def climb(problem: Problem, goal: Goal, rival: float, known: Array, precoders: A
     step = 0.0  # which evaluates the point itself, at first and after the centres have moved
     moves = failures = 0
     for _ in range(MAX_STEPS):
-        set_trial(state, step)
-        reached = evaluate(problem, goal, softness, state.trial, state.trial_gradient, pricing)
+        set_trial(state.vectors, step)
+        reached = evaluate(problem, goal, softness, trial, state.vectors[TRIAL_GRADIENT], pricing)
         if reached.merit > best:
             best = reached.merit
-            read_point(state.trial, goal, precoders)
+            if best > rival or goal.link.backoff > 0.0:  # with short packets the caller goes on from a loser too
+                read_point(trial, goal, precoders)
 
         if step > 0.0 and not gains_enough(step, slope, smooth, reached.smooth):
             failures += 1
@@ -189,19 +202,19 @@ def climb(problem: Problem, goal: Goal, rival: float, known: Array, precoders: A
             step = shorter_step(step, slope, smooth, reached.smooth)
             continue
 
-        slope = accept_trial(state, step, slope)
+        slope = accept_trial(state, length, step, slope)
         if step > 0.0:
             pace += 0.5 * (reached.smooth - smooth - pace)  # a running mean of the steps' gains
             moves += 1
         smooth = reached.smooth
         failures = 0
-        step = min(1.0, 2.0 * step) if step > 0.0 else 1.0
+        step = _next_step(goal, step, state.vectors)
 
         residual = softness * math.sqrt(reached.distance)
         is_settled = is_unbiased(goal, reached, best, residual)
         if is_hopeless(goal, moves, smooth, max(slope, pace), rival) or (is_settled and is_flat(smooth, slope, pace)):
             return Summit(best, True)
-        if best <= rival and _is_near(state.point, known, goal):
+        if best <= rival and _is_near(point, known, goal):
             return Summit(best, True)
         if needs_new_centres(reached, slope, softness, is_settled):
             copy_rows(pricing.prices, pricing.centres)

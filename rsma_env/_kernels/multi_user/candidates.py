@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import borrowing_subroutine, scalar, subroutine
+from rsma_env._kernels.jit import borrowing_subroutine, few, pasted, scalar
 from rsma_env._kernels.multi_user.common_beam import Mixing, common_beam, fixed_draw, new_mixing
 from rsma_env._kernels.multi_user.linear import clear_row, copy_rows, inner, set_power, squared_norm, total_power
 from rsma_env._kernels.multi_user.link import drawn_power, stream_rate
@@ -15,6 +15,8 @@ from rsma_env._kernels.multi_user.problem import Goal, Problem
 from rsma_env._kernels.multi_user.starts import private_beams, usual_spending
 from rsma_env._types import Array
 
+COMMON_TRIES = 10  # the most for a start. More miss fewer optima, and take longer
+_OTHER_TRIES_A_USER = 5
 _PROMISING_BEAM = 0.15  # another common beam needs this share of the present one's SINR. Less costs more ascents
 
 
@@ -31,15 +33,13 @@ class Candidates(NamedTuple):
     promises: Array  # the merits of their starts
 
 
-@subroutine
 def new_candidates(users: int, size: int) -> Candidates:
     best = np.zeros((users + 1, size), np.complex128)
     beams = np.zeros((users + 1, size), np.complex128)
     block = np.zeros((size, size), np.complex128)
     moves = np.zeros((users + 1) ** 2, np.int64)
-    return Candidates(
-        best, beams, np.zeros(users + 1), np.zeros(users), block, new_mixing(users), moves, np.zeros(len(moves))
-    )
+    mixing = new_mixing(users, max(COMMON_TRIES, _OTHER_TRIES_A_USER * users))
+    return Candidates(best, beams, np.zeros(users + 1), np.zeros(users), block, mixing, moves, np.zeros(len(moves)))
 
 
 @borrowing_subroutine
@@ -48,9 +48,9 @@ def merit_of(problem: Problem, goal: Goal, precoders: Array, rates: Array) -> fl
     channels = problem.samples[0]
     users = len(channels)
     common_sinr = math.inf
-    for k in range(users):
+    for k in few(users):
         noise = 1.0
-        for stream in range(users):
+        for stream in few(users):
             noise += abs2(inner(channels, k, precoders, stream)) if stream != k else 0.0
         own = abs2(inner(channels, k, precoders, k))
         common = abs2(inner(channels, k, precoders, users))
@@ -62,19 +62,19 @@ def merit_of(problem: Problem, goal: Goal, precoders: Array, rates: Array) -> fl
     return (value - goal.penalty * shortfall) / drawn_power(total_power(precoders), goal.link)
 
 
-@scalar
+@borrowing_subroutine
 def drop_idle_streams(rates: Array, precoders: Array) -> bool:
     """Switch off the streams that earn nothing. False if there is none, or no other."""
     before = total_power(precoders)
     is_dropped = False
-    for stream in range(len(rates)):
+    for stream in few(len(rates)):
         if rates[stream] == 0.0 and squared_norm(precoders, stream) > 0.0:
             clear_row(precoders, stream)
             is_dropped = True
     after = total_power(precoders)
     if not after > 0.0:
         return False
-    for stream in range(len(rates)):
+    for stream in few(len(rates)):
         set_power(precoders, stream, squared_norm(precoders, stream) * before / after)
     return is_dropped
 
@@ -105,7 +105,7 @@ def common_share(precoders: Array) -> float:
     return squared_norm(precoders, len(precoders) - 1) / total if total > 0.0 else 0.0
 
 
-@scalar
+@pasted
 def set_other_common_beam(channels: Array, seed: int, candidates: Candidates) -> bool:
     """The best so far, with an unlike common beam. False if there is none that is worth an ascent."""
     users = len(channels)
@@ -113,13 +113,14 @@ def set_other_common_beam(channels: Array, seed: int, candidates: Candidates) ->
     power = squared_norm(candidates.beams, users)
     if not power > 0.0:
         return False
-    return common_beam(channels, seed, 5 * users, True, power, candidates.beams, candidates.mixing) > _PROMISING_BEAM
+    tries = _OTHER_TRIES_A_USER * users
+    return common_beam(channels, seed, tries, True, power, candidates.beams, candidates.mixing) > _PROMISING_BEAM
 
 
 @scalar
 def _turn_at_random(precoders: Array, stream: int, seed: int) -> None:
     power = squared_norm(precoders, stream)
-    for a in range(precoders.shape[1]):
+    for a in few(precoders.shape[1]):
         precoders[stream, a] = complex(fixed_draw(seed, 2 * a) - 0.5, fixed_draw(seed, 2 * a + 1) - 0.5)
     set_power(precoders, stream, power)
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import borrowing_subroutine, scalar, subroutine
-from rsma_env._kernels.multi_user.linear import clear_row, inner, scaled, set_power, squared_norm
+from rsma_env._kernels.jit import borrowing_subroutine, few, scalar
+from rsma_env._kernels.multi_user.linear import clear_row, inner, plus_product, scaled, set_power, squared_norm
 from rsma_env._types import Array
 
 _SWEEPS = 8  # enough to rank the tries. The ascent does the rest
@@ -25,19 +25,16 @@ class Mixing(NamedTuple):
     gram: Array  # of the scaled channels
     present: Array  # the amplitude at which each user hears the present beam
     heard: Array  # and the tried one
-    mix: Array
-    best_mix: Array
+    mixes: Array  # (tries, users)
 
 
-@subroutine
-def new_mixing(users: int) -> Mixing:
+def new_mixing(users: int, most_tries: int) -> Mixing:
     return Mixing(
         scales=np.zeros(users),
         gram=np.zeros((users, users), np.complex128),
         present=np.zeros(users, np.complex128),
         heard=np.zeros(users, np.complex128),
-        mix=np.zeros(users, np.complex128),
-        best_mix=np.zeros(users, np.complex128),
+        mixes=np.zeros((most_tries, users), np.complex128),
     )
 
 
@@ -45,7 +42,7 @@ def new_mixing(users: int) -> Mixing:
 def fixed_draw(seed: int, index: int) -> float:
     """A fixed number in [0, 1) that looks random."""
     state = (seed * 7919 + index * 104_729 + 12_345) % 2_147_483_647
-    for _ in range(3):
+    for _ in few(3):
         state = (state * state + 48_271) % 2_147_483_647
     return state / 2_147_483_647
 
@@ -53,43 +50,44 @@ def fixed_draw(seed: int, index: int) -> float:
 @scalar
 def _prepare(channels: Array, precoders: Array, work: Mixing) -> None:
     users = len(channels)
-    for k in range(users):
+    for k in few(users):
         noise = 1.0
-        for stream in range(users):
+        for stream in few(users):
             noise += abs2(inner(channels, k, precoders, stream))
         work.scales[k] = 1.0 / math.sqrt(noise)
         work.present[k] = scaled(inner(channels, k, precoders, users), work.scales[k])
-        for j in range(k + 1):
-            work.gram[k, j] = scaled(inner(channels, j, channels, k), work.scales[j] * work.scales[k])
-            work.gram[j, k] = work.gram[k, j].conjugate()
+        for j in few(k + 1):
+            work.gram[j, k] = scaled(inner(channels, j, channels, k), work.scales[j] * work.scales[k])
+            work.gram[k, j] = work.gram[j, k].conjugate()
 
 
 @scalar
-def _try_phases(attempt: int, gram: Array, mix: Array, heard: Array) -> None:
-    users = len(mix)
-    for k in range(users):
-        mix[k] = heard[k] = 0.0
+def _heard(gram: Array, user: int, mixes: Array, attempt: int) -> complex:
+    """The amplitude at which the user hears the beam of one try."""
+    total = 0j
+    for j in few(len(gram)):
+        total = plus_product(total, gram[user, j], mixes[attempt, j])
+    return total
 
-    for sweep in range(_SWEEPS):
-        for k in range(users):
+
+@scalar
+def _try_phases(seed: int, tries: int, gram: Array, mixes: Array) -> None:
+    """The tries take turns in the innermost loop. Each step of one waits for its last, and they fill that time."""
+    users = len(gram)
+    for sweep in few(_SWEEPS):
+        for k in few(users):
             gain = gram[k, k].real
-            if not gain > 0.0:
-                continue
-            per_gain = 1.0 / gain
-            others = heard[k] - scaled(mix[k], gain)
-            if sweep == 0 or others == 0.0:
-                drawn = complex(fixed_draw(attempt, k) - 0.5, fixed_draw(attempt, users + k) - 0.5)
-                wanted = scaled(drawn, 2.0 * per_gain)
-            elif abs2(others) < 1.0:  # in phase with what the others' parts deliver, and just enough to reach 1
-                wanted = scaled(others, (1.0 / math.sqrt(abs2(others)) - 1.0) * per_gain)
-            elif mix[k] == 0.0:
-                continue
-            else:
-                wanted = 0j
-            change = wanted - mix[k]
-            mix[k] = wanted
-            for j in range(users):
-                heard[j] += change * gram[k, j]
+            per_gain = 1.0 / gain if gain > 0.0 else 0.0
+            for attempt in few(tries):
+                mixes[attempt, k] = 0.0
+                others = _heard(gram, k, mixes, attempt) if sweep else 0j
+                if others == 0.0:
+                    number = seed * tries + attempt
+                    drawn = complex(fixed_draw(number, k) - 0.5, fixed_draw(number, users + k) - 0.5)
+                    mixes[attempt, k] = scaled(drawn, 2.0 * per_gain)
+                else:  # in phase with what the others' parts deliver, and just enough to reach 1
+                    lack = max(1.0 / math.sqrt(abs2(others)) - 1.0, 0.0)
+                    mixes[attempt, k] = scaled(others, lack * per_gain)
 
 
 @scalar
@@ -104,7 +102,7 @@ def _weakest(amplitudes: Array) -> float:
 def _overlap(mix: Array, amplitudes: Array) -> complex:
     """The inner product of the mixed beam and the beam that is heard at `amplitudes`."""
     total = 0j
-    for k in range(len(mix)):
+    for k in few(len(mix)):
         total += mix[k].conjugate() * amplitudes[k]
     return total
 
@@ -121,21 +119,25 @@ def common_beam(
     _prepare(channels, precoders, work)
     present_power = squared_norm(precoders, users)
 
+    _try_phases(seed, tries, work.gram, work.mixes)
+
     best = -1.0
-    for attempt in range(seed * tries, (seed + 1) * tries):
-        _try_phases(attempt, work.gram, work.mix, work.heard)
-        spent = _overlap(work.mix, work.heard).real
+    winner = 0
+    for attempt in few(tries):
+        for k in few(users):
+            work.heard[k] = _heard(work.gram, k, work.mixes, attempt)
+        mix = work.mixes[attempt]
+        spent = _overlap(mix, work.heard).real
         least_sinr = _weakest(work.heard) / spent
-        is_alike = elsewhere and abs2(_overlap(work.mix, work.present)) > _ALIKE * spent * present_power
+        is_alike = elsewhere and abs2(_overlap(mix, work.present)) > _ALIKE * spent * present_power
         if least_sinr > best and not is_alike:
             best = least_sinr
-            for k in range(users):
-                work.best_mix[k] = scaled(work.mix[k], work.scales[k])
+            winner = attempt
 
     if best >= 0.0:
         clear_row(precoders, users)
-        for a in range(size):
-            for k in range(users):
-                precoders[users, a] += work.best_mix[k] * channels[k, a]
+        for a in few(size):
+            for k in few(users):
+                precoders[users, a] += scaled(work.mixes[winner, k], work.scales[k]) * channels[k, a]
     set_power(precoders, users, power)
     return best / (_weakest(work.present) / present_power)

@@ -4,7 +4,7 @@ For each stream it is (noise load · I + Σ_k load_k · h_k h_kᴴ)⁻¹, where 
 """
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import borrowing_subroutine, scalar
+from rsma_env._kernels.jit import borrowing_subroutine, few, scalar
 from rsma_env._kernels.multi_user.gradient import unspent_at
 from rsma_env._kernels.multi_user.linear import inner, invert_covariance, total_power
 from rsma_env._kernels.multi_user.link import drawn_power
@@ -21,8 +21,8 @@ LOAD_ROWS = 3
 
 @scalar
 def _write_as_real(block: Array, corner: int, inverse: Array) -> None:
-    for a in range(len(block)):
-        for b in range(len(block)):
+    for a in few(len(block)):
+        for b in few(len(block)):
             i = corner + 2 * a
             j = corner + 2 * b
             inverse[i, j] = inverse[i + 1, j + 1] = block[a, b].real
@@ -46,10 +46,10 @@ def guess_curvature(channels: Array, precoders: Array, goal: Goal, loads: Array,
     drawn = drawn_power(total_power(precoders), goal.link)
     price = _STIFFNESS / (len(channels) * drawn)
 
-    for row in range(len(channels)):
+    for row in few(len(channels)):
         noise = 1.0
         own = 0.0
-        for stream in range(users):
+        for stream in few(users):
             received = abs2(inner(channels, row, precoders, stream))
             if stream == row % users:
                 own = received
@@ -61,7 +61,7 @@ def guess_curvature(channels: Array, precoders: Array, goal: Goal, loads: Array,
 
     noise_load = noise_load_of(loads)
     for stream in range(goal.first, goal.last):
-        for row in range(len(channels)):
+        for row in few(len(channels)):
             is_wanted = stream == users or stream == row % users
             loads[_OF_THIS_STREAM, row] = loads[_AS_WANTED if is_wanted else _AS_INTERFERENCE, row]
         invert_covariance(channels, loads[_OF_THIS_STREAM], noise_load, block)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import borrowing_subroutine, scalar
-from rsma_env._kernels.multi_user.linear import scaled
+from rsma_env._kernels.jit import few, scalar
+from rsma_env._kernels.multi_user.linear import plus_product, scaled
 from rsma_env._kernels.multi_user.link import drawn_power, extended_rate
 from rsma_env._kernels.multi_user.problem import Goal, Problem
+from rsma_env._kernels.multi_user.quasi_newton import dot
 from rsma_env._kernels.multi_user.smoothing import smoothed
 from rsma_env._types import Array
 
@@ -52,23 +53,44 @@ def entry_at(point: Array, entry: int) -> complex:
 
 
 @scalar
-def _receive(channels: Array, goal: Goal, point: Array, noise_power: float, table: Array, amplitudes: Array) -> None:
-    """Each user's amplitudes, powers and rates."""
+def _add_to_entry(point: Array, entry: int, change: complex) -> None:
+    at = np.uint64(2 * entry)
+    point[at] += change.real
+    point[at + np.uint64(1)] += change.imag
+
+
+@scalar
+def _set_amplitudes(channels: Array, streams: int, point: Array, amplitudes: Array) -> None:
+    """For two users at a time, who share the loop and its loads. An odd one out is its own partner."""
     users, size = channels.shape
-    for k in range(users):
+    for pair in few((users + 1) // 2):
+        k = np.uint64(2 * pair)
+        partner = np.uint64(min(2 * pair + 1, users - 1))
+        for j in few(streams):
+            first = second = 0j
+            for a in few(size):
+                entry = entry_at(point, j * size + a)
+                first = plus_product(first, channels[k, a].conjugate(), entry)
+                second = plus_product(second, channels[partner, a].conjugate(), entry)
+            amplitudes[j, k] = first
+            amplitudes[j, partner] = second
+
+
+@scalar
+def _receive(goal: Goal, amplitudes: Array, noise_power: float, table: Array) -> None:
+    """Each user's powers and rates."""
+    users = table.shape[1]
+    for k in few(users):
         noise = noise_power
         own = common = 0.0
-        for j in range(goal.last - goal.first):
-            amplitude = 0j
-            for a in range(size):
-                amplitude += channels[k, a].conjugate() * entry_at(point, j * size + a)
-            amplitudes[j, k] = amplitude
+        for j in few(goal.last - goal.first):
+            power = abs2(amplitudes[j, k])
             if j + goal.first == k:
-                own = abs2(amplitude)
+                own = power
             elif j + goal.first == users:
-                common = abs2(amplitude)
+                common = power
             else:
-                noise += abs2(amplitude)
+                noise += power
 
         table[_NOISE, k] = noise
         table[_OWN, k] = own
@@ -83,7 +105,7 @@ def _set_slopes(prices: Array, common_price: float, factor: float, residue: floa
     """Returns the slope in the noise, which all users share."""
     users = table.shape[1]
     total = 0.0
-    for k in range(users):
+    for k in few(users):
         noise = table[_NOISE, k]
         own = table[_OWN, k]
         common = table[_COMMON, k]
@@ -106,20 +128,23 @@ def _set_slopes(prices: Array, common_price: float, factor: float, residue: floa
 @scalar
 def _add_gradient(channels: Array, goal: Goal, table: Array, amplitudes: Array, gradient: Array) -> None:
     users, size = channels.shape
-    for j in range(goal.last - goal.first):
+    for j in few(goal.last - goal.first):
         stream = j + goal.first
-        for k in range(users):
+        for k in few(users):
             private_row = _OWN_SLOPE if stream == k else _NOISE_SLOPE
             row = _COMMON_SLOPE if stream == users else private_row
             amplitudes[j, k] = scaled(amplitudes[j, k], table[row, k])
 
-        for a in range(size):
-            total = 0j
-            for k in range(users):
-                total += amplitudes[j, k] * channels[k, a]
-            at = np.uint64(2 * (j * size + a))
-            gradient[at] += total.real
-            gradient[at + np.uint64(1)] += total.imag
+        for pair in few((size + 1) // 2):  # of antennas
+            a = np.uint64(2 * pair)
+            partner = np.uint64(min(2 * pair + 1, size - 1))
+            first = second = 0j
+            for k in few(users):
+                first = plus_product(first, amplitudes[j, k], channels[k, a])
+                second = plus_product(second, amplitudes[j, k], channels[k, partner])
+            _add_to_entry(gradient, j * size + 2 * pair, first)
+            if partner != a:
+                _add_to_entry(gradient, j * size + 2 * pair + 1, second)
 
 
 @scalar
@@ -133,28 +158,28 @@ def _per_drawn_power(reached: Reached, goal: Goal, at: int, point: Array, power:
     unspent = point[at] ** 2 / power
     per_drawn = 1.0 / drawn_power(1.0 - unspent, goal.link)
     saving = 2.0 * reached.smooth * per_drawn**2 * (1.0 - goal.link.idle) / power
-    for i in range(len(point)):
+    for i in few(len(point)):
         gradient[i] = gradient[i] * per_drawn - saving * unspent * point[i]
     gradient[at] += saving * point[at]
     return Reached(reached.smooth * per_drawn, reached.merit * per_drawn, reached.distance * per_drawn)
 
 
-@borrowing_subroutine
+@scalar
 def evaluate(problem: Problem, goal: Goal, softness: float, point: Array, gradient: Array, pricing: Pricing) -> Reached:
     """Also sets `gradient` and the prices."""
     count = len(problem.samples)
     table = pricing.table
-    power = 0.0
-    for i in range(len(point)):
-        power += point[i] * point[i]
+    power = dot(point, point)
+    for i in few(len(point)):
         gradient[i] = 0.0
 
     smooth = merit = distance = noise_slope = 0.0
-    for sample in range(count):
+    for sample in few(count):
         channels = problem.samples[sample]
         centre = pricing.centres[sample]
         prices = pricing.prices[sample]
-        _receive(channels, goal, point, power, table, pricing.amplitudes)
+        _set_amplitudes(channels, goal.last - goal.first, point, pricing.amplitudes)
+        _receive(goal, pricing.amplitudes, power, table)
         one = smoothed(
             problem, goal, table[_PRIVATE_RATE], table[_DECODING_RATE], softness, centre, prices, table[_COST]
         )
@@ -164,7 +189,7 @@ def evaluate(problem: Problem, goal: Goal, softness: float, point: Array, gradie
         noise_slope += _set_slopes(prices, one.common_price, 2.0 * _BITS_PER_NAT / count, goal.link.residue, table)
         _add_gradient(channels, goal, table, pricing.amplitudes, gradient)
 
-    for i in range(len(point)):
+    for i in few(len(point)):
         gradient[i] += noise_slope * point[i]
     reached = Reached(smooth / count, merit / count, distance / count)
     if goal.link.idle == 1.0:

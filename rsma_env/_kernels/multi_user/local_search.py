@@ -6,9 +6,10 @@ none of the promising ones is better.
 
 import math
 
-from rsma_env._kernels.jit import pasted, scalar
+from rsma_env._kernels.jit import borrowing_subroutine, few, pasted, scalar
 from rsma_env._kernels.multi_user.ascent import Summit, Workspace, climb
 from rsma_env._kernels.multi_user.candidates import (
+    COMMON_TRIES,
     Candidates,
     common_share,
     drop_idle_streams,
@@ -24,25 +25,25 @@ from rsma_env._kernels.multi_user.served import list_moves, served_users, start_
 from rsma_env._types import Array
 
 # More tries and lower bars miss fewer optima, and take longer.
-_COMMON_TRIES = 10
 _RANDOM_TRIES = 8
 _RANDOM_BEAMS = 4
 _FEW_USERS = 5  # up to these, any set of users is a move on a lossy link
 _NOISE_LIMITED = 0.7  # bit/s/Hz; below this private rate an ascent finds the best users by itself
 _HOPELESS = 0.3  # the share by which a move's start may fall short of one without the move
+_HOPELESS_IN_A_CROWD = 0.2  # for max-min with more users than antennas, where many more moves come near
 _CLEARLY_BETTER = 1e-4  # relative
 _RUNG = 0.25  # from one share of the ladder to the next
 _LOWEST_RUNG = 0.02  # the strongest user's SNR at the last share
 
 
-@pasted
+@borrowing_subroutine
 def _ascend(problem: Problem, goal: Goal, record: Summit, candidates: Candidates, work: Workspace) -> Summit:
     """From `candidates.beams`. Returns the new record.
 
     Short streams that end below their threshold are switched off, and the ascent goes on without them.
     """
     beams = candidates.beams
-    for stream in range(goal.first):  # multicast may start from another scheme's best, and `climb` leaves these rows
+    for stream in few(goal.first):  # multicast may start from another scheme's best, and `climb` leaves these rows
         clear_row(beams, stream)
     while True:
         summit = climb(problem, goal, record.merit, candidates.best, beams, work)
@@ -64,7 +65,7 @@ def _is_clearly_better(record: Summit, before: Summit) -> bool:
 @scalar
 def _most_promising(promises: Array, count: int) -> int:
     pick = 0
-    for move in range(count):
+    for move in few(count):
         if promises[move] > promises[pick]:
             pick = move
     return pick
@@ -87,19 +88,20 @@ def _try_other_users(problem: Problem, goal: Goal, record: Summit, candidates: C
     share = min(max(1.0 - common_share(candidates.best), least_share), 0.7)
     count = list_moves(users, served, is_lossy(goal.link) and users <= _FEW_USERS, candidates.moves)
     candidates.moves[count] = served  # to compare with
-    for move in range(count + 1):
+    for move in few(count + 1):
         set_start(channels, goal, candidates.moves[move], share, 0, 0, candidates)
         promises[move] = merit_of(problem, goal, candidates.beams, candidates.rates)
 
     # A start's merit says little of a move where it misses a minimum rate, or where the link is lossy.
     is_thorough = with_minima(problem) != 0 or is_lossy(goal.link)
-    bar = -math.inf if is_thorough else promises[count] - _HOPELESS * abs(promises[count])
-    for attempt in range(min(4 + users * (4 if with_minima(problem) else 1), count)):
+    hopeless = _HOPELESS_IN_A_CROWD if users > size and not goal.sum_rate else _HOPELESS
+    bar = -math.inf if is_thorough else promises[count] - hopeless * abs(promises[count])
+    for attempt in few(min(4 + users * (4 if with_minima(problem) else 1), count)):
         pick = _most_promising(promises, count)
         if promises[pick] < bar:
             break
         promises[pick] = -math.inf
-        set_start(channels, goal, candidates.moves[pick], share, attempt, _COMMON_TRIES, candidates)
+        set_start(channels, goal, candidates.moves[pick], share, attempt, COMMON_TRIES, candidates)
         if _is_harmful(goal, users) and size <= 2:
             set_random_common_beam(problem, goal, attempt, 3 * _RANDOM_TRIES, candidates)
         before = record
@@ -127,13 +129,17 @@ def _needs_ladder(channels: Array, goal: Goal, best: Array) -> bool:
 
 @pasted
 def _best_rung(problem: Problem, goal: Goal, candidates: Candidates) -> tuple[int, float]:
-    """The best start that serves the strongest few. Their share can be a millionth, which no other start is near."""
+    """The best start that serves the strongest few. Their share can be a millionth, which no other start is near.
+
+    For each set of users it goes down the shares until the merit falls.
+    """
     channels = problem.samples[0]
     best = -math.inf
     rung = (1, 0.5)
     for strongest in range(1, len(channels)):
         served = (1 << strongest) - 1
         share = 0.6
+        above = -math.inf
         while True:
             set_start(channels, goal, served, share, 0, 0, candidates)
             merit = merit_of(problem, goal, candidates.beams, candidates.rates)
@@ -141,8 +147,9 @@ def _best_rung(problem: Problem, goal: Goal, candidates: Candidates) -> tuple[in
                 best = merit
                 rung = (served, share)
             share *= _RUNG
-            if share * squared_norm(channels, 0) < _LOWEST_RUNG:
+            if merit < above or share * squared_norm(channels, 0) < _LOWEST_RUNG:
                 break
+            above = merit
     return rung
 
 
@@ -152,15 +159,15 @@ def _try_starts(
 ) -> Summit:
     """And the ladder after them, where it is needed."""
     channels = problem.samples[0]
-    for start in range(starts + 1):
+    for start in few(starts + 1):
         if start < starts:
             served, share = start_users(problem, goal, start)
         elif starts > 1 and _needs_ladder(channels, goal, candidates.best):
             served, share = _best_rung(problem, goal, candidates)
         else:
             break
-        tries = 4 if goal.first == 0 else 2
-        set_start(channels, goal, served, share, start, tries if start else _COMMON_TRIES, candidates)
+        tries = 2 if goal.first > 0 and start > 0 else COMMON_TRIES
+        set_start(channels, goal, served, share, start, tries, candidates)
         if _is_harmful(goal, len(channels)) and 2 < start < starts:
             set_random_common_beam(problem, goal, start, _RANDOM_TRIES, candidates)
         record = _ascend(problem, goal, record, candidates, work)
@@ -173,7 +180,7 @@ def _try_other_beams(
 ) -> Summit:
     channels = problem.samples[0]
     has_random_ones = _is_harmful(goal, len(channels)) and common_share(candidates.best) > 0.0
-    for attempt in range(1 + _RANDOM_BEAMS * has_random_ones):
+    for attempt in few(1 + _RANDOM_BEAMS * has_random_ones):
         if attempt > 0:
             copy_rows(candidates.best, candidates.beams)
             set_random_common_beam(problem, goal, turn * _RANDOM_BEAMS + attempt, 1, candidates)
@@ -195,7 +202,7 @@ def improve(
     starts = 1 if has_one_optimum else 1 + users // 2 + more_starts
     record = _try_starts(problem, goal, starts, record, candidates, work)
 
-    for turn in range(0 if has_one_optimum else users):
+    for turn in few(0 if has_one_optimum else users):
         before = record
         if has_common:
             record = _try_other_beams(problem, goal, turn, record, candidates, work)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rsma_env._kernels.jit import scalar
+from rsma_env._kernels.jit import few, scalar
 from rsma_env._kernels.multi_user.linear import squared_norm
 from rsma_env._kernels.multi_user.link import Link
 from rsma_env._kernels.rates import capacity
@@ -36,7 +36,7 @@ class Goal(NamedTuple):
 def typical_rate(channels: Array, sum_rate: bool) -> float:
     """At most 1, and 0 if no precoder is better than silence."""
     strongest = reciprocals = 0.0
-    for k in range(len(channels)):
+    for k in few(len(channels)):
         gain = squared_norm(channels, k)
         strongest = max(strongest, gain)
         reciprocals += 1.0 / gain

@@ -1,58 +1,49 @@
 """BFGS for a maximum: the directions, and the lengths of the steps along them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rsma_env._kernels.jit import borrowing_subroutine, scalar, subroutine
+from rsma_env._kernels.jit import borrowing_subroutine, few, fused, pasted, scalar
+from rsma_env._kernels.multi_user.linear import clear_row
 from rsma_env._types import Array
 
 _LANES = 8  # vectors are padded to a multiple of this, so that their loops have no scalar tail
 _ENOUGH_GAIN = 1e-4  # Armijo's share of what the slope promised
 _ENOUGH_BEND = 1e-6  # a flatter step would blow the estimate up
 
+# The rows of `vectors`. Passing them on as separate arrays would take a tenth of a small search's time.
+POINT, TRIAL, TRIAL_GRADIENT = 0, 1, 2
+_DIRECTION, _MOVE, _CORRECTION = 3, 4, 5
+_PRODUCT = 6  # inverse · the trial's gradient
+_VECTORS = 7
+
 
 class QuasiNewton(NamedTuple):
-    point: Array
-    gradient: Array
-    trial: Array
-    trial_gradient: Array
-    direction: Array
+    """An ascent with fewer unknowns than there is room for leaves the rest at zero."""
+
+    vectors: Array
     inverse: Array  # the estimate of the inverse curvature, but for move·correctionᵀ and its transpose
-    move: Array
-    correction: Array
-    product: Array  # inverse · trial_gradient
 
 
-@subroutine
-def _aligned_zeros(length: int) -> Array:
+def _aligned_zeros(rows: int, length: int) -> Array:
     """They start on a cache line, which makes the update of the inverse a third quicker."""
-    spacious = np.zeros(length + _LANES)
-    start = -(np.int64(spacious.ctypes.data) // spacious.itemsize) % _LANES
-    return spacious[start : start + length]
+    spacious = np.zeros(rows * length + _LANES)
+    start = -(spacious.ctypes.data // spacious.itemsize) % _LANES
+    return spacious[start : start + rows * length].reshape(rows, length)
 
 
-@subroutine
 def new_quasi_newton(unknowns: int) -> QuasiNewton:
-    length = -(-unknowns // _LANES) * _LANES
-    return QuasiNewton(
-        point=_aligned_zeros(length),
-        gradient=_aligned_zeros(length),
-        trial=_aligned_zeros(length),
-        trial_gradient=_aligned_zeros(length),
-        direction=_aligned_zeros(length),
-        inverse=_aligned_zeros(length * length).reshape(length, length),
-        move=_aligned_zeros(length),
-        correction=_aligned_zeros(length),
-        product=_aligned_zeros(length),
-    )
+    length = math.ceil(unknowns / _LANES) * _LANES
+    return QuasiNewton(_aligned_zeros(_VECTORS, length), _aligned_zeros(length, length))
 
 
 @scalar
 def dot(left: Array, right: Array) -> float:
     """Four sums that do not wait for one another."""
     first = second = third = fourth = 0.0
-    for quarter in range(len(left) // 4):
+    for quarter in few(len(left) // 4):
         i = 4 * quarter
         first += left[i] * right[i]
         second += left[i + 1] * right[i + 1]
@@ -62,19 +53,28 @@ def dot(left: Array, right: Array) -> float:
 
 
 @scalar
-def forget(state: QuasiNewton) -> None:
-    """The caller then sets the point and a first estimate."""
-    length = len(state.point)
-    for i in range(length):
-        state.point[i] = state.direction[i] = state.move[i] = state.correction[i] = 0.0
-        for j in range(length):
-            state.inverse[i, j] = 0.0
+def begin(state: QuasiNewton, unknowns: int) -> int:
+    """Forget all. The caller then sets the point and a first estimate. Returns the padded number of unknowns."""
+    length = (unknowns + _LANES - 1) // _LANES * _LANES
+    for row in few(_VECTORS):
+        clear_row(state.vectors, row)
+    for row in few(length):
+        clear_row(state.inverse, row)
+    return length
 
 
 @scalar
-def set_trial(state: QuasiNewton, step: float) -> None:
-    for i in range(len(state.point)):
-        state.trial[i] = state.point[i] + step * state.direction[i]
+def set_trial(vectors: Array, step: float) -> None:
+    for i in few(vectors.shape[1]):
+        vectors[TRIAL, i] = vectors[POINT, i] + step * vectors[_DIRECTION, i]
+
+
+@scalar
+def step_within(vectors: Array, reach: float) -> float:
+    """The step that moves the point by the share `reach` of its norm."""
+    point = vectors[POINT]
+    direction = vectors[_DIRECTION]
+    return reach * math.sqrt(dot(point, point) / dot(direction, direction))
 
 
 @scalar
@@ -90,50 +90,57 @@ def shorter_step(step: float, slope: float, before: float, after: float) -> floa
     return step * (fraction if fraction > 0.1 else 0.1)
 
 
-@borrowing_subroutine
-def _update_and_multiply(inverse: Array, left: Array, right: Array, vector: Array, product: Array) -> None:
+@fused
+def _plus_products(total: float, a: float, b: float, c: float, d: float) -> float:
+    return total + a * b + c * d
+
+
+@pasted
+def _update_and_multiply(inverse: Array, left: Array, right: Array, vector: Array, product: Array, count: int) -> None:
     """Add left·rightᵀ and its transpose to `inverse`, and multiply by `vector` in the same pass over memory."""
-    length = np.uint64(len(vector))  # unsigned, or the check for a negative index keeps the loop from vectorising
+    length = np.uint64(count)  # unsigned, or the check for a negative index keeps the loop from vectorising
+    half = length // np.uint64(2)
     for j in range(length):
         product[j] = 0.0
-    for i in range(length):
-        on_right = left[i]
-        on_left = right[i]
-        factor = vector[i]
+    # Two rows at a time. The compiler can tell that they do not overlap only if they are from different halves.
+    for i in range(half):
+        k = i + half
+        left_i, left_k = left[i], left[k]
+        right_i, right_k = right[i], right[k]
+        factor_i, factor_k = vector[i], vector[k]
         for j in range(length):
-            entry = inverse[i, j] + (on_right * right[j] + on_left * left[j])
-            inverse[i, j] = entry
-            product[j] += factor * entry
+            upper = _plus_products(inverse[i, j], left_i, right[j], right_i, left[j])
+            lower = _plus_products(inverse[k, j], left_k, right[j], right_k, left[j])
+            inverse[i, j] = upper
+            inverse[k, j] = lower
+            product[j] = _plus_products(product[j], factor_i, upper, factor_k, lower)
 
 
-@scalar
-def accept_trial(state: QuasiNewton, step: float, slope: float) -> float:
-    """Go to the trial point, learn from the step, and choose the next direction. Returns the slope along that."""
-    length = len(state.point)
-    move = state.move
-    correction = state.correction
-    _update_and_multiply(state.inverse, move, correction, state.trial_gradient, state.product)
+@borrowing_subroutine
+def accept_trial(state: QuasiNewton, length: int, step: float, slope: float) -> float:
+    """Go to the trial point, learn from the step, and choose the next direction. Returns the slope along that.
 
-    fall = state.trial  # of the gradient. The trial point is not needed again
-    for i in range(length):
-        move[i] = step * state.direction[i]
-        state.point[i] = state.trial[i]
-        fall[i] = state.gradient[i] - state.trial_gradient[i]
-        correction[i] = state.direction[i] - state.product[i]  # inverse · fall
-        state.gradient[i] = state.trial_gradient[i]
+    The direction is inverse · the old gradient, so all that BFGS needs follows from two products with the new one.
+    """
+    vectors = state.vectors
+    gradient = vectors[TRIAL_GRADIENT]
+    _update_and_multiply(state.inverse, vectors[_MOVE], vectors[_CORRECTION], gradient, vectors[_PRODUCT], length)
+    slope_left = dot(vectors[_DIRECTION], gradient)
+    new_slope = dot(vectors[_PRODUCT], gradient)
 
-    bend = dot(move, fall)
+    bend = step * (slope - slope_left)  # move · the gradient's fall
+    per_bend = along = 0.0
     if step > 0.0 and bend > _ENOUGH_BEND * step * slope:
         per_bend = 1.0 / bend
-        along = 0.5 * (1.0 + dot(fall, correction) * per_bend)
-        for i in range(length):
-            correction[i] = (along * move[i] - correction[i]) * per_bend
-    else:
-        for i in range(length):
-            correction[i] = 0.0
+        along = 0.5 * (1.0 + (slope - 2.0 * slope_left + new_slope) * per_bend)
+    on_correction = step * slope_left  # move · gradient
+    on_move = (along * on_correction - (slope_left - new_slope)) * per_bend  # correction · gradient
 
-    on_move = dot(correction, state.gradient)
-    on_correction = dot(move, state.gradient)
     for i in range(length):
-        state.direction[i] = state.product[i] + on_move * move[i] + on_correction * correction[i]
-    return dot(state.direction, state.gradient)
+        move = step * vectors[_DIRECTION, i]
+        correction = (along * move - (vectors[_DIRECTION, i] - vectors[_PRODUCT, i])) * per_bend
+        vectors[POINT, i] = vectors[TRIAL, i]
+        vectors[_MOVE, i] = move
+        vectors[_CORRECTION, i] = correction
+        vectors[_DIRECTION, i] = vectors[_PRODUCT, i] + on_move * move + on_correction * correction
+    return new_slope + 2.0 * on_move * on_correction

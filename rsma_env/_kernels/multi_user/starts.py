@@ -1,7 +1,7 @@
 """Private beams to start from. Local optima differ in who has a private stream. Sets of users are bit masks."""
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import borrowing_subroutine, scalar
+from rsma_env._kernels.jit import borrowing_subroutine, few, scalar
 from rsma_env._kernels.multi_user.linear import (
     clear_row,
     inner,
@@ -34,13 +34,13 @@ def _divide_power(channels: Array, served: int, share: float, goal: Goal, powers
         faint = min(_FAINT, _FAINT_AT_MOST / (share * squared_norm(channels, 0)))
 
     total = 0.0
-    for k in range(len(powers)):
+    for k in few(len(powers)):
         gain = powers[k]
         powers[k] = 0.0
         if gain > 0.0 and k != goal.weak:
             powers[k] = (1.0 if has(served, k) else faint) / (1.0 if goal.sum_rate else gain)
         total += powers[k]
-    for k in range(len(powers)):
+    for k in few(len(powers)):
         powers[k] *= share / total if total > 0.0 else 0.0
 
 
@@ -48,14 +48,14 @@ def _divide_power(channels: Array, served: int, share: float, goal: Goal, powers
 def _set_gains(channels: Array, served: int, precoders: Array, against_all: bool, gains: Array) -> None:
     """What each user gets of a unit of power on its beam, over the noise or `against_all` that it hears."""
     users = len(channels)
-    for k in range(users):
+    for k in few(users):
         power = squared_norm(precoders, k)
         gains[k] = squared_norm(channels, k)  # a beam may turn away from a user that it does not serve
         if has(served, k) and power > 0.0:
             gains[k] = abs2(inner(channels, k, precoders, k)) / power
         if against_all:
             heard = 1.0
-            for stream in range(users):
+            for stream in few(users):
                 heard += abs2(inner(channels, k, precoders, stream))
             gains[k] /= heard
 
@@ -88,19 +88,19 @@ def private_beams(
     For max-min, a second round of powers evens out the SINRs. That is exact with one antenna, and without interference.
     """
     users, size = channels.shape
-    for k in range(users):
+    for k in few(users):
         powers[k] = squared_norm(channels, k)
     _divide_power(channels, served, share, goal, powers)
     invert_covariance(channels, powers, 1.0, block)
-    for k in range(users):
+    for k in few(users):
         clear_row(precoders, k)
-        for a in range(size):
-            for b in range(size):
+        for a in few(size):
+            for b in few(size):
                 precoders[k, a] += block[a, b] * channels[k, b]
         set_power(precoders, k, 1.0)
 
-    for turn in range(1 if goal.sum_rate else 2):
+    for turn in few(1 if goal.sum_rate else 2):
         _set_gains(channels, served, precoders, turn > 0, powers)
         _divide_power(channels, served, share, goal, powers)
-        for k in range(users):
+        for k in few(users):
             set_power(precoders, k, powers[k])

@@ -3,7 +3,7 @@
 import math
 
 from rsma_env._kernels.geometry import abs2
-from rsma_env._kernels.jit import borrowing_kernel, scalar
+from rsma_env._kernels.jit import borrowing_kernel, few, scalar
 from rsma_env._kernels.multi_user.link import link_sinrs, stream_rate
 from rsma_env._kernels.rates import Received
 from rsma_env._types import Array
@@ -13,9 +13,9 @@ from rsma_env._types import Array
 def _received(channels: Array, precoders: Array, user: int) -> Received:
     users, antennas = channels.shape
     own = interference = common = 0.0
-    for stream in range(users + 1):
+    for stream in few(users + 1):
         amplitude = 0j
-        for a in range(antennas):
+        for a in few(antennas):
             amplitude += channels[user, a].conjugate() * precoders[stream, a]
         if stream == user:
             own = abs2(amplitude)
@@ -32,7 +32,7 @@ def precoder_rates(channels: Array, precoders: Array, rates: Array, residue: flo
     users = channels.shape[1]
     for i in range(len(channels)):
         common_sinr = math.inf
-        for user in range(users):
+        for user in few(users):
             private_sinr, decoding_sinr = link_sinrs(_received(channels[i], precoders[i], user), residue)
             rates[i, user] = stream_rate(private_sinr, backoff)
             common_sinr = min(common_sinr, decoding_sinr)

@@ -9,6 +9,9 @@ import logging
 from collections.abc import Callable
 from types import ModuleType
 
+import numba
+
+_NEWEST_TESTED = (0, 68)
 _log = logging.getLogger("rsma_env.compiling")
 
 
@@ -16,6 +19,13 @@ def require_parameters(function: Callable[..., object], *names: str) -> None:
     found = tuple(inspect.signature(function).parameters)
     if found != names:
         raise TypeError(f"{function.__qualname__} takes {found}, not {names}")
+
+
+def require_tested_numba() -> None:
+    """For what no signature would show."""
+    version = tuple(int(part) for part in numba.__version__.split(".")[:2])
+    if version > _NEWEST_TESTED:
+        raise NotImplementedError(f"numba {numba.__version__} has not been tested")
 
 
 def if_usable(name: str) -> ModuleType | None:

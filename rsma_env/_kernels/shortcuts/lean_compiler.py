@@ -10,10 +10,8 @@ from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import CompilerPass, PassManager
 from numba.core.dispatcher import Dispatcher
 
-from rsma_env._kernels.shortcuts import require_parameters
+from rsma_env._kernels.shortcuts import require_parameters, require_tested_numba
 
-# A later numba may need a pass that is left out here, and no signature would show that.
-_NEWEST_TESTED = (0, 68)
 # So a kernel can hold no closure or comprehension, and its array expressions are not fused.
 _IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites", "inline_overloads", "literal_unroll"}
 
@@ -58,10 +56,7 @@ def spare_collections(compiled: Any) -> None:
 
 
 def check() -> None:
-    version = tuple(int(part) for part in numba.__version__.split(".")[:2])
-    if version > _NEWEST_TESTED:
-        raise NotImplementedError(f"numba {numba.__version__} has not been tested")
-
+    require_tested_numba()  # a later one may need a pass that is left out here
     require_parameters(Compiler.define_pipelines, "self")
     require_parameters(PassManager.finalize, "self")
     require_parameters(CompilerPass.name)

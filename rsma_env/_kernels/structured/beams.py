@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsma_env._kernels.geometry import abs2, from_db
-from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._kernels.jit import borrowing_subroutine, few, kernel, scalar
 from rsma_env._kernels.multi_user.link import link_sinrs, stream_rate
 from rsma_env._kernels.structured.gram import rank_users
 from rsma_env._kernels.structured.lanes import ENTRY, LANES, at, combine, inner_products, invert, load, read, write
@@ -44,11 +44,11 @@ def _add_action(
     """Complete one lane of `design`, whose matrix holds UᴴU so far."""
     users = len(order)
     total_weakness = 0.0
-    for k in range(users):
+    for k in few(users):
         total_weakness += (1.0 + errors[k]) / max(gains[k], SMALLEST_GAIN)
 
     total_power = 0.0
-    for place in range(users):
+    for place in few(users):
         k = order[place]
         weakness = (1.0 + errors[k]) / max(gains[k], SMALLEST_GAIN)
         damping = total_weakness if balanced else users * weakness  # 1/λ
@@ -68,12 +68,12 @@ def _add_action(
         total_power += power
 
     t = action[0]
-    for k in range(users):
+    for k in few(users):
         design.shares[at(k, lane)] *= t / total_power
     design.shares[at(users, lane)] = 1.0 - t
 
 
-@scalar
+@borrowing_subroutine
 def _weigh_channels(design: Design, scales: Array, users: int, weights: Array) -> None:
     """Fill `weights` (streams, users) with each channel's part in each beam. `scales` make the channels unit ones."""
     for j in range(users):
@@ -85,7 +85,7 @@ def _weigh_channels(design: Design, scales: Array, users: int, weights: Array) -
             write(weights, users * users + j, lane, read(design.common_weights, j, lane) * read(scales, j, lane))
 
 
-@scalar
+@borrowing_subroutine
 def _find_boosts(beams: Array, streams: int, antennas: int, shares: Array, budgets: Array, boosts: Array) -> None:
     """Fill `boosts` with the factor on each beam's squared norm that gives it its share of the budget."""
     for stream in range(streams):
@@ -100,7 +100,7 @@ def _find_boosts(beams: Array, streams: int, antennas: int, shares: Array, budge
             boosts[at(stream, lane)] = power / squared_norm if squared_norm > 0.0 else 0.0
 
 
-@scalar
+@borrowing_subroutine
 def _amplitudes_to_powers(heard: Array, users: int, boosts: Array) -> None:
     """In place. `heard` is (users, streams)."""
     streams = users + 1
@@ -116,9 +116,9 @@ def _write_rates(heard: Array, lane: int, residue: float, backoff: float, rates:
     streams = len(rates)
     users = streams - 1
     common_sinr = math.inf
-    for k in range(users):
+    for k in few(users):
         interference = 0.0
-        for stream in range(users):
+        for stream in few(users):
             interference += heard[at(k * streams + stream, lane)] if stream != k else 0.0
         own = heard[at(k * streams + k, lane)]
         common = heard[at(k * streams + users, lane)]
@@ -131,8 +131,8 @@ def _write_rates(heard: Array, lane: int, residue: float, backoff: float, rates:
 @scalar
 def _write_precoders(beams: Array, boosts: Array, lane: int, precoders: Array) -> None:
     streams, antennas = precoders.shape
-    for stream in range(streams):
-        for a in range(antennas):
+    for stream in few(streams):
+        for a in few(antennas):
             precoders[stream, a] = read(beams, stream * antennas + a, lane) * math.sqrt(boosts[at(stream, lane)])
 
 
@@ -179,7 +179,7 @@ def structured_rates(
         load(grams, first, design.matrix)
         load(scales, first, scale_block)
         load(known_rows, first, channel_block)
-        for lane in range(lanes):
+        for lane in few(lanes):
             i = first + lane
             rank_users(gains, i, by_gain, order)
             _add_action(gains[i], errors[i], actions[i], balanced, order, lane, design)
@@ -194,6 +194,6 @@ def structured_rates(
             load(true_rows, first, channel_block)
         inner_products(channel_block, users, beams, streams, antennas, heard)
         _amplitudes_to_powers(heard, users, boosts)
-        for lane in range(lanes):
+        for lane in few(lanes):
             _write_rates(heard, lane, residue, backoff, rates[first + lane])
             _write_precoders(beams, boosts, lane, precoders[first + lane])

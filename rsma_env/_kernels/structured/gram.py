@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from rsma_env._kernels.geometry import MAX_GAIN, abs2, from_db
-from rsma_env._kernels.jit import kernel, scalar
+from rsma_env._kernels.jit import borrowing_subroutine, few, kernel, pasted, scalar
 from rsma_env._kernels.multi_user.linear import scaled
 from rsma_env._kernels.structured.lanes import ENTRY, LANES, at, inner_products, load, read, write
 from rsma_env._types import Array
@@ -20,7 +20,7 @@ _TINY = 1e-100  # stands in for a zero under a logarithm
 _DECADES_PER_NAT = 1.0 / math.log(10.0)
 
 
-@scalar
+@borrowing_subroutine
 def _normalise(gram: Array, users: int, inverse_norms: Array) -> None:
     """Turn the channels' Gram matrix into that of the unit channels. An all-zero user stays zero."""
     for k in range(users):
@@ -34,7 +34,7 @@ def _normalise(gram: Array, users: int, inverse_norms: Array) -> None:
                 write(gram, i * users + j, lane, scaled(read(gram, i * users + j, lane), factor))
 
 
-@scalar
+@borrowing_subroutine
 def _start_vector(gram: Array, users: int, vector: Array) -> None:
     """The column of the user who overlaps most with the others. It turns with the phases and moves with the users,
     so the result has both symmetries exactly, however far it is from the eigenvector.
@@ -53,7 +53,7 @@ def _start_vector(gram: Array, users: int, vector: Array) -> None:
             write(vector, j, lane, read(gram, best * users + j, lane).conjugate())
 
 
-@scalar
+@pasted
 def _multiply(gram: Array, users: int, vector: Array, product: Array) -> None:
     """product = gram · vector, which spoils `vector`."""
     for k in range(users):  # since inner_products conjugates its left side
@@ -62,7 +62,7 @@ def _multiply(gram: Array, users: int, vector: Array, product: Array) -> None:
     inner_products(vector, 1, gram, users, users, product)
 
 
-@scalar
+@borrowing_subroutine
 def _keep_phases(vector: Array, users: int) -> None:
     """Give each entry the size 1. A zero becomes 1."""
     for k in range(users):
@@ -78,11 +78,11 @@ def _keep_phases(vector: Array, users: int) -> None:
 def _write_turned(gram: Array, phases: Array, inverse_norms: Array, lane: int, scales: Array, turned: Array) -> None:
     """One slot's scales and Gram matrix, with each user turned by its phase."""
     users = len(scales)
-    for i in range(users):
+    for i in few(users):
         phase = read(phases, i, lane)
         scales[i] = phase * inverse_norms[at(i, lane)]
         turned[i * users + i] = 1.0
-        for j in range(i):
+        for j in few(i):
             entry = read(gram, i * users + j, lane) * (phase.conjugate() * read(phases, j, lane))
             turned[i * users + j] = entry
             turned[j * users + i] = entry.conjugate()
@@ -108,19 +108,19 @@ def measure_gram(channels: Array, snr_db: Array, gains: Array, scales: Array, gr
         lanes = min(LANES, count - first)
         load(rows, first, channel_block)
         inner_products(channel_block, users, channel_block, users, antennas, gram)
-        for lane in range(lanes):
+        for lane in few(lanes):
             power = from_db(snr_db[first + lane])
-            for k in range(users):
+            for k in few(users):
                 gains[first + lane, k] = power * gram[at(k * users + k, lane)]
                 usable &= gains[first + lane, k] <= MAX_GAIN
         _normalise(gram, users, inverse_norms)
 
         _start_vector(gram, users, vector)
-        for _ in range(POWER_STEPS):
+        for _ in few(POWER_STEPS):
             _multiply(gram, users, vector, next_vector)
             vector, next_vector = next_vector, vector
         _keep_phases(vector, users)
-        for lane in range(lanes):
+        for lane in few(lanes):
             _write_turned(gram, vector, inverse_norms, lane, scales[first + lane], grams[first + lane])
     return usable
 
@@ -128,7 +128,7 @@ def measure_gram(channels: Array, snr_db: Array, gains: Array, scales: Array, gr
 @scalar
 def rank_users(gains: Array, i: int, by_gain: bool, order: Array) -> None:
     """Fill `order` with the users as an agent meets them: as they come, or from the strongest down."""
-    for k in range(len(order)):
+    for k in few(len(order)):
         place = k
         while by_gain and place > 0 and gains[i, order[place - 1]] < gains[i, k]:
             order[place] = order[place - 1]
@@ -144,7 +144,7 @@ def write_gram_features(gains: Array, grams: Array, observations: Array, by_gain
     for i in range(len(gains)):
         rank_users(gains, i, by_gain, order)
         column = users
-        for k in range(users):
+        for k in few(users):
             decades = math.log(max(gains[i, order[k]], _TINY)) * _DECADES_PER_NAT - GAIN_CENTRE
             observations[i, k] = min(max(decades, -FEATURE_BOUND), FEATURE_BOUND)
             for j in range(k + 1, users):

@@ -7,7 +7,7 @@ of real numbers leaves the second half unused.
 
 import numpy as np
 
-from rsma_env._kernels.jit import scalar, subroutine
+from rsma_env._kernels.jit import borrowing_subroutine, few, scalar
 from rsma_env._kernels.multi_user.linear import scaled
 from rsma_env._types import Array
 
@@ -35,8 +35,8 @@ def write(block: Array, entry: int, lane: int, value: complex) -> None:
 @scalar
 def load(matrices: Array, first: int, block: Array) -> None:
     """From `matrices` (count, entries). Lanes past the end of the batch keep what they held."""
-    for lane in range(min(LANES, len(matrices) - first)):
-        for entry in range(matrices.shape[1]):
+    for lane in few(min(LANES, len(matrices) - first)):
+        for entry in few(matrices.shape[1]):
             write(block, entry, lane, matrices[np.uint64(first + lane), np.uint64(entry)])
 
 
@@ -55,7 +55,7 @@ def add_product(into: Array, i: int, left: Array, j: int, right: Array, k: int, 
         write(into, i, lane, read(into, i, lane) + product)
 
 
-@subroutine
+@borrowing_subroutine
 def inner_products(left: Array, rows: int, right: Array, columns: int, length: int, into: Array) -> None:
     """into[i, j] = left[i]ᴴ·right[j], for vectors of `length` entries."""
     for i in range(rows):
@@ -65,7 +65,7 @@ def inner_products(left: Array, rows: int, right: Array, columns: int, length: i
                 add_product(into, i * columns + j, left, i * length + k, right, j * length + k, -1.0)
 
 
-@subroutine
+@borrowing_subroutine
 def combine(weights: Array, rows: int, vectors: Array, count: int, length: int, into: Array) -> None:
     """into[i] = Σ_j weights[i, j]·vectors[j]."""
     for i in range(rows):
@@ -75,7 +75,7 @@ def combine(weights: Array, rows: int, vectors: Array, count: int, length: int, 
                 add_product(into, i * length + k, weights, i * count + j, vectors, j * length + k, 1.0)
 
 
-@subroutine
+@borrowing_subroutine
 def invert(matrix: Array, size: int, factor: Array, pivot_row: Array) -> None:
     """A positive definite matrix, in place, by Gauss and Jordan. `factor` and `pivot_row` are scratch blocks."""
     for pivot in range(size):
