@@ -15,7 +15,7 @@ _SLACK = 1e-9  # of the last digit, so that 0.1 + 0.2 does not round outwards to
 
 
 class Rounded(NamedTuple):
-    """A figure and its interval, all to one decimal place. The last three are empty without an interval."""
+    """A figure and its interval. The last three are empty without an interval."""
 
     value: str
     margin: str = ""  # "±0.04", or "+0.02/-0.07" if the interval is lopsided
@@ -80,7 +80,7 @@ def by_interval(
     Args:
         low, high: the interval's ends, or None if there is none.
         finest: the most decimal places to show, for a figure that may be 0 but for rounding errors.
-        shows_sign: add digits until an interval above 0 is seen to be above 0.
+        shows_sign: if the interval is above 0, its value and its lower end get the digits that show it.
     """
     below = 0.0 if low is None else value - low
     above = 0.0 if high is None else high - value
@@ -93,11 +93,15 @@ def by_interval(
         return Rounded(_trimmed(fixed(value, most)))
 
     decimals = min(decimals_for_margin(margin), most)
-    if shows_sign and low > 0.0:
-        decimals = max(decimals, min(decimals_for_digits(low, 1), most))
+
+    def place(number: float) -> int:
+        if not shows_sign or low <= 0.0:
+            return decimals
+        return max(decimals, min(decimals_for_digits(number, 1), most))
+
     return Rounded(
-        value=fixed(value, decimals),
+        value=fixed(value, place(value)),
         margin=_margin_text(below, above, decimals),
-        low=fixed(-_upwards(-low, decimals), decimals),
+        low=fixed(-_upwards(-low, place(low)), place(low)),
         high=fixed(_upwards(high, decimals), decimals),
     )

@@ -19,6 +19,7 @@ from reference import rayleigh
 from rsma_env import InputError
 from rsma_eval._report.latex import latex_table
 from rsma_eval._report.suite.figure import suite_figure
+from rsma_eval._report.suite.sentences import suite_summary
 from rsma_eval._report.tables import Table
 from rsma_eval._scoring.suite.frozen import _drawn_arrays, fingerprint, frozen_setting, shortened
 
@@ -270,6 +271,7 @@ def test_the_notes_say_what_the_one_word_hides_and_the_table_fits_a_terminal():
     scores = rsma_eval.suite(Fixed("RSMA-ImperfectCSIT-v0", [-1.0]), episodes=300)
     (note,) = [note for note in scores.tasks[0]["notes"] if "it is below a simple rule at" in note]
     assert note in str(scores)
+    assert suite_summary(scores) == ['Against the best simple rule, "below it": RSMA-ImperfectCSIT-v0.']
     table = str(scores).split("\n\n")[1]
     assert max(map(len, table.splitlines())) <= 80
     assert "bound: best t given the true" in table

@@ -201,7 +201,7 @@ def test_rounding_does_not_contradict_the_words():
     }
     rows = [row | changes.get(row["policy"], {}) for row in result.rows]
     (said,) = summary(replace(result, rows=rows))
-    assert "by 0.004 points (0.001 to 0.050), but has 54.1% of slots over the limit, against 53.9%" in said
+    assert "by 0.004 points (0.001 to 0.05), but has 54.1% of slots over the limit, against 53.9%" in said
     assert "is level with the best simple rule" in sentence(off_by(0.0), slack=0, episodes=5)
 
 
@@ -281,4 +281,6 @@ def test_a_saved_result_without_the_differences_claims_nothing():
 
     old = load_result(FIXTURES / "format-1/result.json")
     assert "This saved result cannot say whether it beats" in summary(old)[0]
-    assert "This saved sweep cannot say whether it beats" in str(Sweep("seed", [0], [old], []))
+    (said,) = sweep_summary(Sweep("seed", [0], [old], []))
+    assert "This saved sweep cannot say whether it beats" in said
+    assert said.endswith("With seed = 0, its mean is worse than those of 2 baselines (best constant t; paper's t).")

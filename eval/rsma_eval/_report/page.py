@@ -23,7 +23,7 @@ from rsma_eval._report.labels import labelled, labelled_sweep
 from rsma_eval._report.latex import latex_table
 from rsma_eval._report.sentences import headline, legend, remarks
 from rsma_eval._report.suite.figure import suite_drawings
-from rsma_eval._report.suite.sentences import fingerprint_lines, suite_headline, suite_remarks
+from rsma_eval._report.suite.sentences import fingerprint_lines, suite_headline, suite_remarks, suite_summary
 from rsma_eval._report.suite.table import suite_csv_rows, suite_table
 from rsma_eval._report.summary import summary
 from rsma_eval._report.sweep_summary import sweep_summary
@@ -102,7 +102,7 @@ def _suite_content(suite: SuiteData) -> _Content:
             runs |= {(f"{name} on {task['env_id']}", run["seed"]): run for run in configs}
     return _Content(
         title="Suite",
-        summary=[],
+        summary=suite_summary(suite),
         headline=suite_headline(suite),
         remarks=[*suite_remarks(suite), *fingerprint_lines(suite)],
         tables=[suite_table(suite)],

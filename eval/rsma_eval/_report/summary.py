@@ -7,7 +7,7 @@ from rsma_eval._report.events import events_of
 from rsma_eval._report.labels import agents_of
 from rsma_eval._report.tables import in_unit
 from rsma_eval._report.verdicts import Standing, Verdict, more_frequent, verdict
-from rsma_eval._report.weak_spots import below_words, weak_spots
+from rsma_eval._report.weak_spots import below_words, weak_spots, worse_means
 from rsma_eval._result import PolicyEntry, ResultData, Row
 from rsma_eval._wording import bound_name, opening, the
 
@@ -118,14 +118,8 @@ def _events(result: ResultData, row: Row, found: Verdict) -> str:
     return f"{joint} {', and '.join(phrases)}"
 
 
-def _without_differences(result: ResultData, row: Row) -> str:
-    """A saved result may hold only the means."""
-    sign = 1.0 if result.measure["more_is_better"] else -1.0
-    rivals = [policy for policy in result.policies if policy["kind"] == "baseline" or policy["key"] == "constant"]
-    names = [policy["name"] for policy in rivals if not policy["is_bound"] and policy.get("is_causal", True)]
-    better = [name for name in names if sign * row["mean_rate"] < sign * result.row(name)["mean_rate"]]
-    whose = "that of a baseline" if len(better) == 1 else f"those of {len(better)} baselines"
-    behind = f"Its mean is worse than {whose} ({'; '.join(better)}). " if better else ""
+def _without_differences(result: ResultData, name: str) -> str:
+    behind = "".join(f"{opening(clause)}. " for clause in worse_means(result, name))
     return f"{behind}This saved result cannot say whether it beats the best simple rule: evaluate again for that."
 
 
@@ -139,7 +133,7 @@ def _sentence(result: ResultData, agent: PolicyEntry) -> str:
     start = f"{subject(agent)} {_share(result, agent)}"
     found = verdict(result, row)
     if found is None:
-        return f"{start}. {_without_differences(result, row)}"
+        return f"{start}. {_without_differences(result, agent['name'])}"
 
     more = [f"{opening(clause)}." for clause in weak_spots(result, agent["name"])]
     return " ".join([f"{start}, and {against_the_rules(result, row, found)}.", *more])

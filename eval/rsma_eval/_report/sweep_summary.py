@@ -6,7 +6,7 @@ from rsma_eval._report.columns import PERCENT_DECIMALS, figure_of
 from rsma_eval._report.labels import agents_of
 from rsma_eval._report.summary import is_bound_for, share_phrase, subject, with_ends
 from rsma_eval._report.verdicts import Standing, Verdict, more_frequent, verdict
-from rsma_eval._report.weak_spots import below_words, weak_spots
+from rsma_eval._report.weak_spots import below_words, weak_spots, worse_means
 from rsma_eval._result import PolicyEntry, ResultData, Row, SweepData, value_label
 from rsma_eval._wording import bound_name, listed, the
 
@@ -88,22 +88,36 @@ def _phrase(point: _Point, found: Verdict) -> str:
     return phrases[found.standing]
 
 
-def _sentence(sweep: SweepData, agent: PolicyEntry) -> str:
-    points = _points_of(sweep, agent["name"])
-    start = f"{subject(agent)} {_share(sweep, points)}"
+def _spots(sweep: SweepData, points: list[_Point]) -> list[str]:
+    """Sentences on what the verdicts leave out. Points with the same one are named together."""
+    places: dict[str, list[str]] = {}
+    for point in points:
+        name = point.agent["name"]
+        found = verdict(point.result, point.row)
+        if found:
+            clauses = weak_spots(point.result, name, with_snrs=found.standing is not Standing.BELOW)
+        else:
+            clauses = worse_means(point.result, name)
+        for clause in clauses:
+            places.setdefault(clause, []).append(point.label)
+    return [f"With {sweep.key} = {listed(labels)}, {clause}." for clause, labels in places.items()]
+
+
+def _verdicts(sweep: SweepData, points: list[_Point]) -> str:
+    """The rest of the first sentence."""
     places: dict[str, list[_Point]] = {}
-    spots: dict[str, list[str]] = {}
     for point in points:
         found = verdict(point.result, point.row)
         if found is None:
-            return f"{start}. This saved sweep cannot say whether it beats the best simple rule: sweep again for that."
+            return ". This saved sweep cannot say whether it beats the best simple rule: sweep again for that"
         places.setdefault(_phrase(point, found), []).append(point)
-        for spot in weak_spots(point.result, agent["name"], with_snrs=found.standing is not Standing.BELOW):
-            spots.setdefault(spot, []).append(point.label)
+    return "".join(f"; it {phrase} {_at(sweep, where)}" for phrase, where in places.items())
 
-    clauses = [f"{phrase} {_at(sweep, where)}" for phrase, where in places.items()]
-    more = [f"With {sweep.key} = {listed(labels)}, {spot}." for spot, labels in spots.items()]
-    return " ".join([f"{start}; it {'; it '.join(clauses)}.", *more])
+
+def _sentence(sweep: SweepData, agent: PolicyEntry) -> str:
+    points = _points_of(sweep, agent["name"])
+    first = f"{subject(agent)} {_share(sweep, points)}{_verdicts(sweep, points)}."
+    return " ".join([first, *_spots(sweep, points)])
 
 
 def sweep_summary(sweep: SweepData) -> list[str]:

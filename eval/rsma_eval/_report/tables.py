@@ -28,6 +28,10 @@ class Own(list[str]):
     """The row of an agent that the report is about."""
 
 
+class OwnDetail(Own, Detail):
+    """An agent's row under a heading."""
+
+
 def policy_row(result: ResultData | SweepData, policy: PolicyEntry, cells: list[str]) -> list[str]:
     return Own(cells) if stands_out(result, policy) else cells
 
@@ -55,6 +59,10 @@ def in_unit(result: ResultData, form: str = " in {}") -> str:
 
 def seeds_of(result: ResultData, name: str) -> int:
     return next(int(policy["seeds"]) for policy in result.policies if policy["name"] == name)
+
+
+def is_solver(policy: PolicyEntry) -> bool:
+    return "unconverged" in policy or policy["key"] == "optimised_sdma"
 
 
 def is_asked_for(policy: PolicyEntry) -> bool:

@@ -1,6 +1,6 @@
 """Where an agent is below a simple rule, beyond what its verdict says."""
 
-from rsma_eval._report.tables import group_label, seeds_of
+from rsma_eval._report.tables import group_label, is_solver, seeds_of
 from rsma_eval._report.verdicts import Standing, leads_of, verdict
 from rsma_eval._result import ResultData
 from rsma_eval._wording import listed
@@ -62,6 +62,17 @@ def _snrs(result: ResultData, name: str) -> str:
     if sum(map(len, places.values())) == len(rows):
         where = f"at every SNR ({'; '.join(places)})"
     return f"it is {below_words(result)} a simple rule {where}"
+
+
+def worse_means(result: ResultData, name: str) -> list[str]:
+    """One clause or none, for a saved result that holds only the means and does not say which rules are simple."""
+    sign = 1.0 if result.measure["more_is_better"] else -1.0
+    baselines = [policy for policy in result.policies if policy["kind"] == "baseline" or policy["key"] == "constant"]
+    fair = [one for one in baselines if one.get("is_causal", True) and not one["is_bound"] and not is_solver(one)]
+    own = result.row(name)["mean_rate"]
+    better = [one["name"] for one in fair if sign * result.row(one["name"])["mean_rate"] > sign * own]
+    whose = "that of a baseline" if len(better) == 1 else f"those of {len(better)} baselines"
+    return [f"its mean is worse than {whose} ({'; '.join(better)})"] if better else []
 
 
 def weak_spots(result: ResultData, name: str, with_snrs: bool = True) -> list[str]:

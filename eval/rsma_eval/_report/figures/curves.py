@@ -11,9 +11,9 @@ from rsma_env._types import Array
 from rsma_eval import _plotting as look
 from rsma_eval._report.events import events_of
 from rsma_eval._report.figures.shares import add_legend_with_shares, finish_share_panel, panels_with_shares, percents
-from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
+from rsma_eval._report.figures.styles import add_legend, is_central, line_styles, wrapped
 from rsma_eval._report.labels import in_reading_order
-from rsma_eval._report.tables import in_unit
+from rsma_eval._report.tables import in_unit, is_solver
 from rsma_eval._result import ResultData
 from rsma_eval._wording import the
 

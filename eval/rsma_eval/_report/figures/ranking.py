@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from rsma_eval._plotting import LineStyle
 from rsma_eval._report.events import Event, events_of
 from rsma_eval._report.figures.shares import LINE_INCHES, folded, panels_with_shares, percents, share_label
-from rsma_eval._report.figures.styles import is_central, is_solver, line_styles, short
+from rsma_eval._report.figures.styles import is_central, line_styles, short
 from rsma_eval._report.labels import stands_out
-from rsma_eval._report.tables import in_unit
+from rsma_eval._report.tables import in_unit, is_solver
 from rsma_eval._result import ResultData, Row
 from rsma_eval._wording import the
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from rsma_eval import _plotting as look
 from rsma_eval._report.labels import agents_of
-from rsma_eval._report.tables import is_asked_for
+from rsma_eval._report.tables import is_asked_for, is_solver
 from rsma_eval._report.verdicts import verdict
 from rsma_eval._result import PolicyEntry, ResultData, SweepData
 
@@ -81,10 +81,6 @@ def add_legend(figure: Figure, lines: dict[str, Line2D], label_of: Callable[[str
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
-
-
-def is_solver(policy: PolicyEntry) -> bool:
-    return "unconverged" in policy or policy["key"] == "optimised_sdma"
 
 
 def wrapped(label: str) -> str:

@@ -11,9 +11,10 @@ from rsma_env._types import Array
 from rsma_eval import _plotting as look
 from rsma_eval._report.events import Event, events_over, has_event
 from rsma_eval._report.figures.shares import finish_share_panel, percents
-from rsma_eval._report.figures.styles import add_legend, is_central, is_solver, line_styles, wrapped
+from rsma_eval._report.figures.styles import add_legend, is_central, line_styles, wrapped
 from rsma_eval._report.labels import in_reading_order
 from rsma_eval._report.sweep_tables import in_units, measure_name
+from rsma_eval._report.tables import is_solver
 from rsma_eval._result import SweepData, value_label
 
 _LOGARITHMIC = 16  # the ratio of the largest value to the smallest

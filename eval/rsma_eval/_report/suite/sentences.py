@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rsma_eval._suite_result import AGENT, SuiteData, TaskEntry
-from rsma_eval._wording import opening, the
+from rsma_eval._wording import listed, opening, the
 
 
 def suite_headline(suite: SuiteData) -> str:
@@ -14,6 +14,17 @@ def suite_headline(suite: SuiteData) -> str:
     return (
         f"{start}. --episodes shortened the test sets, so these are NOT the frozen ones. Do not publish these scores."
     )
+
+
+def suite_summary(suite: SuiteData) -> list[str]:
+    """The agents by their verdicts, since a narrow screen hides that column."""
+    agents = [row for row in suite.rows if row["role"] == AGENT]
+    has_one_name = len({row["policy"] for row in agents}) == 1
+    places: dict[str, list[str]] = {}
+    for row in agents:
+        place = row["env_id"] if has_one_name else f"{row['policy']} on {row['env_id']}"
+        places.setdefault(row["verdict"], []).append(place)
+    return [f'Against the best simple rule, "{word}": {listed(where)}.' for word, where in places.items()]
 
 
 def fingerprint_lines(suite: SuiteData) -> list[str]:

@@ -3,9 +3,9 @@
 from rsma_eval._digits import finest_decimals
 from rsma_eval._report.columns import interval_cell, percent_cell
 from rsma_eval._report.events import Event
-from rsma_eval._report.tables import Detail, Table
+from rsma_eval._report.tables import Detail, OwnDetail, Table
 from rsma_eval._result import Row
-from rsma_eval._suite_result import RULE, YARDSTICK, SuiteData, TaskEntry
+from rsma_eval._suite_result import AGENT, RULE, YARDSTICK, SuiteData, TaskEntry
 
 
 def scope(suite: SuiteData) -> str:
@@ -47,7 +47,8 @@ def _lines(suite: SuiteData, task: TaskEntry) -> list[list[str]]:
     for row in rows:
         mean = interval_cell(row, "mean_value", 1.0, finest)
         figures = [mean, percent_cell(row, "ratio"), row["verdict"], events_cell(task, row)]
-        lines.append(Detail([_policy_label(task, row), *figures]))
+        kind = OwnDetail if row["role"] == AGENT else Detail
+        lines.append(kind([_policy_label(task, row), *figures]))
     return lines
 
 
