@@ -28,9 +28,9 @@ from rsma_env._types import Array
 _RANDOM_TRIES = 8
 _RANDOM_BEAMS = 4
 _FEW_USERS = 5  # up to these, any set of users is a move on a lossy link
-_NOISE_LIMITED = 0.7  # bit/s/Hz; below this private rate an ascent finds the best users by itself
+_NOISE_LIMITED = 0.9  # bit/s/Hz; below this private rate an ascent finds the best users by itself
 _HOPELESS = 0.3  # the share by which a move's start may fall short of one without the move
-_HOPELESS_IN_A_CROWD = 0.2  # for max-min with more users than antennas, where many more moves come near
+_HOPELESS_IN_A_CROWD = 0.15  # for one more user, under max-min with more users than antennas
 _CLEARLY_BETTER = 1e-4  # relative
 _RUNG = 0.25  # from one share of the ladder to the next
 _LOWEST_RUNG = 0.02  # the strongest user's SNR at the last share
@@ -71,6 +71,15 @@ def _most_promising(promises: Array, count: int) -> int:
     return pick
 
 
+@scalar
+def _strike_poor_additions(moves: Array, promises: Array, count: int) -> None:
+    """Entry `count` is the present set of users."""
+    for move in few(count):
+        is_addition = moves[move] & moves[count] == moves[count]
+        if is_addition and promises[move] < (1.0 - _HOPELESS_IN_A_CROWD) * promises[count]:
+            promises[move] = -math.inf
+
+
 @pasted
 def _try_other_users(problem: Problem, goal: Goal, record: Summit, candidates: Candidates, work: Workspace) -> Summit:
     """Only the most promising moves get an ascent, and the first that helps is the last."""
@@ -94,8 +103,9 @@ def _try_other_users(problem: Problem, goal: Goal, record: Summit, candidates: C
 
     # A start's merit says little of a move where it misses a minimum rate, or where the link is lossy.
     is_thorough = with_minima(problem) != 0 or is_lossy(goal.link)
-    hopeless = _HOPELESS_IN_A_CROWD if users > size and not goal.sum_rate else _HOPELESS
-    bar = -math.inf if is_thorough else promises[count] - hopeless * abs(promises[count])
+    if users > size and not (goal.sum_rate or is_thorough):
+        _strike_poor_additions(candidates.moves, promises, count)
+    bar = -math.inf if is_thorough else promises[count] - _HOPELESS * abs(promises[count])
     for attempt in few(min(4 + users * (4 if with_minima(problem) else 1), count)):
         pick = _most_promising(promises, count)
         if promises[pick] < bar:

@@ -28,7 +28,7 @@ class Goal(NamedTuple):
     last: int
     weak: int  # the user whose message is the common stream in NOMA, or -1
     penalty: float  # the cost of a unit of shortfall. The value less that cost is the *merit*
-    scale: float  # a typical rate, at most 1
+    scale: float  # of the softness: about a typical rate, or 1 if that is less
     patience: float  # an ascent gives up if this many more steps at its present pace would not beat its rival
 
 

@@ -50,20 +50,23 @@ def new_room(users: int, antennas: int) -> Room:
 
 
 @scalar
-def _effort(problem: Problem, sum_rate: bool, link: Link) -> tuple[float, int]:
-    """The ascents' patience, and further starts. The cases go from the most local optima to the fewest."""
+def _effort(problem: Problem, sum_rate: bool, link: Link) -> tuple[float, int, float]:
+    """The ascents' patience, further starts, and a factor on the softness.
+
+    The cases go from the most local optima to the fewest.
+    """
     users, size = problem.samples.shape[1:]
     if link.residue > 0.0 and size <= 2 and not sum_rate:
-        return 30.0, 14
+        return 30.0, 14, 1.0
     if is_lossy(link):
-        return 30.0, 6
+        return 30.0, 6, 1.0
     if largest(problem.minima) > 0.0:
-        return 30.0, 3
+        return 30.0, 3, 1.0
     if sum_rate or size <= 2:
-        return 15.0, 2
+        return 15.0, 2, 1.0
     if users > size:
-        return 20.0, 0
-    return 6.0, 0
+        return 20.0, 0, 1.7
+    return 6.0, 0, 1.0
 
 
 @scalar
@@ -182,8 +185,8 @@ def search(
         for stream in few(users + 1):
             clear_row(candidates.best, stream)
         record = Summit(-math.inf, True)
-        scale = give[i] * typical_rate(problem.samples[0], sum_rate)
-        patience, more_starts = _effort(problem, sum_rate, link)
+        patience, more_starts, softer = _effort(problem, sum_rate, link)
+        scale = softer * give[i] * typical_rate(problem.samples[0], sum_rate)
         for scheme in schemes:
             if _is_ruled_out(scheme, record.merit, problem.samples[0], sum_rate, link, candidates):
                 continue

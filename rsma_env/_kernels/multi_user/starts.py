@@ -16,7 +16,8 @@ from rsma_env._types import Array
 
 # A start gives those whom it does not serve a faint stream, which can grow, as one of zero cannot.
 _FAINT = 3e-3  # beside a served stream. Fainter ones take more steps to grow
-_FAINT_AT_MOST = 0.03  # beside the noise, or for max-min they drown the served streams at a high SNR
+_FAIR_FAINT = 0.02  # the same for max-min
+_FAINT_AT_MOST = 0.3  # beside the noise, or for max-min they drown the served streams at a high SNR
 
 
 @scalar
@@ -31,7 +32,7 @@ def _divide_power(channels: Array, served: int, share: float, goal: Goal, powers
     if goal.link.backoff > 0.0:
         faint = 0.0  # it would earn nothing, however it grew at first
     elif not goal.sum_rate and share > 0.0:
-        faint = min(_FAINT, _FAINT_AT_MOST / (share * squared_norm(channels, 0)))
+        faint = min(_FAIR_FAINT, _FAINT_AT_MOST / (share * squared_norm(channels, 0)))
 
     total = 0.0
     for k in few(len(powers)):
