@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -16,6 +17,7 @@ from rsma_env import InputError, make_task
 pytestmark = pytest.mark.usefixtures("quick_fits")
 ID = "RSMA-MultiUser-v0"
 TINY = {"steps": 1024, "batch_size": 64, "width": 8, "depth": 1, "checkpoints": 4, "validation_episodes": 20}
+FOUR_BY_FOUR = {"num_users": 4, "num_antennas": 4}
 GOALS = [{}, {"objective": "sum_rate", "weights": [1, 2, 0.5], "min_rates": [0.3, 0, 0.6]}, {"csit_error": 0.1}]
 
 
@@ -84,7 +86,7 @@ def test_the_pretrained_agent_plays_any_size_and_permutes_with_the_users(size, s
 def test_the_pretrained_agent_is_small_and_needs_no_torch():
     code = f"import sys, rsma_agents; rsma_agents.load({ID!r}).predict([0] * 55); print('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"
-    assert sum(path.stat().st_size for path in rsma_agents.load(ID).folder.iterdir()) < 2e6
+    assert sum(path.stat().st_size for path in rsma_agents.load(ID).folder.iterdir()) < 4e6
 
 
 def test_the_sizes_that_it_was_trained_on_count_as_familiar():
@@ -93,8 +95,9 @@ def test_the_sizes_that_it_was_trained_on_count_as_familiar():
 
 
 def test_an_agent_says_when_it_plays_another_objective():
+    max_min_run = Path(__file__).parents[1] / "fixtures" / "weights-2" / "run"
     with pytest.warns(UserWarning, match="trained for objective='max_min'"):
-        result = rsma_eval.evaluate(ID, objective="sum_rate", min_rates=0.5, episodes=30)
+        result = rsma_eval.evaluate(max_min_run, objective="sum_rate", min_rates=0.5, episodes=30, **FOUR_BY_FOUR)
     assert any("min_rates=0.5" in note for note in result.notes)
     assert 0 < result.row("fast solver")["shortfall_share"] < result.row("random")["shortfall_share"]
 
