@@ -88,4 +88,4 @@ def env() -> Iterator[Comparison]:
     channels, snr_db = _cases(4, 4, 256)
     decide, solver = medians(partial(agent.predict, observations), partial(solve, channels, snr_db), rounds=7)
     what = "the 4×4 agent, in a batch"
-    yield Comparison(what, decide / _ENVS, "the fast solver", solver / len(channels), is_speedup=True)
+    yield Comparison(what, decide / _ENVS, "the fast solver", solver / len(channels), 12, is_speedup=True)

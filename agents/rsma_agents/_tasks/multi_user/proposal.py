@@ -26,6 +26,7 @@ _TINY = 1e-30
 class Cell(NamedTuple):
     gains: ArrayOrTensor
     gram: ArrayOrTensor  # of the unit channels
+    overlaps: ArrayOrTensor  # its squares, with a diagonal of 0
     identity: ArrayOrTensor  # (users, users, 1)
     minima: ArrayOrTensor
     is_sum_rate: bool
@@ -75,6 +76,7 @@ def cell_of(observed: Observed, is_sum_rate: bool, library: ModuleType) -> Cell:
     return Cell(
         gains=batch_last(observed.gains, library),
         gram=batch_last(observed.gram + identity, library),
+        overlaps=batch_last(squares(observed.gram), library),
         identity=batch_last(identity, library),
         minima=batch_last(observed.minima * np.log(2.0), library),
         is_sum_rate=is_sum_rate,
@@ -108,7 +110,8 @@ def effects_of(proposal: Proposal, cell: Cell, library: ModuleType) -> Effects:
     central_damping = len(gains) * weakness if cell.is_sum_rate else total
     damping = central_damping * library.exp(-_LOADING_RANGE * proposal.loading) + _LEAST_DAMPING
     inverse = _inverse(cell.gram + cell.identity * damping, library)
-    diagonal = library.einsum("kkc->kc", inverse.real).clip(_TINY, None)  # not all of the Box is a Gram matrix
+    least_diagonal = 0.5 / (1.0 + damping)  # a Gram matrix gives twice this or more, but not all of the Box holds one
+    diagonal = library.maximum(library.einsum("kkc->kc", inverse.real), least_diagonal)
     error = damping * diagonal
     crossing = squares(inverse) * (1.0 - cell.identity) * damping[:, None]
     squared_norms = (diagonal * (1.0 - error) - crossing.sum(0)).clip(_TINY, None)

@@ -24,10 +24,10 @@ _FAINT = 1e-9
 
 def fixed_features(observed: Observed) -> Array:
     """(features, users, count): what no round changes."""
-    gains = observed.gains.T
+    gains = observed.gains.T.copy()
     users = len(gains)
     log_gains = np.log10(gains)
-    weights = (observed.weights.T + 1.0).clip(_FAINT, None)
+    weights = (observed.weights.T.copy() + 1.0).clip(_FAINT, None)
     overlaps = squares(observed.gram).sum(2).T / (users - 1)
     features = np.broadcast_arrays(
         0.6 * (log_gains - GAIN_CENTRE),
@@ -56,8 +56,8 @@ def _fair_level(private: ArrayOrTensor, common: ArrayOrTensor, library: ModuleTy
 
 def round_features(
     proposal: Proposal, effects: Effects, phases: ArrayOrTensor, cell: Cell, library: ModuleType
-) -> ArrayOrTensor:
-    """(features, users, count). The best design levels rates, so their gaps come in a coarse and a fine scale."""
+) -> list[ArrayOrTensor]:
+    """Each is (users, count). The best design levels rates, so their gaps come in a coarse and a fine scale."""
     private = effects.private_rates
     users = len(private)
     least_sinr = library.amin(effects.common_sinr, 0)
@@ -71,7 +71,7 @@ def round_features(
 
     turned_weights = effects.common_weights * phases.conj()
     for_each = library.zeros_like(private)
-    features = [
+    return [
         library.tanh(private_gap),
         library.tanh(8.0 * private_gap),
         library.tanh(0.5 * common_gap),
@@ -91,16 +91,14 @@ def round_features(
         library.tanh((cell.minima - private).clip(0.0, None)),
         for_each if proposal.spending is None else for_each + proposal.spending,
     ]
-    return library.stack(features)
 
 
-def edge_features(effects: Effects, phases: ArrayOrTensor, cell: Cell, library: ModuleType) -> ArrayOrTensor:
-    """(features, users, users, count), from the column's user to the row's."""
+def edge_features(effects: Effects, phases: ArrayOrTensor, cell: Cell, library: ModuleType) -> list[ArrayOrTensor]:
+    """Each is (users, users, count), from the column's user to the row's."""
     gram = phases.conj()[:, None] * cell.gram * phases
     scaled_phases = phases * (1.0 / library.sqrt(effects.inverse_diagonal))
     correlations = scaled_phases.conj()[:, None] * effects.inverse * scaled_phases
     heard = effects.leaks * (2.0 / effects.disturbance)[:, None]
-    overlaps = squares(cell.gram) - cell.identity
     mean = library.full_like(heard, 1.0 / len(phases))
-    features = [gram.real, gram.imag, correlations.real, correlations.imag, overlaps, heard, heard.swapaxes(0, 1), mean]
-    return library.stack(features)
+    of_channels = [gram.real, gram.imag, correlations.real, correlations.imag, cell.overlaps]
+    return [*of_channels, heard, heard.swapaxes(0, 1), mean]

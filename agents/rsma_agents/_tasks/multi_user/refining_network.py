@@ -9,12 +9,12 @@ import json
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsma_agents._tasks.multi_user.observed import read_observations, users_of
-from rsma_agents._tasks.multi_user.proposal import Proposal, action_of, cell_of, effects_of, in_library
+from rsma_agents._tasks.multi_user.proposal import Cell, Proposal, action_of, cell_of, effects_of, in_library
 from rsma_agents._tasks.multi_user.refining_features import (
     EDGE_FEATURES,
     FIXED_FEATURES,
@@ -24,7 +24,7 @@ from rsma_agents._tasks.multi_user.refining_features import (
     fixed_features,
     round_features,
 )
-from rsma_agents._tasks.multi_user.shared_network import ArrayOrTensor, action_columns
+from rsma_agents._tasks.multi_user.shared_network import ArrayOrTensor, action_columns, relu
 from rsma_env._types import Array
 
 KIND = "refining"
@@ -32,7 +32,7 @@ VERSION = 6
 GOALS = ("max_min", "max_min_estimated", "sum_rate", "sum_rate_estimated")  # the efficiency counts as a sum rate
 _MOVES = 6  # of a user: its votes for t and for the spending, and its four numbers of the action
 _FEWEST_ROUNDS = 3
-_ROWS_AT_ONCE = 1024  # users, so that the layers stay in the processor's cache
+_ROWS_AT_ONCE = 2048  # users, so that the layers stay in the processor's cache
 
 Weights = Mapping[str, ArrayOrTensor]
 
@@ -79,25 +79,49 @@ def _normalised(state: ArrayOrTensor, library: ModuleType) -> ArrayOrTensor:
 
 
 def _like(values: ArrayOrTensor, other: ArrayOrTensor) -> ArrayOrTensor:
-    """Rates need float64, but the layers are trained in float32."""
+    """Rates need float64, but the layers may run in float32."""
     return values.astype(other.dtype, copy=False) if hasattr(values, "astype") else values.to(other.dtype)
 
 
-def _messages(edges: ArrayOrTensor, sent: ArrayOrTensor, library: ModuleType) -> ArrayOrTensor:
+def _stacked_like(features: list[ArrayOrTensor], other: ArrayOrTensor, library: ModuleType) -> ArrayOrTensor:
+    return np.stack(features, dtype=other.dtype) if library is np else library.stack(features).to(other.dtype)
+
+
+def _heard(edges: ArrayOrTensor, send: ArrayOrTensor, state: ArrayOrTensor, library: ModuleType) -> ArrayOrTensor:
+    """Each user's own state, and below it what the others send along each kind of edge."""
     _, users, _, count = edges.shape
-    received = library.einsum("eijc,sjc->esic", _like(edges, sent), sent.reshape(-1, users, count))
-    return received.reshape(-1, users * count)
+    scaled = _normalised(state, library)
+    sent = (send @ scaled).reshape(-1, users, count)
+    received = library.einsum("eijc,sjc->esic", edges, sent)
+    return library.concatenate([scaled, received.reshape(-1, users * count)])
+
+
+class _Seen(NamedTuple):
+    nodes: ArrayOrTensor
+    edges: ArrayOrTensor
+    phases: ArrayOrTensor
+    common_weights: ArrayOrTensor
+
+
+def _look_at(proposal: Proposal, cell: Cell, state: ArrayOrTensor, library: ModuleType) -> _Seen:
+    effects = effects_of(proposal, cell, library)
+    phases = common_phases(effects, library)
+    nodes = _stacked_like(round_features(proposal, effects, phases, cell, library), state, library)
+    edges = _stacked_like(edge_features(effects, phases, cell, library), state, library)
+    return _Seen(nodes, edges, phases, effects.common_weights)
 
 
 def _after_round(
-    weights: Weights, round_: int, state: ArrayOrTensor, nodes: ArrayOrTensor, edges: ArrayOrTensor, library: ModuleType
+    weights: Weights, round_: int, state: ArrayOrTensor, seen: _Seen, library: ModuleType
 ) -> ArrayOrTensor:
-    """The users' state, (width, users·count)."""
-    state = state + weights["look"][round_] @ _like(nodes, state).reshape(ROUND_FEATURES, -1)
-    scaled = _normalised(state, library)
-    messages = _messages(edges, weights["send"][round_] @ scaled, library)
-    hidden = weights["mix"][round_] @ library.concatenate([scaled, messages]) + weights["bias"][round_][:, None]
-    return state + weights["back"][round_] @ hidden.clip(0.0, None)
+    """The users' state, (width, users·count). Sums are made in place, since these arrays are the largest."""
+    informed = weights["look"][round_] @ seen.nodes.reshape(ROUND_FEATURES, -1)
+    informed += state
+    hidden = weights["mix"][round_] @ _heard(seen.edges, weights["send"][round_], informed, library)
+    hidden += weights["bias"][round_][:, None]
+    updated = weights["back"][round_] @ relu(hidden)
+    updated += informed
+    return updated
 
 
 def refine(
@@ -116,11 +140,8 @@ def refine(
     centre = Proposal(moved[0], moved, moved, library.ones_like(cell.gram[0]), moved[0] if spends else None)
     proposal = centre
     for round_ in range(rounds_for(users, len(to_moves))):
-        effects = effects_of(proposal, cell, library)
-        phases = common_phases(effects, library)
-        nodes = round_features(proposal, effects, phases, cell, library)
-        edges = edge_features(effects, phases, cell, library)
-        state = _after_round(weights, round_, state, nodes, edges, library)
+        seen = _look_at(proposal, cell, state, library)
+        state = _after_round(weights, round_, state, seen, library)
 
         moves = to_moves[round_] @ state + weights["move_bias"][round_][:, None]
         moves = 0.5 * _like(moves, cell.gains).reshape(_MOVES, users, count)
@@ -130,7 +151,7 @@ def refine(
             split=library.tanh(split.mean(0)), spending=library.tanh(spending.mean(0)) if spends else None
         )
         if action == "structured":
-            common_weights = effects.common_weights + phases * (moves[4] + 1j * moves[5])
+            common_weights = seen.common_weights + seen.phases * (moves[4] + 1j * moves[5])
             proposal = proposal._replace(
                 loading=library.tanh(loading), power=library.tanh(power), common_weights=common_weights
             )
@@ -146,9 +167,13 @@ class RefiningNetwork:
     steps: int
     observation_size = None
 
-    def _weights_for(self, goal: str) -> dict[str, Array]:
-        """In float64. Sums in float32 round differently with the batch's size, and the rounds would magnify that."""
-        return {name: one.astype(np.float64) for name, one in self.weights[nearest_goal(goal, self.weights)].items()}
+    def _weights_for(self, goal: str, users: int) -> dict[str, Array]:
+        """Sums in float32 round differently with the batch's size. Many rounds can magnify that beyond 1e-5, and so
+        can a sum rate's close choice of whom to serve. Those run in float64, which takes half as long again.
+        """
+        is_calm = not _is_sum_rate(goal) and users - 1 <= _FEWEST_ROUNDS
+        weights = self.weights[nearest_goal(goal, self.weights)]
+        return {name: one.astype(np.float32 if is_calm else np.float64) for name, one in weights.items()}
 
     def __call__(self, observations: Array, rng: np.random.Generator | None = None) -> Array:
         users = users_of(observations.shape[1])
@@ -156,7 +181,7 @@ class RefiningNetwork:
         goals = goals_of(observations)
         step = _ROWS_AT_ONCE // users
         for goal in np.unique(goals):
-            weights = self._weights_for(GOALS[goal])
+            weights = self._weights_for(GOALS[goal], users)
             rows = np.flatnonzero(goals == goal)
             for start in range(0, len(rows), step):
                 some = rows[start : start + step]
@@ -175,7 +200,8 @@ class RefiningNetwork:
             batch = observation[None]
             action = np.array(np.nan, np.float32)
             for goal in goals:
-                refined = refine(self._weights_for(GOALS[goal]), batch, GOALS[goal], self.action, self.spends, np)
+                weights = self._weights_for(GOALS[goal], users_of(len(observation)))
+                refined = refine(weights, batch, GOALS[goal], self.action, self.spends, np)
                 action = np.where(goals_of(batch) == goal, refined[0].astype(np.float32), action)
             return self.action_low + (1.0 - self.action_low) * action
 

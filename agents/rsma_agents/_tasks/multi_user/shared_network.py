@@ -96,7 +96,7 @@ def _normalised(state: ArrayOrTensor) -> ArrayOrTensor:
     return state * ((state * state).mean(1)[:, None] + 1e-6) ** -0.5
 
 
-def _relu(hidden: ArrayOrTensor) -> ArrayOrTensor:
+def relu(hidden: ArrayOrTensor) -> ArrayOrTensor:
     return hidden.relu() if hasattr(hidden, "relu") else np.maximum(hidden, 0.0, out=hidden)
 
 
@@ -111,7 +111,7 @@ def forward(
         scaled = _normalised(state)
         sent = (scaled @ send).reshape(count, users, EDGE_FEATURES, -1).swapaxes(1, 2)
         messages = (edges @ sent).swapaxes(1, 2).reshape(count * users, -1)
-        state = state + _relu(scaled @ own + messages @ received + bias) @ back
+        state = state + relu(scaled @ own + messages @ received + bias) @ back
 
     outputs = (_normalised(state) @ weights["head"] + weights["head_bias"]).reshape(count, users, -1)
     t = outputs[:, :, 0].mean(1).reshape(count, 1)
