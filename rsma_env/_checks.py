@@ -28,7 +28,10 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
     def __init__(self, message: str, extra: str = "") -> None:
-        hint = f" Install it from a checkout of rsma-env with: pip install '.[{extra}]' (rsma-env[{extra}])"
+        hint = (
+            f" Install rsma-env[{extra}]: in a checkout with pip install '.[{extra}]',"
+            f" or from the wheel with pip install 'FILE.whl[{extra}]'"
+        )
         super().__init__(message + (hint if extra else ""))
 
 
