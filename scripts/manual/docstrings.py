@@ -5,12 +5,13 @@ import re
 from docutils import nodes
 from sphinx.application import Sphinx
 
-_CODE_OR_BAR = re.compile(r"(`[^`]*`)|\|")
+_LITERAL_BLOCK = r"::\n\n(?P<indent> +).*(?:\n+(?P=indent).*)*"
+_CODE_OR_BAR = re.compile(rf"(`[^`]*`|{_LITERAL_BLOCK})|\|")
 _HIDDEN_COLON = "\N{RATIO}"
 
 
 def _keep_bars(app: Sphinx, kind: str, name: str, thing: object, options: object, lines: list[str]) -> None:
-    """|h| is a magnitude, where reStructuredText would look for a macro."""
+    """|h| is a magnitude, where reStructuredText would look for a macro. In code it looks for none."""
     text = _CODE_OR_BAR.sub(lambda found: found[1] or r"\|", "\n".join(lines))
     lines[:] = text.split("\n")
 
