@@ -197,7 +197,8 @@ def from_sb3(
     """An SB3 model, or its zip, as an agent for the plain env.
 
     Its `predict` applies the model's `VecNormalize` and the wrappers that map observations or actions, frozen.
-    `rsma_eval.evaluate` runs all its wrappers, whatever they do.
+    `rsma_eval.evaluate` runs all its wrappers, whatever they do. In a loop of your own, make the env with the keywords
+    of training: a model that was trained with `normalize_action=True` still acts from -1 to 1.
 
     Args:
         model: an SB3 model, or the path of its zip.
