@@ -63,7 +63,9 @@ def _best_given_channel(slots: Slots) -> Array:
 
 
 class ImperfectCsit(MaxMinPair):
-    """Split the power when beams and water-filling come from an estimate: h = ĥ + e, with e ~ CN(0, εσ²).
+    """Split the power between the private streams and the common stream, knowing only an estimate of the channel.
+
+    The beams and the water-filling come from the estimate ĥ, where h = ĥ + e, with e ~ CN(0, εσ²).
 
     Action: t, in Box(0, 1).
     Observation: that of the power-split task for the estimate, then log₁₀(P·εσ² + 0.01) for each user.
