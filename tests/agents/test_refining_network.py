@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import rsma_eval
 from rsma_agents._tasks.multi_user import proposal as proposals
 from rsma_agents._tasks.multi_user.observed import read_observations
 from rsma_agents._torch.model import model_of
+from rsma_agents._training.lineage import source_of
 from rsma_agents._training.plan import plan_run
 from rsma_agents._training.request import Request, recipe_changes
 from rsma_env import InputError, make_task
@@ -152,6 +154,38 @@ def test_the_wide_recipe_gives_way_to_the_users_keywords(keywords):
     for setting in config.settings:
         assert all(setting[name] == config.env_keywords[name] for name in keywords)
         make_task(ID, **setting)
+
+
+def test_a_report_counts_only_the_training_for_its_goal(tmp_path):
+    recipe = TINY | {"sizes": [[3, 1], SUM_RATE | {"num_users": 2, "num_antennas": 2}, {"snr_db": 60}]}
+    agent = rsma_agents.train(tmp_path, ID, algorithm="gradient", recipe=recipe)
+
+    def cautions(**keywords):
+        notes = rsma_eval.evaluate(agent, episodes=2, **keywords).notes
+        return " ".join(note for note in notes if "much worse" in note)
+
+    assert not cautions(num_users=3, num_antennas=1)
+    assert not cautions(num_users=2, num_antennas=2, **SUM_RATE)
+    assert cautions(num_users=4, num_antennas=1).startswith("4 users for each antenna are more than")
+    assert cautions(num_users=2, num_antennas=1, **SUM_RATE).startswith("2 users for each antenna are more than")
+    assert cautions(num_users=3, **SUM_RATE).startswith("3 users are more than")
+    assert "trained on for this goal" in cautions(num_users=2, num_antennas=2, snr_db=60, **SUM_RATE)
+
+
+def test_a_short_run_claims_no_goal_that_it_never_reached(tmp_path):
+    recipe = TINY | {"steps": 17, "sizes": [[2, 2], [3, 2], SUM_RATE]}
+    agent = rsma_agents.train(tmp_path, ID, algorithm="gradient", recipe=recipe)
+    assert [setting["num_users"] for setting in agent.config.settings] == [2, 3]
+    with pytest.warns(UserWarning, match="trained for objective='max_min'"):
+        agent.predict(draw(**SUM_RATE)[2])
+
+
+@pytest.mark.parametrize("recipe", ["wide", {"refine": False}])
+def test_a_one_pass_network_is_trained_on_as_it_is(recipe):
+    source = source_of(Path(__file__).parents[1] / "fixtures" / "weights-2" / "run", None)
+    config = plan_run(Request(changes=recipe_changes(recipe, None, {}), source=source)).config
+    assert not config.recipe.get("refine")
+    assert config.recipe["width"] == source.agent(None).config.recipe["width"]
 
 
 def test_what_it_cannot_train_is_refused(tmp_path):

@@ -68,7 +68,13 @@ class RunConfig:
     @property
     def settings(self) -> list[dict[str, Any]]:
         """Each distinct set of env keywords that training played: the run's, with one of `size_keywords` on top."""
-        distinct = {repr(changes): changes for changes in self.size_keywords or [{}]}
+        played = self.size_keywords
+        steps = self.recipe.get("steps")
+        batch_size = self.recipe.get("batch_size")
+        if isinstance(steps, int) and isinstance(batch_size, int) and batch_size > 0:
+            batches = -(-steps // batch_size)
+            played = played[:batches]  # a short run ends before each has had its turn
+        distinct = {repr(changes): changes for changes in played or [{}]}
         return [self.env_keywords | changes for changes in distinct.values()]
 
     def require_task(self) -> None:

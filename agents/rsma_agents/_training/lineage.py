@@ -17,7 +17,7 @@ from rsma_env._checks import InputError, show
 
 EXTEND = "extend"
 START_FROM = "start_from"
-_SHAPE_KEYS = ("net_arch", "critic_net_arch", "activation", "width", "depth", "refine")
+SHAPE_KEYS = ("net_arch", "critic_net_arch", "activation", "width", "depth", "refine")
 _SCHEDULES = ("learning_rate", "noise", "temperature")
 _RESTART = 0.4  # how far into its schedules a trained agent starts again
 
@@ -143,7 +143,8 @@ def warn_of_shared_data(source: Source, parent: TrainedAgent, config: RunConfig,
 
 def _network_settings(config: RunConfig, interface_defaults: dict[str, Any]) -> dict[str, Any]:
     """What gives a network its shape, and its inputs and outputs their meaning."""
-    shape = {key: config.recipe.get(key) for key in _SHAPE_KEYS}
+    shape = {key: config.recipe.get(key) for key in SHAPE_KEYS}
+    shape["refine"] = bool(shape["refine"])  # most recipes leave it out
     interface = {name: config.env_keywords.get(name, default) for name, default in interface_defaults.items()}
     return {"env": config.env_id, "algorithm": config.algorithm, **shape, **interface}
 

@@ -14,6 +14,7 @@ from rsma_agents._storage import library_versions, to_json
 from rsma_agents._torch.model import has_model, model_of
 from rsma_agents._training.lineage import (
     EXTEND,
+    SHAPE_KEYS,
     Source,
     checked_lineage,
     inherited_recipe,
@@ -83,6 +84,8 @@ def _config_and_task(request: Request) -> tuple[RunConfig, Task]:
     changes = dict(request.changes)
     is_wide = changes.pop(WIDE_MARK, False)
     wide = wide_changes(env_id, algorithm) if is_wide else {}
+    if request.source is not None:  # the network is the parent's
+        wide = {key: value for key, value in wide.items() if key not in SHAPE_KEYS}
     base, task = _base_recipe_and_task(request, env_id, algorithm, wide)
     keywords = _env_keywords(env_id, base, request)
     if "sizes" in wide:

@@ -68,14 +68,44 @@ def _familiar_ranges(tasks: list[Task]) -> dict[str, Array]:
     return {name: np.quantile(values, [_TAIL, 1.0 - _TAIL]) for name, values in pooled.items() if len(values)}
 
 
-def _sentences(run: TrainedAgent, met: dict[str, Array], num_users: int) -> Iterator[str]:
+def _purpose(task: Task) -> tuple[dict[str, str], bool]:
+    """Its solver's named choices, such as what to maximise, and whether it has only an estimate.
+
+    What an agent learns for one purpose says little about another. It may even hold a network for each.
+    """
+    arguments = task.solver_arguments or {}
+    choices = {name: value for name, value in arguments.items() if isinstance(value, str)}
+    return choices, task.source.has_estimate
+
+
+def _load(task: Task) -> float:
+    return task.source.num_users / task.source.num_antennas
+
+
+def _about_size(task: Task, trained: list[Task], training: str) -> Iterator[str]:
+    users = task.source.num_users
+    most_users = max(one.source.num_users for one in trained)
+    if users > most_users:
+        yield f"{users} users are more than {training}, at most {most_users}, and it can do much worse."
+
+    most_load = max(map(_load, trained))
+    if _load(task) > max(most_load, 1.0):
+        yield (
+            f"{_load(task):.3g} users for each antenna are more than {training}, at most {most_load:.3g}, and it can "
+            "do much worse."
+        )
+
+
+def _sentences(run: TrainedAgent, met: dict[str, Array], task: Task) -> Iterator[str]:
     with warnings.catch_warnings(action="ignore"):  # they were shown when it was trained
         tasks = [make_task(run.env_id, **setting) for setting in run.config.settings]
-        ranges = _familiar_ranges(tasks)
+        alike = [one for one in tasks if _purpose(one) == _purpose(task)] or tasks
+        ranges = _familiar_ranges(alike)
 
-    most = max(task.source.num_users for task in tasks)
-    if num_users > most:
-        yield f"{num_users} users are more than {_name(run)} was trained on, at most {most}, and it can do much worse."
+    training = f"{_name(run)} was trained on"
+    if len(alike) < len(tasks):
+        training += " for this goal"
+    yield from _about_size(task, alike, training)
 
     outside = {}
     for name, values in met.items():
@@ -87,8 +117,8 @@ def _sentences(run: TrainedAgent, met: dict[str, Array], num_users: int) -> Iter
         name = max(outside, key=lambda name: outside[name].sum())
         low, high = ranges[name]
         yield (
-            f"About {share:.0%} of the slots lie outside what {_name(run)} was trained on, and it can do much worse "
-            f"there. Most often, {name} is not within {low:.0f} to {high:.0f} dB."
+            f"About {share:.0%} of the slots lie outside what {training}, and it can do much worse there. "
+            f"Most often, {name} is not within {low:.0f} to {high:.0f} dB."
         )
 
 
@@ -104,4 +134,4 @@ def unfamiliar_slots(runs: Sequence[TrainedAgent], task: Task, points: Sequence[
     met = _traits(task, points) if distinct else {}
     if not all(map(len, met.values())):  # no slot leaves a choice
         return []
-    return [sentence for run in distinct.values() for sentence in _sentences(run, met, task.source.num_users)]
+    return [sentence for run in distinct.values() for sentence in _sentences(run, met, task)]
