@@ -157,19 +157,18 @@ def test_the_wide_recipe_gives_way_to_the_users_keywords(keywords):
 
 
 def test_a_report_counts_only_the_training_for_its_goal(tmp_path):
-    recipe = TINY | {"sizes": [[3, 1], SUM_RATE | {"num_users": 2, "num_antennas": 2}, {"snr_db": 60}]}
+    recipe = TINY | {"sizes": [[3, 1], SUM_RATE | {"num_users": 2, "num_antennas": 2}, [4, 4]]}
     agent = rsma_agents.train(tmp_path, ID, algorithm="gradient", recipe=recipe)
 
     def cautions(**keywords):
         notes = rsma_eval.evaluate(agent, episodes=2, **keywords).notes
-        return " ".join(note for note in notes if "much worse" in note)
+        return " ".join(note for note in notes if "are more than" in note)
 
     assert not cautions(num_users=3, num_antennas=1)
     assert not cautions(num_users=2, num_antennas=2, **SUM_RATE)
     assert cautions(num_users=4, num_antennas=1).startswith("4 users for each antenna are more than")
     assert cautions(num_users=2, num_antennas=1, **SUM_RATE).startswith("2 users for each antenna are more than")
     assert cautions(num_users=3, **SUM_RATE).startswith("3 users are more than")
-    assert "trained on for this goal" in cautions(num_users=2, num_antennas=2, snr_db=60, **SUM_RATE)
 
 
 def test_a_short_run_claims_no_goal_that_it_never_reached(tmp_path):

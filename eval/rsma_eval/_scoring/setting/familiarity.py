@@ -82,7 +82,13 @@ def _load(task: Task) -> float:
     return task.source.num_users / task.source.num_antennas
 
 
-def _about_size(task: Task, trained: list[Task], training: str) -> Iterator[str]:
+def _about_size(run: TrainedAgent, task: Task, tasks: list[Task]) -> Iterator[str]:
+    """Of the `tasks` of its training, only those with the same purpose count."""
+    trained = [one for one in tasks if _purpose(one) == _purpose(task)] or tasks
+    training = f"{_name(run)} was trained on"
+    if len(trained) < len(tasks):
+        training += " for this goal"
+
     users = task.source.num_users
     most_users = max(one.source.num_users for one in trained)
     if users > most_users:
@@ -99,13 +105,9 @@ def _about_size(task: Task, trained: list[Task], training: str) -> Iterator[str]
 def _sentences(run: TrainedAgent, met: dict[str, Array], task: Task) -> Iterator[str]:
     with warnings.catch_warnings(action="ignore"):  # they were shown when it was trained
         tasks = [make_task(run.env_id, **setting) for setting in run.config.settings]
-        alike = [one for one in tasks if _purpose(one) == _purpose(task)] or tasks
-        ranges = _familiar_ranges(alike)
+        ranges = _familiar_ranges(tasks)
 
-    training = f"{_name(run)} was trained on"
-    if len(alike) < len(tasks):
-        training += " for this goal"
-    yield from _about_size(task, alike, training)
+    yield from _about_size(run, task, tasks)
 
     outside = {}
     for name, values in met.items():
@@ -117,8 +119,8 @@ def _sentences(run: TrainedAgent, met: dict[str, Array], task: Task) -> Iterator
         name = max(outside, key=lambda name: outside[name].sum())
         low, high = ranges[name]
         yield (
-            f"About {share:.0%} of the slots lie outside what {training}, and it can do much worse there. "
-            f"Most often, {name} is not within {low:.0f} to {high:.0f} dB."
+            f"About {share:.0%} of the slots lie outside what {_name(run)} was trained on, and it can do much worse "
+            f"there. Most often, {name} is not within {low:.0f} to {high:.0f} dB."
         )
 
 
