@@ -27,9 +27,9 @@ def weaken_second_user(channels: Array, weak_user_db: Array) -> None:
 @borrowing_kernel
 def weaken_users(channels: Array, user_gain_db: Array) -> None:
     for i in range(len(channels)):
-        for user in few(channels.shape[1]):
+        for user in range(few(channels.shape[1])):
             amplitude = from_db(0.5 * user_gain_db[i, user])
-            for a in few(channels.shape[2]):
+            for a in range(few(channels.shape[2])):
                 channels[i, user, a] *= amplitude
 
 

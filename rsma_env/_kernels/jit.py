@@ -9,7 +9,7 @@ Which decorator a function takes:
 
 The `borrowing` kinds and `scalar` work on the arrays that they are given, and must make none.
 
-A loop over users or antennas takes `few(count)` for `range(count)`. Its whole function is then compiled for size, in
+A loop over users or antennas is written `range(few(count))`. Its whole function is then compiled for size, in
 far less time. So a long loop that needs to be vectorised belongs in a subroutine without `few`.
 """
 
@@ -44,7 +44,7 @@ _ANNOUNCER = shortcuts.if_usable("announcer") if _IS_COMPILED else None
 if _ANNOUNCER:
     _ANNOUNCER.listen()
 
-few: Callable[[int], range] = _SHORT_LOOPS.few if _SHORT_LOOPS else range
+few: Callable[[int], int] = _SHORT_LOOPS.few if _SHORT_LOOPS else int
 
 # Division by zero gives inf or NaN, as the closed forms expect. No fastmath: it would drop NaN checks.
 # It is stated, or a function would inherit it from its first caller.

@@ -78,7 +78,7 @@ def _list_first_sets(weights: Array, order: Array, sum_rate: bool, sets: Sets) -
     """List the sets of the first 1, 2, … users, but for those that add nothing to the sum rate. Returns how many."""
     users = len(order)
     count = 0
-    for k in few(users):
+    for k in range(few(users)):
         next_weight = weights[order[k + 1]] if k + 1 < users else 0.0
         drop = weights[order[k]] - next_weight
         if drop > 0.0 or not sum_rate:
@@ -92,10 +92,10 @@ def _list_first_sets(weights: Array, order: Array, sum_rate: bool, sets: Sets) -
 def _set_first_powers(channels: Array, sum_rate: bool, powers: Array) -> bool:
     """Equal, or for max-min equal as received. False if that cannot be, since a user has no channel."""
     total = 0.0
-    for k in few(len(powers)):
+    for k in range(few(len(powers))):
         powers[k] = 1.0 if sum_rate else 1.0 / squared_norm(channels, k)
         total += powers[k]
-    for k in few(len(powers)):
+    for k in range(few(len(powers))):
         powers[k] /= total
     return total < math.inf
 
@@ -108,7 +108,7 @@ def _list_poorer_sets(poorest: Poorest, least_rate: float, members: Array, count
     for size in range(1, users):
         rate = nats(poorest.sinrs[size]) / size
         is_new = rate < enough
-        for i in few(count):
+        for i in range(few(count)):
             is_new &= members[i] != poorest.members[size]
         if is_new:
             least_rate = min(least_rate, rate)
@@ -127,7 +127,7 @@ def bounds(
     priorities, order, basis, reduced, whitened, system, uplink, sets, poorest, walk = room
 
     for i in range(len(channels)):
-        for k in few(users):
+        for k in range(few(users)):
             priorities[k] = weights[i, k] if sum_rate else -squared_norm(channels[i], k)
         falling_order(priorities, order)
         reduce_to_span(channels[i], order, math.sqrt(from_db(snr_db[i])), basis, reduced)

@@ -44,15 +44,15 @@ def _bracket(sets: Sets, count: int, sum_rate: bool, uplink: Uplink) -> tuple[fl
     """Fill in the uplink's slopes. Returns the top of the tangent plane, the value attained, and the slopes' sum."""
     mixture = total_mix = 0.0
     least_rate = math.inf
-    for i in few(count):
+    for i in range(few(count)):
         mixture += sets.mix[i] * sets.rates[i]
         total_mix += sets.mix[i]
         least_rate = min(least_rate, sets.rates[i])
 
     total_slope = steepest = 0.0
-    for k in few(len(uplink.powers)):
+    for k in range(few(len(uplink.powers))):
         slope = 0.0
-        for i in few(count):
+        for i in range(few(count)):
             slope += sets.mix[i] * sets.slopes[i, k]
         uplink.slopes[k] = slope
         total_slope += slope
@@ -68,9 +68,9 @@ def _bracket(sets: Sets, count: int, sum_rate: bool, uplink: Uplink) -> tuple[fl
 def _barrier(sets: Sets, constraints: int, uplink: Uplink, caution: float, gap: float) -> float:
     users = len(uplink.powers)
     products = 0.0
-    for k in few(users):
+    for k in range(few(users)):
         products += uplink.prices[k] * uplink.powers[k]
-    for i in few(constraints):
+    for i in range(few(constraints)):
         products += sets.mix[i] * sets.slacks[i]
     return max(caution * products, _LEAST_BARRIER * gap) / (users + constraints)
 
@@ -82,7 +82,7 @@ def _complete_system(sets: Sets, constraints: int, uplink: Uplink, level: float,
     level_row = users
     budget_row = users + 1
     right_side = users + 2
-    for k in few(users):
+    for k in range(few(users)):
         system[k, k] += uplink.prices[k] * uplink.powers[k]
         system[k, budget_row] = system[budget_row, k] = uplink.powers[k]
         system[k, right_side] = barrier if constraints else barrier + uplink.slopes[k]
@@ -91,13 +91,13 @@ def _complete_system(sets: Sets, constraints: int, uplink: Uplink, level: float,
     else:
         system[level_row, level_row] = 1.0  # the level stays
 
-    for i in few(constraints):
+    for i in range(few(constraints)):
         sets.slopes[i, level_row] = -1.0
         stiffness = sets.mix[i] / sets.slacks[i]
         pull = barrier / sets.slacks[i] - stiffness * (sets.rates[i] - level - sets.slacks[i])
-        for j in few(users + 1):
+        for j in range(few(users + 1)):
             system[j, right_side] += pull * sets.slopes[i, j]
-            for k in few(users + 1):
+            for k in range(few(users + 1)):
                 system[j, k] += stiffness * sets.slopes[i, j] * sets.slopes[i, k]
 
 
@@ -106,14 +106,14 @@ def _plan_step(sets: Sets, constraints: int, uplink: Uplink, level: float, barri
     """Fill in the steps that follow from Newton's `changes`. Returns the part of them that keeps all positive."""
     users = len(uplink.powers)
     loss = 0.0  # the largest share of itself that a variable would lose
-    for k in few(users):
+    for k in range(few(users)):
         uplink.price_steps[k] = barrier / uplink.powers[k] - uplink.prices[k] * (1.0 + changes[k])
         loss = max(loss, max(-changes[k], -uplink.price_steps[k] / uplink.prices[k]))
-    for i in few(constraints):
+    for i in range(few(constraints)):
         mix = sets.mix[i]
         slack = sets.slacks[i]
         slack_step = sets.rates[i] - level - slack
-        for j in few(users + 1):
+        for j in range(few(users + 1)):
             slack_step += sets.slopes[i, j] * changes[j]
         mix_step = (barrier - mix * slack_step) / slack - mix
         sets.slack_steps[i] = slack_step
@@ -126,14 +126,14 @@ def _plan_step(sets: Sets, constraints: int, uplink: Uplink, level: float, barri
 def _take_step(sets: Sets, constraints: int, uplink: Uplink, step: float, changes: Array) -> bool:
     """False, with nothing changed, if rounding has spoilt the step."""
     total = 0.0
-    for k in few(len(uplink.powers)):
+    for k in range(few(len(uplink.powers))):
         total += uplink.powers[k] * (1.0 + step * changes[k])
     if not total > 0.0:
         return False
-    for k in few(len(uplink.powers)):
+    for k in range(few(len(uplink.powers))):
         uplink.powers[k] *= (1.0 + step * changes[k]) / total
         uplink.prices[k] += step * uplink.price_steps[k]
-    for i in few(constraints):
+    for i in range(few(constraints)):
         sets.slacks[i] += step * sets.slack_steps[i]
         sets.mix[i] += step * sets.mix_steps[i]
     return True
@@ -146,7 +146,7 @@ def maximise(
     """Improve the uplink's powers. Returns an upper bound, and the value at the last powers."""
     users = len(channels)
     constraints = 0 if sum_rate else count
-    for i in few(constraints):
+    for i in range(few(constraints)):
         sets.mix[i] = 1.0 / count
 
     changes = system[:, users + 2]
@@ -154,7 +154,7 @@ def maximise(
     upper = math.inf
     lower = level = 0.0
     for iteration in range(_MAX_STEPS):
-        for row in few(len(system)):
+        for row in range(few(len(system))):
             clear_row(system, row)
         measure_sets(channels, uplink.powers, sets, count, system, whitened)
         top, lower, total_slope = _bracket(sets, count, sum_rate, uplink)
@@ -167,9 +167,9 @@ def maximise(
         if iteration == 0:  # start inside the constraints, by as much as there is to gain
             margin = min(gap, total_slope)
             level = lower - margin
-            for i in few(constraints):
+            for i in range(few(constraints)):
                 sets.slacks[i] = sets.rates[i] - level
-            for k in few(users):
+            for k in range(few(users)):
                 uplink.prices[k] = margin / (users * uplink.powers[k])
 
         barrier = _barrier(sets, constraints, uplink, caution, gap)

@@ -33,7 +33,7 @@ def find_poorest(channels: Array, powers: Array, walk: Walk, poorest: Poorest) -
     users = len(channels)
     grams = walk.grams
     walk.sinrs[0] = 0.0
-    for j in few(users):
+    for j in range(few(users)):
         poorest.sinrs[j + 1] = math.inf
         for k in range(j, users):
             grams[0, j, k] = scaled(inner(channels, j, channels, k), math.sqrt(powers[j]) * math.sqrt(powers[k]))

@@ -39,17 +39,17 @@ def _whiten(channels: Array, powers: Array, members: int) -> float:
     """
     users, size = channels.shape
     rate = 0.0
-    for j in few(users):
+    for j in range(few(users)):
         gain = squared_norm(channels, j) if members & (1 << j) else 0.0
         if gain > 0.0:
             rate += nats(powers[j] * gain)
             root = math.sqrt(1.0 + powers[j] * gain)
-            for k in few(users):
+            for k in range(few(users)):
                 if k != j:
                     overlap = scaled(inner(channels, j, channels, k), powers[j] / (root * (1.0 + root)))
-                    for a in few(size):
+                    for a in range(few(size)):
                         channels[k, a] -= overlap * channels[j, a]
-            for a in few(size):
+            for a in range(few(size)):
                 channels[j, a] = scaled(channels[j, a], 1.0 / root)
     return rate
 
@@ -59,7 +59,7 @@ def measure_sets(channels: Array, powers: Array, sets: Sets, count: int, curvatu
     """Fill in the sets' rates and slopes, and add the mixture's downward curvature to `curvature`."""
     previous = 0
     rate = 0.0
-    for i in few(count):
+    for i in range(few(count)):
         members = sets.members[i]
         if i == 0 or previous & ~members:  # otherwise it holds the set before it, and goes on from there
             copy_rows(channels, whitened)
@@ -70,12 +70,12 @@ def measure_sets(channels: Array, powers: Array, sets: Sets, count: int, curvatu
 
         share = 1.0 / _size_of(members)
         sets.rates[i] = rate * share
-        for j in few(len(channels)):
+        for j in range(few(len(channels))):
             if not members & (1 << j):
                 sets.slopes[i, j] = 0.0
                 continue
             sets.slopes[i, j] = share * powers[j] * squared_norm(whitened, j)
-            for k in few(j + 1):
+            for k in range(few(j + 1)):
                 if members & (1 << k):
                     overlap = abs2(inner(whitened, j, whitened, k))
                     curvature[j, k] += sets.mix[i] * share * powers[j] * powers[k] * overlap

@@ -77,7 +77,7 @@ def new_workspace(samples: int, users: int, size: int) -> Workspace:
 def write_point(precoders: Array, goal: Goal, point: Array) -> None:
     size = precoders.shape[1]
     for stream in range(goal.first, goal.last):
-        for a in few(size):
+        for a in range(few(size)):
             at = 2 * ((stream - goal.first) * size + a)
             point[at] = precoders[stream, a].real
             point[at + 1] = precoders[stream, a].imag
@@ -90,7 +90,7 @@ def read_point(point: Array, goal: Goal, precoders: Array) -> None:
     size = precoders.shape[1]
     shrink = 1.0 / math.sqrt(dot(point, point))
     for stream in range(goal.first, goal.last):
-        for a in few(size):
+        for a in range(few(size)):
             precoders[stream, a] = scaled(entry_at(point, (stream - goal.first) * size + a), shrink)
 
 
@@ -101,7 +101,7 @@ def _compare(point: Array, known: Array, goal: Goal, first: int, last: int) -> t
     overlap = power = known_power = 0.0
     for stream in range(first, last):
         product = 0j
-        for a in few(size):
+        for a in range(few(size)):
             entry = entry_at(point, (stream - goal.first) * size + a)
             product += known[stream, a].conjugate() * entry
             power += abs2(entry)

@@ -48,9 +48,9 @@ def merit_of(problem: Problem, goal: Goal, precoders: Array, rates: Array) -> fl
     channels = problem.samples[0]
     users = len(channels)
     common_sinr = math.inf
-    for k in few(users):
+    for k in range(few(users)):
         noise = 1.0
-        for stream in few(users):
+        for stream in range(few(users)):
             noise += abs2(inner(channels, k, precoders, stream)) if stream != k else 0.0
         own = abs2(inner(channels, k, precoders, k))
         common = abs2(inner(channels, k, precoders, users))
@@ -67,14 +67,14 @@ def drop_idle_streams(rates: Array, precoders: Array) -> bool:
     """Switch off the streams that earn nothing. False if there is none, or no other."""
     before = total_power(precoders)
     is_dropped = False
-    for stream in few(len(rates)):
+    for stream in range(few(len(rates))):
         if rates[stream] == 0.0 and squared_norm(precoders, stream) > 0.0:
             clear_row(precoders, stream)
             is_dropped = True
     after = total_power(precoders)
     if not after > 0.0:
         return False
-    for stream in few(len(rates)):
+    for stream in range(few(len(rates))):
         set_power(precoders, stream, squared_norm(precoders, stream) * before / after)
     return is_dropped
 
@@ -120,7 +120,7 @@ def set_other_common_beam(channels: Array, seed: int, candidates: Candidates) ->
 @scalar
 def _turn_at_random(precoders: Array, stream: int, seed: int) -> None:
     power = squared_norm(precoders, stream)
-    for a in few(precoders.shape[1]):
+    for a in range(few(precoders.shape[1])):
         precoders[stream, a] = complex(fixed_draw(seed, 2 * a) - 0.5, fixed_draw(seed, 2 * a + 1) - 0.5)
     set_power(precoders, stream, power)
 

@@ -42,7 +42,7 @@ def new_mixing(users: int, most_tries: int) -> Mixing:
 def fixed_draw(seed: int, index: int) -> float:
     """A fixed number in [0, 1) that looks random."""
     state = (seed * 7919 + index * 104_729 + 12_345) % 2_147_483_647
-    for _ in few(3):
+    for _ in range(few(3)):
         state = (state * state + 48_271) % 2_147_483_647
     return state / 2_147_483_647
 
@@ -50,13 +50,13 @@ def fixed_draw(seed: int, index: int) -> float:
 @scalar
 def _prepare(channels: Array, precoders: Array, work: Mixing) -> None:
     users = len(channels)
-    for k in few(users):
+    for k in range(few(users)):
         noise = 1.0
-        for stream in few(users):
+        for stream in range(few(users)):
             noise += abs2(inner(channels, k, precoders, stream))
         work.scales[k] = 1.0 / math.sqrt(noise)
         work.present[k] = scaled(inner(channels, k, precoders, users), work.scales[k])
-        for j in few(k + 1):
+        for j in range(few(k + 1)):
             work.gram[j, k] = scaled(inner(channels, j, channels, k), work.scales[j] * work.scales[k])
             work.gram[k, j] = work.gram[j, k].conjugate()
 
@@ -65,7 +65,7 @@ def _prepare(channels: Array, precoders: Array, work: Mixing) -> None:
 def _heard(gram: Array, user: int, mixes: Array, attempt: int) -> complex:
     """The amplitude at which the user hears the beam of one try."""
     total = 0j
-    for j in few(len(gram)):
+    for j in range(few(len(gram))):
         total = plus_product(total, gram[user, j], mixes[attempt, j])
     return total
 
@@ -74,11 +74,11 @@ def _heard(gram: Array, user: int, mixes: Array, attempt: int) -> complex:
 def _try_phases(seed: int, tries: int, gram: Array, mixes: Array) -> None:
     """The tries take turns in the innermost loop. Each step of one waits for its last, and they fill that time."""
     users = len(gram)
-    for sweep in few(_SWEEPS):
-        for k in few(users):
+    for sweep in range(few(_SWEEPS)):
+        for k in range(few(users)):
             gain = gram[k, k].real
             per_gain = 1.0 / gain if gain > 0.0 else 0.0
-            for attempt in few(tries):
+            for attempt in range(few(tries)):
                 mixes[attempt, k] = 0.0
                 others = _heard(gram, k, mixes, attempt) if sweep else 0j
                 if others == 0.0:
@@ -102,7 +102,7 @@ def _weakest(amplitudes: Array) -> float:
 def _overlap(mix: Array, amplitudes: Array) -> complex:
     """The inner product of the mixed beam and the beam that is heard at `amplitudes`."""
     total = 0j
-    for k in few(len(mix)):
+    for k in range(few(len(mix))):
         total += mix[k].conjugate() * amplitudes[k]
     return total
 
@@ -123,8 +123,8 @@ def common_beam(
 
     best = -1.0
     winner = 0
-    for attempt in few(tries):
-        for k in few(users):
+    for attempt in range(few(tries)):
+        for k in range(few(users)):
             work.heard[k] = _heard(work.gram, k, work.mixes, attempt)
         mix = work.mixes[attempt]
         spent = _overlap(mix, work.heard).real
@@ -136,8 +136,8 @@ def common_beam(
 
     if best >= 0.0:
         clear_row(precoders, users)
-        for a in few(size):
-            for k in few(users):
+        for a in range(few(size)):
+            for k in range(few(users)):
                 precoders[users, a] += scaled(work.mixes[winner, k], work.scales[k]) * channels[k, a]
     set_power(precoders, users, power)
     return best / (_weakest(work.present) / present_power)

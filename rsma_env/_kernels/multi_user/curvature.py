@@ -21,8 +21,8 @@ LOAD_ROWS = 3
 
 @scalar
 def _write_as_real(block: Array, corner: int, inverse: Array) -> None:
-    for a in few(len(block)):
-        for b in few(len(block)):
+    for a in range(few(len(block))):
+        for b in range(few(len(block))):
             i = corner + 2 * a
             j = corner + 2 * b
             inverse[i, j] = inverse[i + 1, j + 1] = block[a, b].real
@@ -46,10 +46,10 @@ def guess_curvature(channels: Array, precoders: Array, goal: Goal, loads: Array,
     drawn = drawn_power(total_power(precoders), goal.link)
     price = _STIFFNESS / (len(channels) * drawn)
 
-    for row in few(len(channels)):
+    for row in range(few(len(channels))):
         noise = 1.0
         own = 0.0
-        for stream in few(users):
+        for stream in range(few(users)):
             received = abs2(inner(channels, row, precoders, stream))
             if stream == row % users:
                 own = received
@@ -61,7 +61,7 @@ def guess_curvature(channels: Array, precoders: Array, goal: Goal, loads: Array,
 
     noise_load = noise_load_of(loads)
     for stream in range(goal.first, goal.last):
-        for row in few(len(channels)):
+        for row in range(few(len(channels))):
             is_wanted = stream == users or stream == row % users
             loads[_OF_THIS_STREAM, row] = loads[_AS_WANTED if is_wanted else _AS_INTERFERENCE, row]
         invert_covariance(channels, loads[_OF_THIS_STREAM], noise_load, block)

@@ -63,12 +63,12 @@ def _add_to_entry(point: Array, entry: int, change: complex) -> None:
 def _set_amplitudes(channels: Array, streams: int, point: Array, amplitudes: Array) -> None:
     """For two users at a time, who share the loop and its loads. An odd one out is its own partner."""
     users, size = channels.shape
-    for pair in few((users + 1) // 2):
+    for pair in range(few((users + 1) // 2)):
         k = np.uint64(2 * pair)
         partner = np.uint64(min(2 * pair + 1, users - 1))
-        for j in few(streams):
+        for j in range(few(streams)):
             first = second = 0j
-            for a in few(size):
+            for a in range(few(size)):
                 entry = entry_at(point, j * size + a)
                 first = plus_product(first, channels[k, a].conjugate(), entry)
                 second = plus_product(second, channels[partner, a].conjugate(), entry)
@@ -80,10 +80,10 @@ def _set_amplitudes(channels: Array, streams: int, point: Array, amplitudes: Arr
 def _receive(goal: Goal, amplitudes: Array, noise_power: float, table: Array) -> None:
     """Each user's powers and rates."""
     users = table.shape[1]
-    for k in few(users):
+    for k in range(few(users)):
         noise = noise_power
         own = common = 0.0
-        for j in few(goal.last - goal.first):
+        for j in range(few(goal.last - goal.first)):
             power = abs2(amplitudes[j, k])
             if j + goal.first == k:
                 own = power
@@ -105,7 +105,7 @@ def _set_slopes(prices: Array, common_price: float, factor: float, residue: floa
     """Returns the slope in the noise, which all users share."""
     users = table.shape[1]
     total = 0.0
-    for k in few(users):
+    for k in range(few(users)):
         noise = table[_NOISE, k]
         own = table[_OWN, k]
         common = table[_COMMON, k]
@@ -128,18 +128,18 @@ def _set_slopes(prices: Array, common_price: float, factor: float, residue: floa
 @scalar
 def _add_gradient(channels: Array, goal: Goal, table: Array, amplitudes: Array, gradient: Array) -> None:
     users, size = channels.shape
-    for j in few(goal.last - goal.first):
+    for j in range(few(goal.last - goal.first)):
         stream = j + goal.first
-        for k in few(users):
+        for k in range(few(users)):
             private_row = _OWN_SLOPE if stream == k else _NOISE_SLOPE
             row = _COMMON_SLOPE if stream == users else private_row
             amplitudes[j, k] = scaled(amplitudes[j, k], table[row, k])
 
-        for pair in few((size + 1) // 2):  # of antennas
+        for pair in range(few((size + 1) // 2)):  # of antennas
             a = np.uint64(2 * pair)
             partner = np.uint64(min(2 * pair + 1, size - 1))
             first = second = 0j
-            for k in few(users):
+            for k in range(few(users)):
                 first = plus_product(first, amplitudes[j, k], channels[k, a])
                 second = plus_product(second, amplitudes[j, k], channels[k, partner])
             _add_to_entry(gradient, j * size + 2 * pair, first)
@@ -158,7 +158,7 @@ def _per_drawn_power(reached: Reached, goal: Goal, at: int, point: Array, power:
     unspent = point[at] ** 2 / power
     per_drawn = 1.0 / drawn_power(1.0 - unspent, goal.link)
     saving = 2.0 * reached.smooth * per_drawn**2 * (1.0 - goal.link.idle) / power
-    for i in few(len(point)):
+    for i in range(few(len(point))):
         gradient[i] = gradient[i] * per_drawn - saving * unspent * point[i]
     gradient[at] += saving * point[at]
     return Reached(reached.smooth * per_drawn, reached.merit * per_drawn, reached.distance * per_drawn)
@@ -170,11 +170,11 @@ def evaluate(problem: Problem, goal: Goal, softness: float, point: Array, gradie
     count = len(problem.samples)
     table = pricing.table
     power = dot(point, point)
-    for i in few(len(point)):
+    for i in range(few(len(point))):
         gradient[i] = 0.0
 
     smooth = merit = distance = noise_slope = 0.0
-    for sample in few(count):
+    for sample in range(few(count)):
         channels = problem.samples[sample]
         centre = pricing.centres[sample]
         prices = pricing.prices[sample]
@@ -189,7 +189,7 @@ def evaluate(problem: Problem, goal: Goal, softness: float, point: Array, gradie
         noise_slope += _set_slopes(prices, one.common_price, 2.0 * _BITS_PER_NAT / count, goal.link.residue, table)
         _add_gradient(channels, goal, table, pricing.amplitudes, gradient)
 
-    for i in few(len(point)):
+    for i in range(few(len(point))):
         gradient[i] += noise_slope * point[i]
     reached = Reached(smooth / count, merit / count, distance / count)
     if goal.link.idle == 1.0:

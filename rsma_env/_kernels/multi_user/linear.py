@@ -13,7 +13,7 @@ _RIDGE = 1e-14  # keeps a covariance invertible where the noise is lost to round
 @scalar
 def squared_norm(rows: Array, row: int) -> float:
     total = 0.0
-    for a in few(rows.shape[1]):
+    for a in range(few(rows.shape[1])):
         total += abs2(rows[row, a])
     return total
 
@@ -21,7 +21,7 @@ def squared_norm(rows: Array, row: int) -> float:
 @scalar
 def total_power(rows: Array) -> float:
     total = 0.0
-    for row in few(len(rows)):
+    for row in range(few(len(rows))):
         total += squared_norm(rows, row)
     return total
 
@@ -30,7 +30,7 @@ def total_power(rows: Array) -> float:
 def inner(left: Array, i: int, right: Array, j: int) -> complex:
     """left[i]ᴴ right[j]."""
     total = 0j
-    for a in few(left.shape[1]):
+    for a in range(few(left.shape[1])):
         total += left[i, a].conjugate() * right[j, a]
     return total
 
@@ -50,14 +50,14 @@ def plus_product(total: complex, left: complex, right: complex) -> complex:
 
 @scalar
 def copy_rows(source: Array, target: Array) -> None:
-    for row in few(len(source)):
-        for column in few(source.shape[1]):
+    for row in range(few(len(source))):
+        for column in range(few(source.shape[1])):
             target[row, column] = source[row, column]
 
 
 @scalar
 def clear_row(rows: Array, row: int) -> None:
-    for column in few(rows.shape[1]):
+    for column in range(few(rows.shape[1])):
         rows[row, column] = 0.0
 
 
@@ -75,14 +75,14 @@ def set_power(rows: Array, row: int, power: float) -> None:
     """A zero row stays zero."""
     now = squared_norm(rows, row)
     factor = math.sqrt(power) / math.sqrt(now) if now > 0.0 else 0.0
-    for a in few(rows.shape[1]):
+    for a in range(few(rows.shape[1])):
         rows[row, a] = scaled(rows[row, a], factor)
 
 
 @borrowing_subroutine
 def falling_order(keys: Array, order: Array) -> None:
     """Equal keys keep their order."""
-    for k in few(len(order)):
+    for k in range(few(len(order))):
         place = k
         while place > 0 and keys[order[place - 1]] < keys[k]:
             order[place] = order[place - 1]
@@ -94,10 +94,10 @@ def falling_order(keys: Array, order: Array) -> None:
 def _extends_basis(basis: Array, rank: int) -> bool:
     """Make row `rank` orthogonal to those before it, and a unit vector if anything is left of it."""
     gain = squared_norm(basis, rank)
-    for _ in few(2):  # the second pass removes the first one's rounding error
-        for row in few(rank):
+    for _ in range(few(2)):  # the second pass removes the first one's rounding error
+        for row in range(few(rank)):
             overlap = inner(basis, row, basis, rank)
-            for a in few(basis.shape[1]):
+            for a in range(few(basis.shape[1])):
                 basis[rank, a] -= overlap * basis[row, a]
     if not squared_norm(basis, rank) > max(_IN_SPAN * gain, 1e-290):
         return False
@@ -112,14 +112,14 @@ def reduce_to_span(channels: Array, order: Array, amplitude: float, basis: Array
     rank = 0
     for user in order:
         if rank < size:
-            for a in few(antennas):
+            for a in range(few(antennas)):
                 basis[rank, a] = scaled(channels[user, a], amplitude)
             rank += _extends_basis(basis, rank)
 
     for row in range(rank, size):
         clear_row(basis, row)
-    for row in few(size):
-        for k in few(len(order)):
+    for row in range(few(size)):
+        for k in range(few(len(order))):
             reduced[k, row] = scaled(inner(basis, row, channels, order[k]), amplitude)
 
 
@@ -127,16 +127,16 @@ def reduce_to_span(channels: Array, order: Array, amplitude: float, basis: Array
 def _invert_in_place(matrix: Array) -> None:
     """Gauss-Jordan elimination. A positive definite matrix needs no pivoting."""
     size = len(matrix)
-    for pivot in few(size):
+    for pivot in range(few(size)):
         reciprocal = 1.0 / matrix[pivot, pivot].real
         matrix[pivot, pivot] = 1.0
-        for b in few(size):
+        for b in range(few(size)):
             matrix[pivot, b] = scaled(matrix[pivot, b], reciprocal)
-        for a in few(size):
+        for a in range(few(size)):
             if a != pivot:
                 factor = matrix[a, pivot]
                 matrix[a, pivot] = 0.0
-                for b in few(size):
+                for b in range(few(size)):
                     matrix[a, b] -= factor * matrix[pivot, b]
 
 
@@ -144,10 +144,10 @@ def _invert_in_place(matrix: Array) -> None:
 def invert_covariance(channels: Array, powers: Array, noise: float, matrix: Array) -> None:
     """Fill `matrix` with (noise · I + Σ powers[k] h_k h_kᴴ)⁻¹."""
     count, size = channels.shape
-    for a in few(size):
-        for b in few(a + 1):
+    for a in range(few(size)):
+        for b in range(few(a + 1)):
             total = 0j
-            for k in few(count):
+            for k in range(few(count)):
                 total += scaled(channels[k, a] * channels[k, b].conjugate(), powers[k])
             matrix[a, b] = total
             matrix[b, a] = total.conjugate()
@@ -158,7 +158,7 @@ def invert_covariance(channels: Array, powers: Array, noise: float, matrix: Arra
 @borrowing_subroutine
 def solve_in_place(system: Array, size: int) -> None:
     """Gauss-Jordan elimination with row pivoting. Column `size` holds the right side, and then the solution."""
-    for pivot in few(size):
+    for pivot in range(few(size)):
         best = pivot
         for a in range(pivot + 1, size):
             if abs(system[a, pivot]) > abs(system[best, pivot]):
@@ -168,7 +168,7 @@ def solve_in_place(system: Array, size: int) -> None:
             entry = system[best, b] * reciprocal
             system[best, b] = system[pivot, b]
             system[pivot, b] = entry
-        for a in few(size):
+        for a in range(few(size)):
             factor = system[a, pivot]
             if a != pivot:
                 for b in range(pivot, size + 1):

@@ -43,7 +43,8 @@ def _ascend(problem: Problem, goal: Goal, record: Summit, candidates: Candidates
     Short streams that end below their threshold are switched off, and the ascent goes on without them.
     """
     beams = candidates.beams
-    for stream in few(goal.first):  # multicast may start from another scheme's best, and `climb` leaves these rows
+    # Multicast may start from another scheme's best, and `climb` leaves these rows.
+    for stream in range(few(goal.first)):
         clear_row(beams, stream)
     while True:
         summit = climb(problem, goal, record.merit, candidates.best, beams, work)
@@ -65,7 +66,7 @@ def _is_clearly_better(record: Summit, before: Summit) -> bool:
 @scalar
 def _most_promising(promises: Array, count: int) -> int:
     pick = 0
-    for move in few(count):
+    for move in range(few(count)):
         if promises[move] > promises[pick]:
             pick = move
     return pick
@@ -74,7 +75,7 @@ def _most_promising(promises: Array, count: int) -> int:
 @scalar
 def _strike_poor_additions(moves: Array, promises: Array, count: int) -> None:
     """Entry `count` is the present set of users."""
-    for move in few(count):
+    for move in range(few(count)):
         is_addition = moves[move] & moves[count] == moves[count]
         if is_addition and promises[move] < (1.0 - _HOPELESS_IN_A_CROWD) * promises[count]:
             promises[move] = -math.inf
@@ -97,7 +98,7 @@ def _try_other_users(problem: Problem, goal: Goal, record: Summit, candidates: C
     share = min(max(1.0 - common_share(candidates.best), least_share), 0.7)
     count = list_moves(users, served, is_lossy(goal.link) and users <= _FEW_USERS, candidates.moves)
     candidates.moves[count] = served  # to compare with
-    for move in few(count + 1):
+    for move in range(few(count + 1)):
         set_start(channels, goal, candidates.moves[move], share, 0, 0, candidates)
         promises[move] = merit_of(problem, goal, candidates.beams, candidates.rates)
 
@@ -106,7 +107,7 @@ def _try_other_users(problem: Problem, goal: Goal, record: Summit, candidates: C
     if users > size and not (goal.sum_rate or is_thorough):
         _strike_poor_additions(candidates.moves, promises, count)
     bar = -math.inf if is_thorough else promises[count] - _HOPELESS * abs(promises[count])
-    for attempt in few(min(4 + users * (4 if with_minima(problem) else 1), count)):
+    for attempt in range(few(min(4 + users * (4 if with_minima(problem) else 1), count))):
         pick = _most_promising(promises, count)
         if promises[pick] < bar:
             break
@@ -169,7 +170,7 @@ def _try_starts(
 ) -> Summit:
     """And the ladder after them, where it is needed."""
     channels = problem.samples[0]
-    for start in few(starts + 1):
+    for start in range(few(starts + 1)):
         if start < starts:
             served, share = start_users(problem, goal, start)
         elif starts > 1 and _needs_ladder(channels, goal, candidates.best):
@@ -190,7 +191,7 @@ def _try_other_beams(
 ) -> Summit:
     channels = problem.samples[0]
     has_random_ones = _is_harmful(goal, len(channels)) and common_share(candidates.best) > 0.0
-    for attempt in few(1 + _RANDOM_BEAMS * has_random_ones):
+    for attempt in range(few(1 + _RANDOM_BEAMS * has_random_ones)):
         if attempt > 0:
             copy_rows(candidates.best, candidates.beams)
             set_random_common_beam(problem, goal, turn * _RANDOM_BEAMS + attempt, 1, candidates)
@@ -212,7 +213,7 @@ def improve(
     starts = 1 if has_one_optimum else 1 + users // 2 + more_starts
     record = _try_starts(problem, goal, starts, record, candidates, work)
 
-    for turn in few(0 if has_one_optimum else users):
+    for turn in range(few(0 if has_one_optimum else users)):
         before = record
         if has_common:
             record = _try_other_beams(problem, goal, turn, record, candidates, work)

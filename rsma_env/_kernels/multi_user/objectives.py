@@ -14,7 +14,7 @@ def fair_level(private: Array, common: float, users: int) -> float:
     while True:
         total = common
         count = 0
-        for k in few(users):
+        for k in range(few(users)):
             below = private[k] <= level
             total += private[k] if below else 0.0
             count += below
@@ -36,7 +36,7 @@ def value_and_shortfall(
     if not sum_rate:
         return fair_level(private, common, users), 0.0
     value = lacking = lacking_value = top = 0.0
-    for k in few(users):
+    for k in range(few(users)):
         lack = max(minima[k] - private[k], 0.0)
         value += weights[k] * private[k]
         lacking += lack

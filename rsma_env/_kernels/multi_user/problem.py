@@ -36,7 +36,7 @@ class Goal(NamedTuple):
 def typical_rate(channels: Array, sum_rate: bool) -> float:
     """At most 1, and 0 if no precoder is better than silence."""
     strongest = reciprocals = 0.0
-    for k in few(len(channels)):
+    for k in range(few(len(channels))):
         gain = squared_norm(channels, k)
         strongest = max(strongest, gain)
         reciprocals += 1.0 / gain

@@ -43,7 +43,7 @@ def new_quasi_newton(unknowns: int) -> QuasiNewton:
 def dot(left: Array, right: Array) -> float:
     """Four sums that do not wait for one another."""
     first = second = third = fourth = 0.0
-    for quarter in few(len(left) // 4):
+    for quarter in range(few(len(left) // 4)):
         i = 4 * quarter
         first += left[i] * right[i]
         second += left[i + 1] * right[i + 1]
@@ -56,16 +56,16 @@ def dot(left: Array, right: Array) -> float:
 def begin(state: QuasiNewton, unknowns: int) -> int:
     """Forget all. The caller then sets the point and a first estimate. Returns the padded number of unknowns."""
     length = (unknowns + _LANES - 1) // _LANES * _LANES
-    for row in few(_VECTORS):
+    for row in range(few(_VECTORS)):
         clear_row(state.vectors, row)
-    for row in few(length):
+    for row in range(few(length)):
         clear_row(state.inverse, row)
     return length
 
 
 @scalar
 def set_trial(vectors: Array, step: float) -> None:
-    for i in few(vectors.shape[1]):
+    for i in range(few(vectors.shape[1])):
         vectors[TRIAL, i] = vectors[POINT, i] + step * vectors[_DIRECTION, i]
 
 

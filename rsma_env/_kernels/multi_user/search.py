@@ -73,7 +73,7 @@ def _effort(problem: Problem, sum_rate: bool, link: Link) -> tuple[float, int, f
 def _multicast_bound(channels: Array, sum_rate: bool, link: Link) -> float:
     """The weakest user must decode it all."""
     weakest = math.inf
-    for k in few(len(channels)):
+    for k in range(few(len(channels))):
         weakest = min(weakest, squared_norm(channels, k))
     return capacity(weakest) / (link.idle if sum_rate else len(channels))
 
@@ -85,20 +85,20 @@ def _is_beyond_fair_sdma(rate: float, channels: Array, powers: Array, block: Arr
     Whatever the powers of the dual uplink, some user's rate there is at least that one. Each turn evens them out.
     """
     users = len(channels)
-    for k in few(users):
+    for k in range(few(users)):
         powers[k] = 1.0 / squared_norm(channels, k)
 
-    for _ in few(_BOUND_TURNS):
+    for _ in range(few(_BOUND_TURNS)):
         total = 0.0
-        for k in few(users):
+        for k in range(few(users)):
             total += powers[k]
         invert_covariance(channels, powers, total, block)
 
         is_beyond = True
-        for k in few(users):
+        for k in range(few(users)):
             signal = 0.0  # the user's share of all that its receiver hears
-            for a in few(len(block)):
-                for b in few(len(block)):
+            for a in range(few(len(block))):
+                for b in range(few(len(block))):
                     signal += powers[k] * (channels[k, a].conjugate() * block[a, b] * channels[k, b]).real
             sinr = signal / max(1.0 - signal, 0.0)
             is_beyond &= 0.0 <= capacity(sinr) <= rate
@@ -124,7 +124,7 @@ def _is_ruled_out(
 def _rank_users(channels: Array, power: float, weights: Array, worth: Array, order: Array) -> int:
     """Set `order` to the users by their weighted rate if served alone. Returns the place of the weakest channel."""
     weakest = 0
-    for k in few(len(channels)):
+    for k in range(few(len(channels))):
         gain = squared_norm(channels, k)
         worth[k] = weights[k] * capacity(power * gain)
         if gain <= squared_norm(channels, weakest):
@@ -141,11 +141,11 @@ def _rank_users(channels: Array, power: float, weights: Array, worth: Array, ord
 def _write_precoders(best: Array, basis: Array, order: Array, amplitude: float, precoders: Array) -> None:
     """Back to the caller's antennas, order of users and power."""
     users = len(order)
-    for stream in few(users + 1):
+    for stream in range(few(users + 1)):
         row = order[stream] if stream < users else users
-        for a in few(basis.shape[1]):
+        for a in range(few(basis.shape[1])):
             total = 0j
-            for b in few(len(basis)):
+            for b in range(few(len(basis))):
                 total += best[stream, b] * basis[b, a]
             precoders[row, a] = scaled(total, amplitude)
 
@@ -178,11 +178,11 @@ def search(
         power = from_db(snr_db[i])
         weak = _rank_users(channels[i], power, weights[i], candidates.powers, order)
         reduce_to_span(channels[i], order, math.sqrt(power), basis, problem.samples[0])
-        for k in few(users):
+        for k in range(few(users)):
             problem.weights[k] = weights[i, order[k]] / largest(weights[i])
             problem.minima[k] = minima[i, order[k]]
 
-        for stream in few(users + 1):
+        for stream in range(few(users + 1)):
             clear_row(candidates.best, stream)
         record = Summit(-math.inf, True)
         patience, more_starts, softer = _effort(problem, sum_rate, link)
@@ -223,7 +223,7 @@ def improve_mean(
     link = new_link(residue, backoff, idle, False)  # a mean over many samples has a gradient as it is
     for i in range(len(samples)):
         scale = 0.0
-        for sample in few(count):
+        for sample in range(few(count)):
             scale += typical_rate(samples[i, sample], sum_rate) / count
         if scale > 0.0:
             goal = Goal(sum_rate, link, 0, last, -1, penalty, scale, math.inf)

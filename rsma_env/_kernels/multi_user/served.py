@@ -12,7 +12,7 @@ from rsma_env._types import Array
 @scalar
 def with_minima(problem: Problem) -> int:
     needy = 0
-    for k in few(len(problem.minima)):
+    for k in range(few(len(problem.minima))):
         needy |= (problem.minima[k] > 0.0) << k
     return needy
 
@@ -33,7 +33,7 @@ def start_users(problem: Problem, goal: Goal, start: int) -> tuple[int, float]:
 
     # A common stream can meet the minima too.
     served = 0 if goal.last > users and start % 2 else with_minima(problem)
-    for k in few(users):
+    for k in range(few(users)):
         if wanted and (start <= 2 or fixed_draw(start, k) ** 1.5 * (users - k) < wanted):
             served |= 1 << k
             wanted -= 1
@@ -47,7 +47,7 @@ def served_users(goal: Goal, private: Array) -> int:
     if goal.link.backoff > 0.0:
         bar = 0.0
     served = 0
-    for k in few(len(private)):
+    for k in range(few(len(private))):
         served |= (private[k] > bar) << k
     return served
 
@@ -63,8 +63,8 @@ def list_moves(users: int, served: int, is_any: bool, moves: Array) -> int:
         return count
 
     nobody = users
-    for leaving in few(users + 1):
-        for joining in few(users + 1):
+    for leaving in range(few(users + 1)):
+        for joining in range(few(users + 1)):
             moved = (served & ~(1 << leaving) | 1 << joining) & ~(1 << nobody)
             is_possible = (leaving == nobody or has(served, leaving)) and not has(served, joining)
             if is_possible and moved != 0 and moved != served:

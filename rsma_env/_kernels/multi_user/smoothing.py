@@ -29,8 +29,8 @@ class Smoothed(NamedTuple):
 @scalar
 def first_centres(problem: Problem, goal: Goal, centres: Array) -> None:
     users = len(problem.weights)
-    for sample in few(len(centres)):
-        for k in few(users):
+    for sample in range(few(len(centres))):
+        for k in range(few(users)):
             centres[sample, k] = problem.weights[k] if goal.sum_rate else 1.0 / users
             centres[sample, users + k] = 1.0 / users
 
@@ -40,7 +40,7 @@ def _simplex_prices(cost: Array, prices: Array, start: int) -> None:
     """The point nearest to −cost whose entries are not negative and sum to 1."""
     users = len(cost)
     level = fair_level(cost, 1.0, users)
-    for k in few(users):
+    for k in range(few(users)):
         prices[start + k] = max(level - cost[k], 0.0)
 
 
@@ -52,15 +52,15 @@ def _price_decoding(
     users = len(decoding)
     hardness = 1.0 / softness
     common = math.inf
-    for k in few(users):
+    for k in range(few(users)):
         common = min(common, decoding[k])
-    for k in few(users):
+    for k in range(few(users)):
         cost[k] = (decoding[k] - common) * hardness - centre[users + k]
     _simplex_prices(cost, prices, users)
 
     smooth = 0.0
     distance = 0.0
-    for k in few(users):
+    for k in range(few(users)):
         smooth += prices[users + k] * decoding[k]
         distance += (prices[users + k] - centre[users + k]) ** 2
     return common, smooth + 0.5 * softness * distance, distance
@@ -73,11 +73,11 @@ def _price_users(problem: Problem, goal: Goal, cost: Array, common: float, price
     level = fair_level(cost, common, users)
     if goal.sum_rate:
         highest = min(max(-level, 1.0), goal.penalty)
-        for k in few(users):
+        for k in range(few(users)):
             weight = problem.weights[k]
             prices[k] = min(max(-cost[k], weight), highest) if problem.minima[k] > 0.0 else weight
     else:
-        for k in few(users):
+        for k in range(few(users)):
             cost[k] = max(cost[k], level)
         _simplex_prices(cost, prices, 0)
 
@@ -87,7 +87,7 @@ def _true_value(problem: Problem, goal: Goal, private: Array, common: float, spa
     """And the shortfall. The rates are extended ones, so they can be negative."""
     if goal.link.backoff == 0.0:
         return value_and_shortfall(private, common, problem.weights, problem.minima, goal.sum_rate)
-    for k in few(len(private)):
+    for k in range(few(len(private))):
         spare[k] = max(private[k], 0.0)
     return value_and_shortfall(spare, max(common, 0.0), problem.weights, problem.minima, goal.sum_rate)
 
@@ -125,12 +125,12 @@ def smoothed(
 
     hardness = 1.0 / softness
     offset = 0.0 if goal.sum_rate else value  # it changes no price, and keeps the costs' digits
-    for k in few(users):
+    for k in range(few(users)):
         cost[k] = (private[k] - offset - minima[k] * _OVERSHOOT) * hardness - centre[k]
     _price_users(problem, goal, cost, smooth_common * hardness, prices)
 
     smooth = distance = common_price = 0.0
-    for k in few(users):
+    for k in range(few(users)):
         smooth += prices[k] * private[k] - (prices[k] - weights[k]) * minima[k] * _OVERSHOOT
         distance += (prices[k] - centre[k]) ** 2
         common_price = max(common_price, prices[k])

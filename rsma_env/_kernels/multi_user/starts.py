@@ -35,13 +35,13 @@ def _divide_power(channels: Array, served: int, share: float, goal: Goal, powers
         faint = min(_FAIR_FAINT, _FAINT_AT_MOST / (share * squared_norm(channels, 0)))
 
     total = 0.0
-    for k in few(len(powers)):
+    for k in range(few(len(powers))):
         gain = powers[k]
         powers[k] = 0.0
         if gain > 0.0 and k != goal.weak:
             powers[k] = (1.0 if has(served, k) else faint) / (1.0 if goal.sum_rate else gain)
         total += powers[k]
-    for k in few(len(powers)):
+    for k in range(few(len(powers))):
         powers[k] *= share / total if total > 0.0 else 0.0
 
 
@@ -49,14 +49,14 @@ def _divide_power(channels: Array, served: int, share: float, goal: Goal, powers
 def _set_gains(channels: Array, served: int, precoders: Array, against_all: bool, gains: Array) -> None:
     """What each user gets of a unit of power on its beam, over the noise or `against_all` that it hears."""
     users = len(channels)
-    for k in few(users):
+    for k in range(few(users)):
         power = squared_norm(precoders, k)
         gains[k] = squared_norm(channels, k)  # a beam may turn away from a user that it does not serve
         if has(served, k) and power > 0.0:
             gains[k] = abs2(inner(channels, k, precoders, k)) / power
         if against_all:
             heard = 1.0
-            for stream in few(users):
+            for stream in range(few(users)):
                 heard += abs2(inner(channels, k, precoders, stream))
             gains[k] /= heard
 
@@ -89,19 +89,19 @@ def private_beams(
     For max-min, a second round of powers evens out the SINRs. That is exact with one antenna, and without interference.
     """
     users, size = channels.shape
-    for k in few(users):
+    for k in range(few(users)):
         powers[k] = squared_norm(channels, k)
     _divide_power(channels, served, share, goal, powers)
     invert_covariance(channels, powers, 1.0, block)
-    for k in few(users):
+    for k in range(few(users)):
         clear_row(precoders, k)
-        for a in few(size):
-            for b in few(size):
+        for a in range(few(size)):
+            for b in range(few(size)):
                 precoders[k, a] += block[a, b] * channels[k, b]
         set_power(precoders, k, 1.0)
 
-    for turn in few(1 if goal.sum_rate else 2):
+    for turn in range(few(1 if goal.sum_rate else 2)):
         _set_gains(channels, served, precoders, turn > 0, powers)
         _divide_power(channels, served, share, goal, powers)
-        for k in few(users):
+        for k in range(few(users)):
             set_power(precoders, k, powers[k])

@@ -13,9 +13,9 @@ from rsma_env._types import Array
 def _received(channels: Array, precoders: Array, user: int) -> Received:
     users, antennas = channels.shape
     own = interference = common = 0.0
-    for stream in few(users + 1):
+    for stream in range(few(users + 1)):
         amplitude = 0j
-        for a in few(antennas):
+        for a in range(few(antennas)):
             amplitude += channels[user, a].conjugate() * precoders[stream, a]
         if stream == user:
             own = abs2(amplitude)
@@ -32,7 +32,7 @@ def precoder_rates(channels: Array, precoders: Array, rates: Array, residue: flo
     users = channels.shape[1]
     for i in range(len(channels)):
         common_sinr = math.inf
-        for user in few(users):
+        for user in range(few(users)):
             private_sinr, decoding_sinr = link_sinrs(_received(channels[i], precoders[i], user), residue)
             rates[i, user] = stream_rate(private_sinr, backoff)
             common_sinr = min(common_sinr, decoding_sinr)

@@ -44,11 +44,11 @@ def _add_action(
     """Complete one lane of `design`, whose matrix holds UᴴU so far."""
     users = len(order)
     total_weakness = 0.0
-    for k in few(users):
+    for k in range(few(users)):
         total_weakness += (1.0 + errors[k]) / max(gains[k], SMALLEST_GAIN)
 
     total_power = 0.0
-    for place in few(users):
+    for place in range(few(users)):
         k = order[place]
         weakness = (1.0 + errors[k]) / max(gains[k], SMALLEST_GAIN)
         damping = total_weakness if balanced else users * weakness  # 1/λ
@@ -68,7 +68,7 @@ def _add_action(
         total_power += power
 
     t = action[0]
-    for k in few(users):
+    for k in range(few(users)):
         design.shares[at(k, lane)] *= t / total_power
     design.shares[at(users, lane)] = 1.0 - t
 
@@ -116,9 +116,9 @@ def _write_rates(heard: Array, lane: int, residue: float, backoff: float, rates:
     streams = len(rates)
     users = streams - 1
     common_sinr = math.inf
-    for k in few(users):
+    for k in range(few(users)):
         interference = 0.0
-        for stream in few(users):
+        for stream in range(few(users)):
             interference += heard[at(k * streams + stream, lane)] if stream != k else 0.0
         own = heard[at(k * streams + k, lane)]
         common = heard[at(k * streams + users, lane)]
@@ -131,8 +131,8 @@ def _write_rates(heard: Array, lane: int, residue: float, backoff: float, rates:
 @scalar
 def _write_precoders(beams: Array, boosts: Array, lane: int, precoders: Array) -> None:
     streams, antennas = precoders.shape
-    for stream in few(streams):
-        for a in few(antennas):
+    for stream in range(few(streams)):
+        for a in range(few(antennas)):
             precoders[stream, a] = read(beams, stream * antennas + a, lane) * math.sqrt(boosts[at(stream, lane)])
 
 
@@ -179,7 +179,7 @@ def structured_rates(
         load(grams, first, design.matrix)
         load(scales, first, scale_block)
         load(known_rows, first, channel_block)
-        for lane in few(lanes):
+        for lane in range(few(lanes)):
             i = first + lane
             rank_users(gains, i, by_gain, order)
             _add_action(gains[i], errors[i], actions[i], balanced, order, lane, design)
@@ -194,6 +194,6 @@ def structured_rates(
             load(true_rows, first, channel_block)
         inner_products(channel_block, users, beams, streams, antennas, heard)
         _amplitudes_to_powers(heard, users, boosts)
-        for lane in few(lanes):
+        for lane in range(few(lanes)):
             _write_rates(heard, lane, residue, backoff, rates[first + lane])
             _write_precoders(beams, boosts, lane, precoders[first + lane])

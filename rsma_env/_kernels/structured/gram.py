@@ -78,11 +78,11 @@ def _keep_phases(vector: Array, users: int) -> None:
 def _write_turned(gram: Array, phases: Array, inverse_norms: Array, lane: int, scales: Array, turned: Array) -> None:
     """One slot's scales and Gram matrix, with each user turned by its phase."""
     users = len(scales)
-    for i in few(users):
+    for i in range(few(users)):
         phase = read(phases, i, lane)
         scales[i] = phase * inverse_norms[at(i, lane)]
         turned[i * users + i] = 1.0
-        for j in few(i):
+        for j in range(few(i)):
             entry = read(gram, i * users + j, lane) * (phase.conjugate() * read(phases, j, lane))
             turned[i * users + j] = entry
             turned[j * users + i] = entry.conjugate()
@@ -108,19 +108,19 @@ def measure_gram(channels: Array, snr_db: Array, gains: Array, scales: Array, gr
         lanes = min(LANES, count - first)
         load(rows, first, channel_block)
         inner_products(channel_block, users, channel_block, users, antennas, gram)
-        for lane in few(lanes):
+        for lane in range(few(lanes)):
             power = from_db(snr_db[first + lane])
-            for k in few(users):
+            for k in range(few(users)):
                 gains[first + lane, k] = power * gram[at(k * users + k, lane)]
                 usable &= gains[first + lane, k] <= MAX_GAIN
         _normalise(gram, users, inverse_norms)
 
         _start_vector(gram, users, vector)
-        for _ in few(POWER_STEPS):
+        for _ in range(few(POWER_STEPS)):
             _multiply(gram, users, vector, next_vector)
             vector, next_vector = next_vector, vector
         _keep_phases(vector, users)
-        for lane in few(lanes):
+        for lane in range(few(lanes)):
             _write_turned(gram, vector, inverse_norms, lane, scales[first + lane], grams[first + lane])
     return usable
 
@@ -128,7 +128,7 @@ def measure_gram(channels: Array, snr_db: Array, gains: Array, scales: Array, gr
 @scalar
 def rank_users(gains: Array, i: int, by_gain: bool, order: Array) -> None:
     """Fill `order` with the users as an agent meets them: as they come, or from the strongest down."""
-    for k in few(len(order)):
+    for k in range(few(len(order))):
         place = k
         while by_gain and place > 0 and gains[i, order[place - 1]] < gains[i, k]:
             order[place] = order[place - 1]
@@ -144,7 +144,7 @@ def write_gram_features(gains: Array, grams: Array, observations: Array, by_gain
     for i in range(len(gains)):
         rank_users(gains, i, by_gain, order)
         column = users
-        for k in few(users):
+        for k in range(few(users)):
             decades = math.log(max(gains[i, order[k]], _TINY)) * _DECADES_PER_NAT - GAIN_CENTRE
             observations[i, k] = min(max(decades, -FEATURE_BOUND), FEATURE_BOUND)
             for j in range(k + 1, users):

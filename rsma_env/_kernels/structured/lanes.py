@@ -35,8 +35,8 @@ def write(block: Array, entry: int, lane: int, value: complex) -> None:
 @scalar
 def load(matrices: Array, first: int, block: Array) -> None:
     """From `matrices` (count, entries). Lanes past the end of the batch keep what they held."""
-    for lane in few(min(LANES, len(matrices) - first)):
-        for entry in few(matrices.shape[1]):
+    for lane in range(few(min(LANES, len(matrices) - first))):
+        for entry in range(few(matrices.shape[1])):
             write(block, entry, lane, matrices[np.uint64(first + lane), np.uint64(entry)])
 
 

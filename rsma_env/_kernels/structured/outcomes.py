@@ -34,12 +34,12 @@ def _lowest_user_rate(rates: Array, minima: Array, favourite: int) -> float:
     users = len(minima)
     common = rates[users]
     lacking = 0.0
-    for k in few(users):
+    for k in range(few(users)):
         lacking += max(minima[k] - rates[k], 0.0)
     covered = common / lacking if lacking > common else 1.0
 
     lowest = math.inf
-    for k in few(users):
+    for k in range(few(users)):
         rate = rates[k] + max(minima[k] - rates[k], 0.0) * covered
         if k == favourite:
             rate += max(common - lacking, 0.0)
@@ -61,7 +61,7 @@ def summarise(
     """Fill the last four arrays from `rates` (n, users + 1). The same `weights` and `minima` hold for all rows."""
     users = len(weights)
     favourite = 0
-    for k in few(users):  # NumPy's argmax would double the time to compile
+    for k in range(few(users)):  # NumPy's argmax would double the time to compile
         if weights[k] > weights[favourite]:
             favourite = k
     for i in range(len(rates)):
@@ -69,7 +69,7 @@ def summarise(
         values[i], shortfalls[i] = value_and_shortfall(rates[i], common, weights, minima, sum_rate)
         lowest_rates[i] = _lowest_user_rate(rates[i], minima, favourite) if sum_rate else values[i]
         total = common
-        for k in few(users):
+        for k in range(few(users)):
             total += rates[i, k]
         total_rates[i] = total
 
@@ -86,7 +86,7 @@ def _merit(heard: Array, t: float, judge: Judge) -> float:
     """The objective's value, or minus the shortfall if there is one."""
     private_rates = judge.private_rates
     common_sinr = math.inf
-    for k in few(len(private_rates)):
+    for k in range(few(len(private_rates))):
         received = (t * heard[k, _OWN], t * heard[k, _INTERFERING], (1.0 - t) * heard[k, _COMMON])
         private_sinr, decoding_sinr = link_sinrs(received, judge.residue)
         private_rates[k] = stream_rate(private_sinr, judge.backoff)
@@ -102,7 +102,7 @@ def _golden_section(
 ) -> tuple[float, float]:
     """The best t and its merit, from a `bracket` (low, t, high) whose t has the merit `peak`."""
     low, t, high = bracket
-    for _ in few(_REFINEMENTS):
+    for _ in range(few(_REFINEMENTS)):
         far_end = high if high - t > t - low else low
         trial = t + _GOLDEN * (far_end - t)
         merit = _merit(heard, trial, judge)
@@ -130,15 +130,15 @@ def best_shares(
     merits = np.empty(_GRID_POINTS)
     for i in range(len(heard)):
         strongest = 0.0
-        for k in few(len(weights)):
+        for k in range(few(len(weights))):
             strongest = max(strongest, heard[i, k, _OWN] + heard[i, k, _INTERFERING])
         tiny = 1.0 / (1.0 + 4.0 * strongest)  # below this t, the private streams are lost in the noise
-        for point in few(_GRID_POINTS):
+        for point in range(few(_GRID_POINTS)):
             merits[point] = _merit(heard[i], _grid_t(tiny, point), judge)
 
         t[i] = 0.0
         best = -math.inf
-        for point in few(_GRID_POINTS):
+        for point in range(few(_GRID_POINTS)):
             before = max(point - 1, 0)
             after = min(point + 1, _GRID_POINTS - 1)
             if merits[point] < merits[after] or (point > 0 and merits[point] <= merits[before]):
