@@ -89,6 +89,7 @@ def main_table(result: ResultData) -> Table:
 
 def risk_table(result: ResultData) -> Table:
     regret = "Regret of whole episodes" if result.setting.get("has_state") else "Regret"
+    regret += " (the distance behind the yardstick)"
     outage = ", outage" if has_outage(result) else ""
     return _policy_table(result, f"{regret}{in_unit(result)}{outage} and decision time", risk_columns(result))
 
