@@ -108,6 +108,7 @@ def test_each_row_of_a_batch_is_played_for_its_own_goal():
         ({"channel": "cell"}, 0.98),
         ({"num_users": 8, "num_antennas": 2}, 0.96),
         (SUM_RATE, 0.98),
+        (SUM_RATE | {"num_users": 6, "num_antennas": 1}, 0.95),
         (SUM_RATE | {"weights": [2.5, 1, 1.5, 1]}, 0.97),
     ],
 )
@@ -185,6 +186,11 @@ def test_a_one_pass_network_is_trained_on_as_it_is(recipe):
     config = plan_run(Request(changes=recipe_changes(recipe, None, {}), source=source)).config
     assert not config.recipe.get("refine")
     assert config.recipe["width"] == source.agent(None).config.recipe["width"]
+
+
+def test_the_pretrained_agent_comes_from_todays_recipe():
+    config = plan_run(Request(ID, "gradient", changes=recipe_changes("wide", None, {}))).config
+    assert rsma_agents.load(ID).config.recipe == config.recipe
 
 
 def test_what_it_cannot_train_is_refused(tmp_path):
