@@ -32,7 +32,7 @@ VERSION = 6
 GOALS = ("max_min", "max_min_estimated", "sum_rate", "sum_rate_estimated")  # the efficiency counts as a sum rate
 _MOVES = 6  # of a user: its votes for t and for the spending, and its four numbers of the action
 _FEWEST_ROUNDS = 3
-_ROWS_AT_ONCE = 2048  # users, so that the layers stay in the processor's cache
+_ROWS_AT_ONCE = 8192  # users: enough to outweigh the cost of NumPy's many calls, in some tens of megabytes
 
 Weights = Mapping[str, ArrayOrTensor]
 
