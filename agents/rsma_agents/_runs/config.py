@@ -1,5 +1,6 @@
 """All that a run depends on."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -72,7 +73,7 @@ class RunConfig:
         steps = self.recipe.get("steps")
         batch_size = self.recipe.get("batch_size")
         if isinstance(steps, int) and isinstance(batch_size, int) and batch_size > 0:
-            batches = -(-steps // batch_size)
+            batches = math.ceil(steps / batch_size)
             played = played[:batches]  # a short run ends before each has had its turn
         distinct = {repr(changes): changes for changes in played or [{}]}
         return [self.env_keywords | changes for changes in distinct.values()]

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsma_agents._tasks.multi_user.proposal import squares
 from rsma_agents._tasks.multi_user.shared_network import ArrayOrTensor, forward
 from rsma_agents._tasks.surface.seen import Seen, users_graph
 from rsma_env._types import Array
@@ -46,10 +47,6 @@ class _Aim(NamedTuple):
 def as_array(values: ArrayOrTensor) -> Array:
     """What a network sees has no gradient."""
     return values if isinstance(values, np.ndarray) else values.detach().numpy()
-
-
-def _squares(values: ArrayOrTensor) -> ArrayOrTensor:
-    return values.real**2 + values.imag**2
 
 
 def _steering_outputs(
@@ -87,8 +84,8 @@ class Ascent:
         self._reflected = library.asarray(seen.reflected)
         self._way_back = library.asarray(seen.incident.conj().swapaxes(1, 2).copy())
         self._identity = library.asarray(np.eye(seen.direct.shape[1], dtype=np.float32))
-        self._direct_gains = _squares(seen.direct).sum(2)
-        self._scattered_gains = _squares(seen.reflected).sum(2)  # the surface's, at random phases
+        self._direct_gains = squares(seen.direct).sum(2)
+        self._scattered_gains = squares(seen.reflected).sum(2)  # the surface's, at random phases
         self.move_to(library.asarray(seen.aligned_phases))
 
     def move_to(self, phases: ArrayOrTensor) -> None:
@@ -143,7 +140,7 @@ class Ascent:
         changes = _SCHEDULE_SCALE * schedule
         velocity = library.zeros_like(self.phases)
         for number in range(ROUNDS):
-            gains = _squares(as_array(self.channels)).sum(2) + _TINY
+            gains = squares(as_array(self.channels)).sum(2) + _TINY
             scales = library.asarray(gains[..., None] ** -0.5)
             aim = self._aim(weights, gains, number / (ROUNDS - 1))
             for step in range(number * STEPS_IN_A_ROUND, (number + 1) * STEPS_IN_A_ROUND):

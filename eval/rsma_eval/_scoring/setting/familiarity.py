@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from rsma_agents import TrainedAgent, random_stream
-from rsma_env import Task, describe_channel, make_task, task_type
+from rsma_agents._internal import is_built_in_model
+from rsma_env import Task, make_task, task_type
 from rsma_env._checks import InputError, show
 from rsma_env._types import Array
 
@@ -21,9 +22,8 @@ _FLOOR = 1e-30
 
 
 def _needs_nothing_outside(env_id: str, keywords: Mapping[str, Any]) -> bool:
-    channel = describe_channel(keywords.get("channel")) or {}
     has_files = any(name in keywords for name in task_type(env_id).data_keywords)
-    return not has_files and "model" in channel and ":" not in channel["model"]
+    return not has_files and is_built_in_model(keywords.get("channel"))
 
 
 def can_be_redrawn(run: TrainedAgent) -> bool:
