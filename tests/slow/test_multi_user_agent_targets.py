@@ -35,7 +35,7 @@ def share(name, **keywords):
         ({"num_users": 9, "num_antennas": 5}, 0.96),
         (SUM_RATE, 0.98),
         (SUM_RATE | {"num_users": 7, "num_antennas": 2, "episodes": 2000}, 0.95),
-        (SUM_RATE | {"weights": [4, 3, 2, 1]}, 0.978),
+        (SUM_RATE | {"weights": [4, 3, 2, 1]}, 0.98),
         (SUM_RATE | {"weights": [2, 1, 1, 0.5]}, 0.97),
         ({"csit_error": 0.1}, 0.98),
         (SUM_RATE | {"csit_error": 0.1}, 0.97),
